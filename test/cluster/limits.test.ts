@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { natsServer, TestCluster } from '../support/cluster.js';
 
-/** Two workers wait, and then a coordinator drains the job. */
-async function drained(job: string) {
+/** Two workers wait, and then a coordinator drains the job. `flags` are the first worker's. */
+async function drained(job: string, ...flags: string[]) {
   const cluster = new TestCluster((await natsServer()).url, { 'job.ts': job });
-  const workers = [0, 1].map(() => cluster.start('--role', 'worker'));
+  const workers = [flags, []].map((its) => cluster.start('--role', 'worker', ...its));
   for (const worker of workers) await worker.waitFor('2 processes', 'stderr');
   const coordinator = cluster.start('--drain', '--role', 'coordinator');
   await cluster.expectCleanExit(cluster.processes);
@@ -39,4 +39,21 @@ test('a function that holds its thread for longer than the failover timeout is n
     });`);
   expect(new Set(stdout.trim().split('\n'))).toEqual(new Set(['1']));
   expect(stderr).not.toMatch(/warning/);
+});
+
+test('a window of several times maxStageBytes is grouped on disk, by processes and their threads', async () => {
+  const job = `
+    import { defineJob } from 'millrace';
+    export default defineJob({ name: 'spill', batchInterval: 50, maxStageBytes: 2e6 }, (ssc) => {
+      const batch = (_, i) => Array.from({ length: 3000 }, (_, n) => i * 3000 + n);
+      ssc.queueStream(Array.from({ length: 12 }, batch))
+        .map((n) => ['key ' + (n % 500), String(n).padEnd(300)])
+        .groupByKeyAndWindow({ window: '1h' })
+        .map(([key, texts]) => new Set(texts.filter((text) => text % 500 === +key.slice(4))).size)
+        .reduce((a, b) => a + b)
+        .foreachRDD((rdd) => rdd.foreach((size) => console.log(size)));
+    });`;
+  const { stdout } = await drained(job, '--threads', '2');
+  const sizes = new Set(stdout.trim().split('\n').map(Number));
+  expect([...sizes]).toEqual(Array.from({ length: 12 }, (_, i) => (i + 1) * 3000));
 });

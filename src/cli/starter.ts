@@ -1,8 +1,9 @@
 // Writes the project of `millrace init`: templates/starter/, and a package.json that leads to this Millrace.
-import { existsSync, lstatSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { lstatSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { messageOf, SetupError } from '../core/errors.js';
+import { originOf } from './own-origin.js';
 
 const ROOT = resolve(fileURLToPath(new URL('../..', import.meta.url)));
 const TEMPLATES = [
@@ -56,8 +57,6 @@ function template(file: string): string {
 
 function packageJson(folder: string): string {
   const own = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')) as OwnPackage;
-  // A checkout may differ from every published version. Only a checkout has the sources.
-  const isCheckout = existsSync(join(ROOT, 'src/index.ts'));
   const words = basename(folder)
     .toLowerCase()
     .match(/[a-z\d]+/g);
@@ -72,7 +71,7 @@ function packageJson(folder: string): string {
       test: 'node --import tsx --test test/*.test.ts',
       check: 'tsc',
     },
-    dependencies: { millrace: isCheckout ? `file:${ROOT}` : `^${own.version}` },
+    dependencies: { millrace: originOf(ROOT, own.version) },
     devDependencies: {
       '@types/node': own.devDependencies['@types/node'],
       tsx: own.dependencies.tsx,

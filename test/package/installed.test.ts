@@ -116,7 +116,7 @@ describe.each([
     // Inside the project, the starter finds its packages without an install of its own.
     const starter = join(project, 'starter');
     await succeed(project, 'npx', 'millrace', 'init', 'starter');
-    expect(readFileSync(join(starter, 'package.json'), 'utf8')).toMatch(/"millrace": "\^\d/);
+    expect(readFileSync(join(starter, 'package.json'), 'utf8')).toMatch(/"millrace": "(git\+)?file:/);
     await expectStarterToWork(starter);
     await succeed(starter, process.execPath, TSC[0], '--typeRoots', join(ROOT, 'node_modules/@types'));
   });

@@ -4,7 +4,8 @@ import { preview } from '../../core/preview.js';
 /** Refuses what cannot be a path on this machine. `what` opens the error message. */
 export function checkLocalPath(path: unknown, what: string): void {
   if (typeof path !== 'string' || path === '' || path.includes('\0')) {
-    throw new SetupError(`${what} is ${preview(path)}. Use a path, such as 'data/words'.`);
+    const hint = path === undefined ? " If it is one of the job's args, add it to the command: -- PATH" : '';
+    throw new SetupError(`${what} is ${preview(path)}. Use a path, such as 'data/words'.${hint}`);
   }
   // Only the scheme is shown, since a URL may hold credentials.
   const scheme = /^[a-z][a-z\d+.-]+:\/\//i.exec(path);

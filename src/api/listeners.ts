@@ -28,13 +28,23 @@ const EVENTS = Object.keys({
   onOutputOperationCompleted: 0,
 } satisfies Record<keyof StreamingEvents, 0>);
 
+/** A listener may have members of its own, so only those that begin as an event does are judged. */
+const LIKE_AN_EVENT = /^on(Stream|Rec[ei]+v|Batch|Output)/i;
+
 /** A misspelt method would never be called. */
 export function checkListener(listener: object): void {
-  const unknown = Object.keys(listener).find(
-    (name) => /^on(Streaming|Receiver|Batch|Output)/.test(name) && !EVENTS.includes(name),
-  );
+  const unknown = membersOf(listener).find((name) => LIKE_AN_EVENT.test(name) && !EVENTS.includes(name));
   if (unknown)
     throw new SetupError(
       `addStreamingListener: there is no event ${unknown}. The events are ${EVENTS.join(', ')}.`,
     );
+}
+
+/** With those that it inherits, as the methods of a class are. */
+function membersOf(object: object | null): string[] {
+  if (object === null) return [];
+  return [
+    ...Object.getOwnPropertyNames(object),
+    ...membersOf(Object.getPrototypeOf(object) as object | null),
+  ];
 }

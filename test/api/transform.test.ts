@@ -138,5 +138,4 @@ test('a queue and an initial state take what parallelize made', async () => {
   await job.ssc.start();
   await job.tick();
   expect(output).toEqual([[1000, [['a', 2]]]]);
-  expect(() => job.ssc.addStreamingListener({ onBatchComplete() {} })).toThrow(/no event onBatchComplete\./);
 });

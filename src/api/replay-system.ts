@@ -1,5 +1,5 @@
 // Runs a job on a recording: its sources give what was recorded, in the recorded batches, on a manual clock.
-import type { JobSetup } from '../actors/runtime.js';
+import type { JobSetup, Settings } from '../actors/runtime.js';
 import { handled } from '../core/deferred.js';
 import { commonDivisor, formatDuration } from '../core/duration.js';
 import { stderrLogger, type Logger } from '../core/logger.js';
@@ -77,9 +77,11 @@ export function isUsers({ site }: OutputNode): boolean {
 
 const NOWHERE: Output = { write: () => undefined };
 
-/** A replay touches neither the job's checkpoint nor its cluster. */
+/** A replay begins with empty state, and touches nothing that the job has stored, nor its cluster. */
 const ON_ITS_OWN = {
   checkpoint: undefined,
+  fromSavepoint: undefined,
+  dropState: [],
   nats: undefined,
   record: undefined,
   role: 'all',
@@ -87,7 +89,7 @@ const ON_ITS_OWN = {
   workers: 1,
   drain: false,
   outputRetries: 0,
-} as const;
+} as const satisfies Partial<Settings>;
 
 /** The job may have been restarted with another, and every recorded time must be a tick. */
 function intervalOf(batches: readonly RecordedBatch[]): number {

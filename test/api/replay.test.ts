@@ -1,7 +1,7 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { defineJob } from '../../src/index.js';
+import { defineJob, type JobOptions } from '../../src/index.js';
 import { replay } from '../../src/testing/index.js';
 import { letters } from '../support/expect-batches.js';
 import { TestJob } from '../support/job.js';
@@ -57,6 +57,23 @@ test('any job runs on a recording, with its times, its broadcasts and the batch 
     time: 1000,
     records: ['a', 'b'],
   });
+});
+
+test.each<[string, (folder: string) => Partial<JobOptions>]>([
+  ['fromSavepoint', (folder) => ({ fromSavepoint: join(folder, 'gone.savepoint') })],
+  ['dropState', () => ({ dropState: ['old'] })],
+  ['checkpoint', (folder) => ({ checkpoint: join(folder, 'state') })],
+  ['record', (folder) => ({ record: join(folder, 'again.rec') })],
+  ['deadLetters', (folder) => ({ deadLetters: join(folder, 'letters') })],
+  ['threads and drain', () => ({ threads: 2, drain: true })],
+])('a replay needs nothing and leaves nothing for a job with %s', async (_, optionsIn) => {
+  const [file, folder] = [await incident(), folderWith()];
+  const before = readdirSync(folder);
+  const job = defineJob({ batchInterval: '1h', ...optionsIn(folder) }, (ssc) =>
+    ssc.queueStream([]).foreachRDD(() => {}),
+  );
+  expect(await replayed(file, job)).toEqual(await replayed(file));
+  expect(readdirSync(folder)).toEqual(before);
 });
 
 test('the command runs outputs, unless it has --no-outputs', async () => {

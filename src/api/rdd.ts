@@ -22,7 +22,11 @@ export class RDD<T> extends Dataset<T, 'rdd'> {
     super(node);
   }
 
-  /** From here on its records are computed once, however many actions use them. */
+  /**
+   * From here on its records are computed once, however many actions use them. An RDD of `parallelize` that outlives
+   * a batch is computed once in each thread, and again after a restart. So its functions should not add to an
+   * accumulator, or read a broadcast that changes.
+   */
   cache(): this {
     const { node, scope } = this;
     let blocks: Promise<Block[]> | undefined;
@@ -65,6 +69,7 @@ export class RDD<T> extends Dataset<T, 'rdd'> {
     return this.scope.gather(site, this.node, (blocks) => this.only(site, blocks), 1);
   }
 
+  /** Whether it has no records. */
   isEmpty(): Promise<boolean> {
     const site = this.site('isEmpty');
     return this.scope.gather(site, ones(site, this.node), (blocks) => blocks.length === 0, 1);

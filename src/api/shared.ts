@@ -16,10 +16,14 @@ export interface Broadcast<T> {
   update(value: T): void;
 }
 
-/** A job-wide total. A batch adds to it once, however often that batch is tried. */
+/**
+ * A job-wide total. A batch adds to it once, however often that batch is tried. It is not exact in the functions of
+ * a cached RDD that outlives its batch: those count only when the cache is filled.
+ */
 export interface Accumulator<T> {
   /** The committed total. In `foreachRDD` it includes what the batch has added so far. */
   readonly value: T;
+  /** It counts when the batch is committed. */
   add(value: T): void;
 }
 

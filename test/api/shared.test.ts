@@ -58,6 +58,25 @@ test('a retried output, a transform callback and an add from outside each count 
   expect(tally.value.sort().join()).toBe('a,b,c,callback,outside,partition 0,partition 1,partition 2,rdd');
 });
 
+test.each([
+  ['in every batch', false, [4, 8]],
+  ['once in each run, if it is cached', true, [2, 4]],
+])('the functions of a fixed RDD add to an accumulator %s', async (_, isCached, expected) => {
+  const checkpoint = folderWith();
+  const totals: number[] = [];
+  for (const now of [0, 2000]) {
+    const job = new TestJob({ checkpoint, now, workers: 3 });
+    const rows = job.ssc.accumulator('rows');
+    const table = job.ssc.parallelize(['a', 'b']).map((key) => (rows.add(1), [key, 1]));
+    job.collect(job.ssc.queueStream([], { defaultBatch: [['a', 0]] }).join(isCached ? table.cache() : table));
+    await job.ssc.start();
+    await job.tick(2);
+    totals.push(rows.value);
+    await job.crash();
+  }
+  expect(totals).toEqual(expected);
+});
+
 test('misuse is named', async () => {
   const job = new TestJob();
   const count = job.ssc.accumulator('count');

@@ -1,7 +1,13 @@
 // Everything that the package exports, by hand: each name here is a promise to keep it working.
 export { createActorSystem, type ActorSystem, type SystemOptions } from './api/actor-system.js';
+export type { Pair } from './api/dataset.js';
 export type { DStream, EventTimeDStream, MapWithStateDStream } from './api/dstream.js';
-export type { DropDuplicatesOptions, IntervalJoinOptions, WatermarkOptions } from './api/event-time.js';
+export type {
+  DropDuplicatesOptions,
+  IntervalJoinOptions,
+  TimeOf,
+  WatermarkOptions,
+} from './api/event-time.js';
 export type { EventWindowOptions, EventWindows, WindowResult } from './api/event-windows.js';
 export type { Named } from './api/graph-builder.js';
 export { defineJob, type BuildJob, type Job } from './api/job.js';
@@ -26,6 +32,7 @@ export type {
   FileOptions,
   JsonFileOptions,
   TextFileOptions,
+  WatchOptions,
 } from './connectors/files/options.js';
 export type { BuiltInFormat, CustomFormat } from './connectors/files/public-format.js';
 export type {
@@ -33,6 +40,7 @@ export type {
   HadoopSaveOptions,
   WritableType,
 } from './connectors/files/outputs/save-options.js';
+export type { Decoded, DecodeOptions, Decoder, Encoder } from './connectors/messages/formats.js';
 export type { QueueOptions } from './connectors/queue.js';
 export type { SocketOptions } from './connectors/socket.js';
 export type { Clock } from './core/clock.js';
@@ -51,6 +59,7 @@ export type {
   InputInfo,
   OutputOperationInfo,
   ReceiverInfo,
+  StreamingEvents,
   StreamingListener,
 } from './core/listener.js';
 export type { Logger } from './core/logger.js';
@@ -60,4 +69,7 @@ export type { Accumulation } from './core/shared-values.js';
 export type { BatchMark, PartitionInfo, Sink } from './core/sink.js';
 export type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan, Split } from './core/source.js';
 export { registerClass, type ClassOptions } from './core/value-types.js';
+export type { PartitionMapping } from './operators/partitions.js';
 export type { State } from './operators/state-handle.js';
+export type { Comparator } from './operators/top.js';
+export type { Backpressure } from './plan/rate.js';

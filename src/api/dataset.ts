@@ -30,6 +30,7 @@ export type Inferred = [] | {} | null | undefined;
 /** What an aggregation holds. One that starts as `[value]` is a list, and not a tuple of one. */
 export type Held<C> = [C] extends [[infer Element]] ? Element[] : C;
 
+/** A key and its value. By-key methods exist only on streams and RDDs of these. */
 export type Pair<K, V> = readonly [K, V];
 
 interface Kinds<T> {
@@ -56,6 +57,7 @@ export interface AsyncNeedsMapAsync {
 /** Refuses `any` and `[]`. The first overload decides how a literal is read, so the one for promises must allow `[]`. */
 type Awaitable<P> = 0 extends 1 & P ? never : [P] extends [[]] ? never : unknown;
 
+/** The methods that a `DStream` and an `RDD` have in common. */
 export abstract class Dataset<T, F extends Kind> {
   /** @internal */
   constructor(/** @internal */ public node: Node) {}
@@ -155,10 +157,12 @@ export abstract class Dataset<T, F extends Kind> {
     );
   }
 
+  /** The key of each pair. */
   keys<K>(this: Dataset<Pair<K, unknown>, F>): Of<F, K> {
     return this.derive(narrow(this.site('keys'), this.node, 'map', (pair) => asPair(pair)[0]));
   }
 
+  /** The value of each pair. */
   values<V>(this: Dataset<Pair<unknown, V>, F>): Of<F, V> {
     return this.derive(narrow(this.site('values'), this.node, 'map', (pair) => asPair(pair)[1]));
   }
@@ -186,6 +190,7 @@ export abstract class Dataset<T, F extends Kind> {
     return this.sorted(this.site('sortBy'), fn, ascending);
   }
 
+  /** As `sortBy`, by each pair's key. */
   sortByKey<K, V>(this: Dataset<Pair<K, V>, F>, ascending = true): Of<F, [K, V]> {
     return this.sorted(this.site('sortByKey'), (pair: unknown) => asPair(pair)[0], ascending);
   }

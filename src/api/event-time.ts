@@ -16,6 +16,7 @@ import type { GraphBuilder, Named } from './graph-builder.js';
 /** Gives a record's event time: milliseconds since 1970, or a Date. */
 export type TimeOf<T> = (record: T) => number | Date;
 
+/** What `withWatermark` takes. */
 export interface WatermarkOptions {
   /** How far a record may be behind the latest of its source's partition, and still count. Default: 0. */
   readonly lateness?: Duration;
@@ -30,6 +31,7 @@ export interface WatermarkOptions {
   readonly inOrder?: boolean;
 }
 
+/** What `dropDuplicates` takes. */
 export interface DropDuplicatesOptions<T> extends Named {
   /** Records with one id are duplicates if their times are no further apart than this. */
   readonly within: Duration;
@@ -37,6 +39,7 @@ export interface DropDuplicatesOptions<T> extends Named {
   readonly time?: TimeOf<T>;
 }
 
+/** What `intervalJoin` takes. */
 export interface IntervalJoinOptions<V, W = V> extends Named {
   readonly time: TimeOf<V>;
   /** For the other stream's values. Default: `time`. */

@@ -13,6 +13,7 @@ import { eventNode, readerFor, stamping, type TimeOf } from './event-time.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 import { add } from './nodes.js';
 
+/** What `eventWindow` takes: `window` for tumbling or sliding windows, or `gap` for sessions. */
 export type EventWindowOptions<V> = Named & { readonly time: TimeOf<V> } & (
     | {
         readonly window: Duration;

@@ -17,6 +17,7 @@ import type { GraphBuilder, Named } from './graph-builder.js';
 import { unwrapFixed } from './joins.js';
 import type { RDD } from './rdd.js';
 
+/** What `updateStateByKey` and `mapWithState` both take. */
 export interface StateOptions<K, S> extends Named {
   /** Pairs, a Map, or what `parallelize` made: the state before the operator's first batch. A restart does not apply it again. */
   readonly initialState?: Iterable<readonly [K, S]> | RDD<readonly [K, S]>;
@@ -29,6 +30,7 @@ export interface StateOptions<K, S> extends Named {
   migrate?(this: void, old: unknown, from: number, key: K): S;
 }
 
+/** What `mapWithState` takes. */
 export interface MapWithStateOptions<K, S> extends StateOptions<K, S> {
   /** A key that gets no record for longer than this gets one last call, with no value, and is removed. */
   readonly timeout?: Duration;

@@ -11,6 +11,7 @@ import { uiAddressOf } from '../monitoring/ui-address.js';
 import { checkGains, DEFAULT_GAINS, type Backpressure } from '../plan/rate.js';
 import { checkKnown, wholeNumber } from '../core/option-checks.js';
 
+/** What `defineJob` and `new StreamingContext` take. */
 export interface JobOptions extends NatsOptions {
   /** Identifies the job in its checkpoint and its cluster. Default: `'millrace'`. */
   readonly name?: string;

@@ -34,6 +34,7 @@ import { RDD } from './rdd.js';
 import { RddScope } from './rdd-scope.js';
 import type { TransformCallback } from './transform.js';
 
+/** What the sources of a context take, beside their own options. */
 export interface SourceOptions extends Named {
   /** The most records to take in a second. */
   readonly maxRate?: number;
@@ -43,6 +44,7 @@ const WATCH_OPTIONS = ['newFilesOnly', 'onGone', 'maxFilesPerBatch', 'quietPerio
 const TEXT_OPTIONS = ['maxLineBytes', 'onLongLine', 'encoding'];
 const CSV_OPTIONS = ['columns', 'keepCase', 'delimiter', 'header', 'trim', 'decimal', 'dateOrder'];
 
+/** The methods of a `StreamingContext` that declare its input. */
 export abstract class Sources {
   /** @internal */
   protected readonly builder: GraphBuilder;

@@ -18,13 +18,16 @@ import { settingsOf, type JobOptions } from './options.js';
 import { declareAccumulator, declareBroadcast, type Accumulator, type Broadcast } from './shared.js';
 import { Sources } from './sources.js';
 
+/** Where a context is in its life. One that has stopped cannot start again. */
 export type ContextState = 'INITIALIZED' | 'ACTIVE' | 'STOPPED';
 
+/** What `stop` takes. */
 export interface StopOptions {
   /** Finish the batch in hand, and the input already received. Default: true. */
   readonly graceful?: boolean;
 }
 
+/** What `ssc.state(name)` gives: one operator's committed state, by key. */
 export interface StateReader<K, S> {
   /** Undefined if the key has no state. */
   get(key: K): Promise<S | undefined>;
@@ -132,6 +135,7 @@ export class StreamingContext extends Sources {
     };
   }
 
+  /** Has `listener` told of batches, outputs and sources. A method with a misspelt event's name is refused. */
   addStreamingListener(listener: StreamingListener): void {
     if (typeof listener !== 'object' || listener === null) {
       throw new SetupError(`addStreamingListener: pass an object with methods such as onBatchCompleted.`);
@@ -140,10 +144,12 @@ export class StreamingContext extends Sources {
     this.listeners.add(listener);
   }
 
+  /** It is told of no later event. */
   removeStreamingListener(listener: StreamingListener): void {
     this.listeners.delete(listener);
   }
 
+  /** Whether the job has yet to start, is running, or has stopped. */
   getState(): ContextState {
     return this.phase;
   }

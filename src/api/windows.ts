@@ -19,11 +19,13 @@ export interface WindowOptions extends Named {
   readonly slide?: Duration;
 }
 
+/** What `reduceByWindow` takes. */
 export interface ReduceWindowOptions<V> extends WindowOptions {
   /** Undoes the reducer: takes what leaves the window out of a total. It only saves time. */
   inverse?(this: void, total: V, leaving: V): V;
 }
 
+/** What `reduceByKeyAndWindow` takes. */
 export interface ReduceByKeyWindowOptions<K, V> extends ReduceWindowOptions<V> {
   /** Shows only the pairs that it accepts. The totals are kept either way. */
   filter?(this: void, pair: [K, V]): boolean;

@@ -1,5 +1,6 @@
 // What a job tells its listeners. Times are milliseconds on the job's clock; each is absent until known.
 
+/** What a listener is told of a batch. Times are milliseconds on the job's clock, and absent until known. */
 export interface BatchInfo {
   readonly batchTime: number;
   /** When the batch came due. */
@@ -36,6 +37,7 @@ export interface InputInfo {
   readonly backlogMs?: number;
 }
 
+/** What a listener is told of one output's work on one batch. */
 export interface OutputOperationInfo {
   readonly batchTime: number;
   /** Its place among the job's outputs. */
@@ -50,6 +52,7 @@ export interface OutputOperationInfo {
   readonly failureReason?: string;
 }
 
+/** What a listener is told of a source that starts, fails or stops. */
 export interface ReceiverInfo {
   readonly name: string;
   readonly active: boolean;

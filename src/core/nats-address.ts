@@ -1,6 +1,7 @@
 // Where a NATS server is, and how to be let in. No message here shows a secret.
 import { SetupError } from './errors.js';
 
+/** How a job reaches the NATS servers of its cluster. */
 export interface NatsOptions {
   /**
    * The servers' URLs, as a list or with commas between: `nats://HOST:PORT`, or `tls://` to insist on TLS. Before

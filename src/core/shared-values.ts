@@ -12,6 +12,7 @@ export interface Effects {
   readonly sums: Map<string, unknown>;
 }
 
+/** How an accumulator totals values that are not numbers. */
 export interface Accumulation<T = unknown> {
   readonly zero: T;
   /** Associative and commutative. It may change and return `a`. */

@@ -15,6 +15,7 @@ export interface Sink<T, Receipt = void> {
   close?(): void | Promise<void>;
 }
 
+/** Identifies a batch to a sink, and the epoch in which it runs. */
 export interface BatchMark {
   readonly job: string;
   /** The output's name. */
@@ -27,6 +28,7 @@ export interface BatchMark {
   readonly partitions: number;
 }
 
+/** Identifies one partition of a batch. */
 export interface PartitionInfo extends BatchMark {
   readonly partition: number;
 }

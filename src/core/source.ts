@@ -32,6 +32,7 @@ export interface Source<T, Position = unknown, Range = unknown> {
   close?(): void | Promise<void>;
 }
 
+/** What a source is given when it opens. */
 export interface SourceContext {
   readonly logger: Logger;
   /** The job stops once its sources have caught up with the end that they had at start. */
@@ -46,6 +47,7 @@ export interface SourceContext {
   readonly deadLetters?: string;
 }
 
+/** What a source is given when it is asked for a batch's splits. */
 export interface PlanRequest<Position> {
   /** The batch time. */
   readonly time: number;
@@ -59,6 +61,7 @@ export interface PlanRequest<Position> {
   readonly partitions: number;
 }
 
+/** A source's part of one batch. */
 export interface SourcePlan<Position, Range> {
   /** In source order. */
   readonly splits: readonly Split<Range>[];
@@ -90,6 +93,7 @@ export interface Split<Range> {
   readonly shard?: string;
 }
 
+/** What a source is given when it reads a split. */
 export interface ReadContext {
   readonly logger: Logger;
   /** Fires when the batch is abandoned. */

@@ -9,3 +9,4 @@ export {
   type LogisticRegressionOptions,
   type RegressionOptions,
 } from './regression.js';
+export type { StreamingModel } from './streaming-model.js';

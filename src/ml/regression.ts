@@ -22,6 +22,7 @@ export interface RegressionOptions extends Named {
   readonly convergenceTol?: number;
 }
 
+/** What `StreamingLogisticRegression` takes. */
 export interface LogisticRegressionOptions extends RegressionOptions {
   /** The strength of L2 regularisation. Default: 0. */
   readonly regParam?: number;

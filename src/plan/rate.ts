@@ -2,18 +2,22 @@
 import { SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 
-interface RateSettings {
-  readonly batchIntervalMs: number;
+/** Tunes the PID controller that sizes batches. The option `backpressure` takes any of these. */
+export interface Backpressure {
+  /** The weight of the gap between the last rate and the speed measured. Default: 1. */
   readonly proportional: number;
+  /** The weight of the delay that has built up. Default: 0.2. */
   readonly integral: number;
+  /** The weight of the change in that gap. Default: 0. */
   readonly derivative: number;
-  /** In records a second. */
+  /** The rate never falls below this many records a second. Default: 100. */
   readonly minRate: number;
+  /** The most records that a source gives before any speed has been measured. Default: 100,000. */
+  readonly firstBatchRecords: number;
 }
 
-export interface Backpressure extends Omit<RateSettings, 'batchIntervalMs'> {
-  /** The most records that a source gives before any speed has been measured. */
-  readonly firstBatchRecords: number;
+interface RateSettings extends Omit<Backpressure, 'firstBatchRecords'> {
+  readonly batchIntervalMs: number;
 }
 
 /** One finished batch. Times are in milliseconds. */

@@ -7,6 +7,7 @@ import type { Logger } from '../core/logger.js';
 import type { Output, OutputNode } from '../plan/node.js';
 import type { OutputBatch } from './run-batches.js';
 
+/** What `replay` takes. */
 export interface ReplayOptions {
   /** What the job's function gets as `args`. */
   readonly args?: readonly string[];
@@ -15,6 +16,7 @@ export interface ReplayOptions {
   readonly logger?: Logger;
 }
 
+/** The records that one output got in one batch of a replay. */
 export interface ReplayedBatch<T = unknown> extends OutputBatch<T> {
   /** The name of the output that got it. */
   readonly output: string;

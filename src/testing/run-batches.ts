@@ -17,6 +17,7 @@ import type { Source } from '../core/source.js';
 
 type Batches<T> = readonly (readonly T[])[];
 
+/** What `runBatches` takes. */
 export interface RunBatchesOptions<Records extends readonly unknown[]> {
   /** For each input stream, its batches. */
   readonly inputs: { readonly [I in keyof Records]: Batches<Records[I]> };
@@ -32,6 +33,7 @@ export interface RunBatchesOptions<Records extends readonly unknown[]> {
   readonly deadLetters?: string;
 }
 
+/** The records that a stream had in one batch. */
 export interface OutputBatch<T> {
   readonly time: number;
   readonly records: T[];

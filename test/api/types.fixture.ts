@@ -1,6 +1,7 @@
 // Compiled, and never run, by types.test.ts.
 import { defineJob, type DStream, type RDD, type State } from 'millrace';
-import { StreamingKMeans, StreamingLogisticRegression } from 'millrace/ml';
+import type { Backpressure, Comparator, Decoded, Decoder, Pair, TimeOf } from 'millrace';
+import { StreamingKMeans, StreamingLogisticRegression, type StreamingModel } from 'millrace/ml';
 import { runBatches } from 'millrace/testing';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -151,3 +152,15 @@ const batches = await runBatches((words, numbers) => words.map((word) => word.le
 });
 typeOf(batches[0].records).is<number[]>();
 await runBatches((pairs) => pairs.reduceByKey((a, b) => a + b), { inputs: [[[['a', 1]]]] });
+
+// What a signature asks for can be named.
+const gains: Partial<Backpressure> = { minRate: 10 };
+const parse = ((bytes) => bytes.length) satisfies Decoder;
+defineJob({ batchInterval: '1s', backpressure: gains }, (ssc) => {
+  const time: TimeOf<Pair<string, number>> = ([, at]) => at;
+  const byTime: Comparator<Pair<string, number>> = (a, b) => a[1] - b[1];
+  ssc.queueStream<Pair<string, Decoded<typeof parse>>>([]).withWatermark(time).top(1, byTime).print();
+  const model: StreamingModel<number[], unknown> = new StreamingKMeans({ initialCenters: [[0]] });
+  typeOf(parse(new Uint8Array())).is<number>();
+  model.trainOn(ssc.queueStream([[[1]]]));
+});

@@ -8,24 +8,57 @@ const layers = {
   core: { folders: [], packages: ['msgpackr'] },
   operators: { folders: ['core'] },
   plan: { folders: ['core', 'operators'] },
+  execution: { folders: ['core', 'operators', 'plan'] },
   storage: { folders: ['core'], packages: ['lmdb', 'nats'] },
   transport: { folders: ['core'], packages: ['nats'] },
   connectors: { folders: ['core'] },
   loader: { folders: ['core'] },
-  actors: { folders: ['core', 'operators', 'plan', 'storage', 'transport'], packages: ['xstate'] },
+  actors: {
+    folders: ['core', 'operators', 'plan', 'execution', 'storage', 'transport'],
+    packages: ['xstate'],
+  },
   monitoring: { folders: ['core'] },
-  api: { folders: ['core', 'operators', 'plan', 'storage', 'actors', 'connectors', 'loader', 'monitoring'] },
+  api: {
+    folders: [
+      'core',
+      'operators',
+      'plan',
+      'execution',
+      'storage',
+      'actors',
+      'connectors',
+      'loader',
+      'monitoring',
+    ],
+  },
   sql: { folders: ['core', 'operators', 'plan', 'api', 'connectors'] },
   ml: { folders: ['core', 'operators', 'plan', 'api'] },
   testing: { folders: ['core', 'plan', 'api', 'connectors'] },
   cli: { folders: ['core', 'api', 'loader', 'monitoring'] },
 };
+/** For each folder of src/actors/: the others there that it may import. Only system.ts imports them all. */
+const actorFolders = {
+  messages: [],
+  runtime: ['messages'],
+  sources: ['messages', 'runtime'],
+  stage: ['messages', 'runtime', 'sources'],
+  worker: ['messages', 'runtime', 'stage'],
+  coordinator: ['messages', 'runtime', 'sources'],
+  reporting: ['messages', 'runtime', 'coordinator'],
+  platforms: ['messages', 'runtime'],
+  threads: ['messages', 'runtime', 'worker', 'platforms'],
+};
 const guarded = ['lmdb', 'msgpackr', 'nats', 'xstate'];
 
-function boundary(layer, { folders, packages = [] }) {
+function boundary(layer, { folders, packages = [] }, siblings = []) {
   const others = Object.keys(layers).filter((other) => !layer.startsWith(other) && !folders.includes(other));
   const paths = guarded.filter((name) => !packages.includes(name));
-  const patterns = [{ regex: `^(\\.\\./)+(${others.join('|')})/`, message: 'Imports point one way.' }];
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${[...others, ...siblings].join('|')})(/|\\.js$)`,
+      message: 'Imports point one way.',
+    },
+  ];
   return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { paths, patterns }] } };
 }
 
@@ -62,7 +95,11 @@ export default defineConfig(
     },
   },
   // XState learns a machine's types from `types: {} as {…}`, which this rule takes for a needless assertion.
-  { files: ['src/actors/*.ts'], rules: { '@typescript-eslint/no-unnecessary-type-assertion': 'off' } },
+  { files: ['src/actors/**/*.ts'], rules: { '@typescript-eslint/no-unnecessary-type-assertion': 'off' } },
   Object.entries(layers).map(([layer, allowed]) => boundary(layer, allowed)),
+  Object.entries(actorFolders).map(([folder, allowed]) => {
+    const siblings = [...Object.keys(actorFolders), 'system'].filter((other) => !allowed.includes(other));
+    return boundary(`actors/${folder}`, layers.actors, siblings);
+  }),
   boundary('connectors/nats', { ...layers.connectors, packages: ['nats'] }),
 );

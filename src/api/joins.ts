@@ -3,8 +3,8 @@ import { evenSplits } from '../connectors/queue.js';
 import { messageOf } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
+import { leaf } from '../execution/evaluate.js';
 import { join, lookUp, type JoinKind } from '../operators/join.js';
-import { leaf } from '../plan/evaluate.js';
 import type { Node } from '../plan/node.js';
 import { narrow } from './nodes.js';
 

@@ -1,5 +1,5 @@
 // What watches a running job: the warning in its log, and with `ui` its page and routes.
-import type { JobSetup } from '../actors/runtime.js';
+import type { JobSetup } from '../actors/runtime/runtime.js';
 import type { Monitor } from '../actors/system.js';
 import { busyStage } from '../core/activity.js';
 import { handled } from '../core/deferred.js';

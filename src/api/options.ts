@@ -1,15 +1,15 @@
 // A job's options: what users may give, and the checked settings that the actors get.
 import { getHeapStatistics } from 'node:v8';
-import type { Settings } from '../actors/runtime.js';
+import type { Settings } from '../actors/runtime/runtime.js';
 import type { Clock } from '../core/clock.js';
 import { parseDuration, type Duration } from '../core/duration.js';
 import { SetupError } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
 import { natsAddressOf, type NatsOptions } from '../core/nats-address.js';
+import { checkKnown, wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { uiAddressOf } from '../monitoring/ui-address.js';
 import { checkGains, DEFAULT_GAINS, type Backpressure } from '../plan/rate.js';
-import { checkKnown, wholeNumber } from '../core/option-checks.js';
 
 /** What `defineJob` and `new StreamingContext` take. */
 export interface JobOptions extends NatsOptions {

@@ -5,7 +5,7 @@ import { isFlat } from '../core/columns.js';
 import { copy, copyLoosely } from '../core/copy.js';
 import type { Sink } from '../core/sink.js';
 import type { Site } from '../core/site.js';
-import { leaf, wholeVenue, type LeafBlock } from '../plan/evaluate.js';
+import { leaf, wholeVenue, type LeafBlock } from '../execution/evaluate.js';
 import type { Output } from '../plan/node.js';
 import { RDD } from './rdd.js';
 import { RddScope, storable } from './rdd-scope.js';

@@ -2,7 +2,7 @@
 import { inOrder, type Block } from '../core/block.js';
 import { copy } from '../core/copy.js';
 import type { Site } from '../core/site.js';
-import { evaluate, wholeVenue, type Venue } from '../plan/evaluate.js';
+import { evaluate, wholeVenue, type Venue } from '../execution/evaluate.js';
 import { outline, type Node } from '../plan/node.js';
 import { Actions } from './actions.js';
 

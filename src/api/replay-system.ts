@@ -1,5 +1,5 @@
 // Runs a job on a recording: its sources give what was recorded, in the recorded batches, on a manual clock.
-import type { JobSetup, Settings } from '../actors/runtime.js';
+import type { JobSetup, Settings } from '../actors/runtime/runtime.js';
 import { handled } from '../core/deferred.js';
 import { commonDivisor, formatDuration } from '../core/duration.js';
 import { stderrLogger, type Logger } from '../core/logger.js';

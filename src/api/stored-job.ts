@@ -1,5 +1,5 @@
 // Reads a job's state from a checkpoint folder or a savepoint, without the job's code, and changes nothing.
-import { POSITION } from '../actors/intake.js';
+import { POSITION } from '../actors/sources/intake.js';
 import { SetupError } from '../core/errors.js';
 import type { Watermark } from '../core/event-time.js';
 import { keyId } from '../core/keys.js';

@@ -1,4 +1,4 @@
-import type { JobSetup } from '../actors/runtime.js';
+import type { JobSetup } from '../actors/runtime/runtime.js';
 import { System } from '../actors/system.js';
 import { settlesWithin, systemClock } from '../core/clock.js';
 import { deferred, handled } from '../core/deferred.js';

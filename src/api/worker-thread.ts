@@ -1,7 +1,7 @@
 // The entry of a worker thread. No function is ever serialised: the thread loads the job's module itself.
 import { workerData } from 'node:worker_threads';
-import { failThread, serveAsWorker, tellMain, threadLogger } from '../actors/thread.js';
-import type { ThreadSeed } from '../actors/threads.js';
+import type { ThreadSeed } from '../actors/threads/main-end.js';
+import { failThread, serveAsWorker, tellMain, threadLogger } from '../actors/threads/worker-end.js';
 import { messageOf, SetupError } from '../core/errors.js';
 import { importModule } from '../loader/import-module.js';
 import { declareStreams, isJob, type Job } from './job.js';

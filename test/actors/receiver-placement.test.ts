@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Post } from '../../src/actors/post.js';
-import { subjects } from '../../src/actors/protocol.js';
-import { receiverMachine } from '../../src/actors/receiver.js';
-import { spawn } from '../../src/actors/spawn.js';
+import { Post } from '../../src/actors/messages/post.js';
+import { subjects } from '../../src/actors/messages/protocol.js';
+import { receiverMachine } from '../../src/actors/sources/receiver.js';
+import { spawn } from '../../src/actors/runtime/spawn.js';
 import { deferred } from '../../src/core/deferred.js';
 import { Receiver } from '../../src/index.js';
 import { ManualClock } from '../../src/testing/index.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { StageMeter } from '../../src/actors/stage-meter.js';
+import { StageMeter } from '../../src/actors/stage/stage-meter.js';
 import { LagWarning } from '../../src/monitoring/lag-warning.js';
 import { Recent } from '../../src/monitoring/recent.js';
 import { uiAddressOf } from '../../src/monitoring/ui-address.js';

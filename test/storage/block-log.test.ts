@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { Intake } from '../../src/actors/intake.js';
+import { Intake } from '../../src/actors/sources/intake.js';
 import { JetStreamBlockLog } from '../../src/storage/jetstream/block-log.js';
 import { JetStream } from '../../src/storage/jetstream/client.js';
 import { namesOf } from '../../src/storage/jetstream/names.js';

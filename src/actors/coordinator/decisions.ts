@@ -5,7 +5,7 @@ import { scopes } from '../../core/ledger.js';
 import type { Budget } from '../../plan/rate.js';
 import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
-import { isLasting, type Runtime } from '../runtime.js';
+import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Journal } from './journal.js';
 import type { Batch, Tenure } from './tenure.js';
 

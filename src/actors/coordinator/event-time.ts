@@ -8,8 +8,8 @@ import { loggerFor } from '../../core/logger.js';
 import type { LedgerChange } from '../../core/plan.js';
 import { LATE_PORT } from '../../operators/event-time/time-reader.js';
 import type { Stage } from '../../plan/stages.js';
-import type { SourceCut } from '../protocol.js';
-import { isLasting, type Runtime } from '../runtime.js';
+import type { SourceCut } from '../messages/protocol.js';
+import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Batch, Tenure } from './tenure.js';
 
 const WARN_EVERY_MS = 60_000;

@@ -3,8 +3,8 @@ import { counted } from '../../core/counted.js';
 import { OperatorError } from '../../core/errors.js';
 import type { Mail } from '../../core/letters.js';
 import { LetterFolder } from '../../storage/letter-folder.js';
-import type { StageReport, WorkerResult } from '../protocol.js';
-import type { Runtime } from '../runtime.js';
+import type { StageReport, WorkerResult } from '../messages/protocol.js';
+import type { Runtime } from '../runtime/runtime.js';
 import type { Tenure } from './tenure.js';
 
 /** So many letters never fail a batch, however small it is. */

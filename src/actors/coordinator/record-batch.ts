@@ -2,7 +2,7 @@
 // fails the job is in the recording too.
 import { Letters } from '../../core/letters.js';
 import { Recorder } from '../../storage/recording/recorder.js';
-import { readSplits } from '../read-splits.js';
+import { readSplits } from '../sources/read-splits.js';
 import type { Running } from './run-batch.js';
 import { newsIn, sharedValues } from './shared.js';
 import type { Tenure } from './tenure.js';

@@ -4,7 +4,7 @@ import { scopes } from '../../core/ledger.js';
 import type { LedgerChange, Plan } from '../../core/plan.js';
 import type { Effects, SharedEntries } from '../../core/shared-values.js';
 import type { Epoch } from '../../storage/storage.js';
-import type { Runtime } from '../runtime.js';
+import type { Runtime } from '../runtime/runtime.js';
 import type { Tenure } from './tenure.js';
 
 /** As the last commit left them, and with the updates that `plan` brings. */

@@ -7,7 +7,7 @@ import { looksSame, twinsOf } from '../../plan/identity.js';
 import { isSource, type ManifestEntry } from '../../plan/manifest.js';
 import { misfitsOf, type Stored } from '../../plan/misfits.js';
 import type { Epoch } from '../../storage/storage.js';
-import { isLasting, type Runtime } from '../runtime.js';
+import { isLasting, type Runtime } from '../runtime/runtime.js';
 
 /** The open plan. A commit closes it, so while an upgrade makes commits of its own, it waits in the ledger. */
 export function unfinishedPlan({ openPlan, ledger }: Epoch): Plan | undefined {

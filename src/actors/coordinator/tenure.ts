@@ -3,8 +3,8 @@ import { scopes } from '../../core/ledger.js';
 import type { BatchInfo } from '../../core/listener.js';
 import type { BatchHeader, Plan } from '../../core/plan.js';
 import type { Epoch } from '../../storage/storage.js';
-import type { Assignment } from '../assignment.js';
-import type { Progress } from '../protocol.js';
+import type { Assignment } from '../messages/assignment.js';
+import type { Progress } from '../messages/protocol.js';
 
 export interface Tenure {
   readonly epoch: Epoch;

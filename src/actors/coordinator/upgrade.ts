@@ -7,9 +7,9 @@ import type { LedgerChange } from '../../core/plan.js';
 import type { Rework } from '../../core/state.js';
 import type { ManifestEntry } from '../../plan/manifest.js';
 import type { Epoch } from '../../storage/storage.js';
-import { groupsOn, workersIn, type Assignment } from '../assignment.js';
-import { subjects } from '../protocol.js';
-import { isLasting, type Runtime } from '../runtime.js';
+import { groupsOn, workersIn, type Assignment } from '../messages/assignment.js';
+import { subjects } from '../messages/protocol.js';
+import { isLasting, type Runtime } from '../runtime/runtime.js';
 import { ownerChanges, unfinishedPlan } from './takeover.js';
 
 /** Those that have an entry for each name. */

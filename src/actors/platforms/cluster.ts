@@ -24,9 +24,9 @@ import type { News } from '../../transport/heartbeat.js';
 import { Membership } from '../../transport/membership.js';
 import { chunkBytesOf, connectTo } from '../../transport/nats-connection.js';
 import { NatsLink } from '../../transport/nats-link.js';
-import { fromFailure, toFailure, type Failure } from '../failure.js';
-import type { Access, End, Platform } from '../platform.js';
-import type { JobSetup } from '../runtime.js';
+import { fromFailure, toFailure, type Failure } from '../messages/failure.js';
+import type { JobSetup } from '../runtime/runtime.js';
+import type { Access, End, Platform } from './platform.js';
 
 const FLUSH_TIMEOUT_MS = 500;
 

@@ -4,8 +4,8 @@ import type { Database } from '../../storage/database.js';
 import { localBatchLog, localBlockLog, localStateLog } from '../../storage/local-logs.js';
 import { importIntoFolder } from '../../storage/savepoint/into-folder.js';
 import { withOffer } from '../../storage/savepoint/offer.js';
-import type { Access, Platform } from '../platform.js';
-import type { JobSetup } from '../runtime.js';
+import type { JobSetup } from '../runtime/runtime.js';
+import type { Access, Platform } from './platform.js';
 
 export async function openLocalPlatform(setup: JobSetup): Promise<Platform> {
   const { settings } = setup;

@@ -2,9 +2,9 @@ import type { SnapshotFrom } from 'xstate';
 import type { Watermark } from '../../core/event-time.js';
 import { scopes } from '../../core/ledger.js';
 import type { BatchInHand, JobReport } from '../../core/observation.js';
-import { groupsOn, workersIn } from '../assignment.js';
-import type { coordinatorMachine } from '../coordinator.js';
+import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import { nextBatch } from '../coordinator/decisions.js';
+import { groupsOn, workersIn } from '../messages/assignment.js';
 
 /** Undefined unless the coordinator is the active one. Batches up to `after` are left out. */
 export function jobReport(

@@ -2,7 +2,7 @@
 // note, since the one that was lost may be the coordinator.
 import type { Actor } from 'xstate';
 import type { ProcessReport } from '../../core/observation.js';
-import type { coordinatorMachine } from '../coordinator.js';
+import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import type { Correspondents } from './correspondents.js';
 
 export function noteLosses(

@@ -1,0 +1,137 @@
+// An output: has every partition written, then commits. It lives beside the coordinator, for one epoch.
+import { assign, fromPromise, setup } from 'xstate';
+import { backoffMs } from '../../core/clock.js';
+import { formatDuration } from '../../core/duration.js';
+import { codeOf, messageOf } from '../../core/errors.js';
+import { SET_UP_WRONGLY } from '../../core/site.js';
+import type { OutputNode } from '../../plan/node.js';
+import { stageOf } from '../../plan/stages.js';
+import { workersIn } from '../messages/assignment.js';
+import { mailbox } from '../messages/post.js';
+import { subjects, type Progress, type Request, type StageResult } from '../messages/protocol.js';
+import { itsContext, itsError, itsOutput } from '../runtime/params.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Journal } from './journal.js';
+
+export interface Input {
+  readonly runtime: Runtime;
+  readonly index: number;
+  readonly journal: Journal;
+}
+
+export interface Context extends Input {
+  readonly node: OutputNode;
+  readonly run?: Request<'output.run'>;
+  /** By worker. A retry leaves out those who have written. */
+  readonly results: Map<string, StageResult>;
+  readonly failures: number;
+  readonly error?: unknown;
+}
+
+async function write(
+  { runtime: { post, graph }, node, run, results }: Context,
+  signal: AbortSignal,
+): Promise<void> {
+  const { header, assignment } = run!;
+  const id = stageOf(graph.stages, node);
+  const call = { type: 'stage.run', header, splits: [] } as const;
+  const writes = workersIn(assignment)
+    .filter((worker) => !results.has(worker))
+    .map(async (worker) => {
+      results.set(worker, await post.ask(subjects.stage(worker, assignment.epoch, id), call, signal));
+    });
+  // A retry must not overlap a write that is still under way.
+  await Promise.allSettled(writes);
+  await Promise.all(writes);
+}
+
+async function commit({ runtime, node, run, results }: Context): Promise<Progress> {
+  const { header, assignment } = run!;
+  const { time, partitions } = header;
+  const receipts: unknown[] = [];
+  for (const result of results.values())
+    for (const [partition, receipt] of result.receipts) receipts[partition] = receipt;
+  const mark = { job: runtime.graph.name, output: node.name, time, epoch: assignment.epoch, partitions };
+  const effects = [...results.values()].flatMap((result) => result.effects);
+  try {
+    const before = [...run!.effects, ...effects];
+    await runtime.graph.shared.track(effects, () => node.output.commit?.(receipts, mark, header), before);
+    return { reports: [...results.values()].map(({ report }) => report), effects };
+  } catch (error) {
+    throw node.site.failure(error, time);
+  }
+}
+
+const failure = { target: 'failing', actions: { type: 'noteFailure', params: itsError } } as const;
+
+export const outputMachine = setup({
+  types: {} as { input: Input; context: Context; events: Request<'output.run'> },
+  actors: {
+    mailbox,
+    write: fromPromise<void, Context>(({ input, signal }) => write(input, signal)),
+    commit: fromPromise<Progress, Context>(({ input }) => commit(input)),
+  },
+  actions: {
+    take: assign({ run: ({ event }) => event }),
+    forgetAttempts: assign({ results: () => new Map(), failures: 0 }),
+    noteFailure: assign(({ context }, error: unknown) => ({ error, failures: context.failures + 1 })),
+    warn: ({ context: { runtime, error, failures } }) =>
+      runtime.logger.warn(
+        `${messageOf(error)} (retry ${failures} of ${runtime.settings.outputRetries} ` +
+          `in ${formatDuration(backoffMs(failures))})`,
+      ),
+    journalFault: ({ context }) => context.journal.fault(context.error),
+    answer: ({ context: { runtime, run } }, progress: Progress) => runtime.post.answer(run!, progress),
+    refuse: ({ context: { runtime, run, error } }) => runtime.post.refuse(run!, error),
+  },
+  guards: {
+    mayRetry: ({ context }) =>
+      context.failures <= context.runtime.settings.outputRetries && codeOf(context.error) !== SET_UP_WRONGLY,
+  },
+  delays: { backoff: ({ context }) => backoffMs(context.failures) },
+}).createMachine({
+  id: 'output',
+  context: ({ input }) => ({
+    ...input,
+    node: input.runtime.graph.outputs[input.index],
+    results: new Map(),
+    failures: 0,
+  }),
+  invoke: {
+    src: 'mailbox',
+    input: ({ context: { runtime, index } }) => ({
+      post: runtime.post,
+      subject: subjects.output(runtime.post.host, index),
+    }),
+  },
+  initial: 'idle',
+  states: {
+    idle: {
+      entry: 'forgetAttempts',
+      on: { 'output.run': { target: 'writing', actions: 'take' } },
+    },
+    writing: {
+      invoke: {
+        src: 'write',
+        input: itsContext,
+        onDone: 'committing',
+        onError: failure,
+      },
+    },
+    committing: {
+      invoke: {
+        src: 'commit',
+        input: itsContext,
+        onDone: { target: 'idle', actions: { type: 'answer', params: itsOutput<Progress> } },
+        onError: failure,
+      },
+    },
+    failing: {
+      always: [
+        { guard: 'mayRetry', target: 'retrying', actions: ['warn', 'journalFault'] },
+        { target: 'idle', actions: 'refuse' },
+      ],
+    },
+    retrying: { after: { backoff: 'writing' } },
+  },
+});

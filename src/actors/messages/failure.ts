@@ -1,0 +1,69 @@
+// The errors that actors pass among themselves, and how any error crosses the Bus.
+import { backoffMs } from '../../core/clock.js';
+import { formatDuration } from '../../core/duration.js';
+import * as errors from '../../core/errors.js';
+import { FencedError, UnavailableError } from '../../storage/storage.js';
+
+/** A split could not be read, and the job can go on: without the split, or by trying the batch again. */
+export class SplitError extends errors.SourceError {
+  override name = 'SplitError';
+
+  constructor(
+    message: string,
+    readonly split: { readonly source: string; readonly index: number; readonly remedy: 'skip' | 'retry' },
+  ) {
+    super(message);
+  }
+}
+
+/** Whether running the batch again, in a new epoch, may cure it. */
+export function isTransient(error: unknown): boolean {
+  return error instanceof SplitError || error instanceof UnavailableError || error instanceof FencedError;
+}
+
+/** A warning that says when retry number `attempt` comes. */
+export function withRetryNote(message: string, attempt: number): string {
+  return `${message} (retrying in ${formatDuration(backoffMs(attempt))})`;
+}
+
+/** An error as data. */
+export interface Failure {
+  readonly name: string;
+  readonly message: string;
+  readonly stack?: string;
+  readonly code?: string | number;
+  readonly split?: SplitError['split'];
+  readonly cause?: Failure;
+}
+
+const MAX_CAUSES = 5;
+
+export function toFailure(thrown: unknown, depth = 0): Failure {
+  const { name, stack, cause } = errors.toError(thrown);
+  const code = errors.codeOf(thrown);
+  return {
+    name: String(name),
+    message: String(errors.messageOf(thrown)),
+    stack: thrown instanceof Error ? String(stack) : undefined,
+    code: typeof code === 'string' || typeof code === 'number' ? code : undefined,
+    split: thrown instanceof SplitError ? thrown.split : undefined,
+    cause: cause === undefined || depth >= MAX_CAUSES ? undefined : toFailure(cause, depth + 1),
+  };
+}
+
+const CLASSES = new Map<string, new (message: string) => Error>(
+  [
+    ...[errors.MillraceError, errors.SetupError, errors.OperatorError, errors.ValueError, errors.SourceError],
+    ...[errors.InputGoneError, errors.StorageError, FencedError, UnavailableError, TypeError, RangeError],
+  ].map((Class) => [Class.name, Class]),
+);
+
+export function fromFailure({ name, message, stack, code, split, cause }: Failure): Error {
+  const error = split ? new SplitError(message, split) : new (CLASSES.get(name) ?? Error)(message);
+  return Object.assign(
+    error,
+    { name, stack },
+    code !== undefined && { code },
+    cause && { cause: fromFailure(cause) },
+  );
+}

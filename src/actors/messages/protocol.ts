@@ -1,0 +1,149 @@
+// Every message between actors, and what answers it. A subject is `host/actor`; see `subjects`.
+import type { Block } from '../../core/block.js';
+import type { EventClock, Sighting, Watermark } from '../../core/event-time.js';
+import type { Mail } from '../../core/letters.js';
+import type { ProcessReport, WorkerReport } from '../../core/observation.js';
+import type { BatchHeader, PlannedSplit } from '../../core/plan.js';
+import type { Effects, SharedEntries } from '../../core/shared-values.js';
+import type { PlanRequest, SourcePlan } from '../../core/source.js';
+import type { Delta, Rework } from '../../core/state.js';
+import type { Holdings } from '../../storage/storage.js';
+import type { Assignment } from './assignment.js';
+
+export const subjects = {
+  replies: (host: string): string => `${host}/replies`,
+  coordinator: (host: string): string => `${host}/coordinator`,
+  source: (host: string, index: number): string => `${host}/source/${index}`,
+  output: (host: string, index: number): string => `${host}/output/${index}`,
+  query: (host: string): string => `${host}/query`,
+  report: (host: string): string => `${host}/report`,
+  worker: (worker: string): string => `${worker}/worker`,
+  writer: (worker: string): string => `${worker}/writer`,
+  /** The epoch keeps the blocks of an abandoned attempt away from the next. */
+  stage: (worker: string, epoch: number, id: number): string => `${worker}/stage/${epoch}/${id}`,
+};
+
+/** Workers keep dead letters if the coordinator does, whatever their own options say. */
+export interface RunHeader extends BatchHeader {
+  readonly maxLetterBytes?: number;
+  /** By operator, as the last commit left them. */
+  readonly watermarks?: readonly (readonly [string, Watermark])[];
+}
+
+/** One stage's part in one batch. */
+export interface StageReport {
+  readonly stage: number;
+  readonly recordsIn: number;
+  readonly recordsOut: number;
+  readonly busyMs: number;
+  /** How many more keys its state has. */
+  readonly keysGained: number;
+  /** Every worker has the same `watermark`, and its own part of the rest. */
+  readonly eventTime?: Pick<EventClock, 'late' | 'open'> & { readonly watermark: Watermark };
+}
+
+export interface StageResult {
+  readonly report: StageReport;
+  readonly deltas: readonly Delta[];
+  /** What an output's `write` gave for each partition. */
+  readonly receipts: readonly (readonly [partition: number, receipt: unknown])[];
+  readonly mail?: Mail;
+  readonly effects: readonly Effects[];
+}
+
+/** What some of a batch's stages have done. */
+export interface Progress {
+  readonly reports: readonly StageReport[];
+  readonly effects: readonly Effects[];
+}
+
+export interface WorkerResult extends Progress {
+  /** For the commit: see `StateLog.write`. */
+  readonly receipt: unknown;
+  readonly mails: readonly (Mail & { readonly stage: number })[];
+}
+
+/** `isAbsent`: the source is down, or was not asked. */
+export type SourceCut = SourcePlan<unknown, unknown> & { readonly isAbsent?: boolean };
+
+type Positions = NonNullable<SourcePlan<unknown, unknown>['advance']>;
+
+/** For each type of request: its fields, and its answer. */
+interface Calls {
+  /** Drops all that is uncommitted, and says what state the worker has at hand. */
+  'worker.survey': [{ epoch: number }, Holdings];
+  'worker.assign': [
+    { epoch: number; assignment: Assignment; restorePoint: unknown; lastBatch: number },
+    void,
+  ];
+  /** Runs every stage but the outputs, and makes the state's changes durable. `shared` has the values that are new. */
+  'worker.run': [
+    { epoch: number; header: RunHeader; splits: readonly PlannedSplit[]; shared: SharedEntries },
+    WorkerResult,
+  ];
+
+  'stage.run': [{ header: RunHeader; splits: readonly PlannedSplit[] }, StageResult];
+
+  'writer.halt': [object, Holdings];
+  'writer.restore': [{ groups: readonly number[]; restorePoint: unknown; lastBatch: number }, void];
+  /** As `writer.write`, for a step of an upgrade. The answer says which of `groups` it has dealt with. */
+  'writer.rework': [
+    { batch: number; epoch: number; groups: readonly number[]; rework: Rework },
+    { groups: readonly number[]; receipt: unknown },
+  ];
+  'writer.write': [{ batch: number; epoch: number; deltas: readonly Delta[] }, unknown];
+  /** The answer waits while too much is unfolded. */
+  'writer.committed': [{ batch: number; epoch: number; snapshotRound: number }, void];
+
+  'output.run': [{ header: BatchHeader; assignment: Assignment; effects: readonly Effects[] }, Progress];
+
+  /** A key's committed state. The active coordinator passes it on to the key's worker. */
+  'state.get': [{ name: string; key: unknown }, unknown];
+
+  'worker.report': [object, WorkerReport];
+  /** The coordinator's process adds the batches after `after`. */
+  'process.report': [{ after: number }, ProcessReport];
+  /** The coordinator is to end the job gracefully, on every process. */
+  'job.stop': [object, void];
+  /** Whether the source is running on this host. */
+  'source.locate': [{ epoch: number }, boolean];
+  /** Starts the source, or takes it back to the committed positions. */
+  'source.reset': [{ epoch: number; positions: Positions; drain: boolean }, void];
+  'source.cut': [{ epoch: number } & Omit<PlanRequest<unknown>, 'positions'>, SourceCut];
+  /** Takes no more input. The answer says whether some has been received that no batch has taken. */
+  'source.finish': [{ epoch: number }, boolean];
+  /** A receiver is to run elsewhere. It answers when it has stopped, and written what it held. */
+  'source.release': [{ epoch: number }, void];
+}
+
+/** Messages that get no answer. */
+interface Notices {
+  /** `last` ends one lane from one worker. */
+  'stage.blocks': { input: number; blocks: Block[]; last: boolean };
+  /** From each worker's stage with a `withWatermark`, to each stage that follows it. */
+  'stage.sightings': { sightings: Sighting[] };
+  /** With a `purpose`, it is the sender's last of the round. */
+  'stage.exchange': { round: number; blocks: Block[]; purpose?: string };
+  'source.committed': { epoch: number; advance: Positions };
+  /** The planner's coordinator is no longer the active one. */
+  'source.close': object;
+  /** A process that is leaving has no work left. */
+  'process.relieved': object;
+}
+
+export interface ReplyTo {
+  readonly host: string;
+  readonly id: number;
+}
+
+export type CallType = keyof Calls;
+export type Call<T extends CallType> = { readonly type: T } & Readonly<Calls[T][0]>;
+export type Answer<T extends CallType> = Calls[T][1];
+/** A call as it arrives. */
+export type Request<T extends CallType> = T extends unknown ? Call<T> & { readonly replyTo: ReplyTo } : never;
+export type Notice<T extends keyof Notices = keyof Notices> = T extends unknown
+  ? { readonly type: T } & Readonly<Notices[T]>
+  : never;
+
+export type SourceRequest = Request<'source.reset' | 'source.cut' | 'source.finish'>;
+export type SourceMessage = SourceRequest | Notice<'source.committed'>;

@@ -1,0 +1,74 @@
+// Reading a key's committed state from outside the job: the asker goes to the coordinator, and that to the worker.
+// Nobody listens between two epochs, so the asker tries again.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MillraceError, SetupError } from '../../core/errors.js';
+import { groupOf, hashOf, keyId } from '../../core/keys.js';
+import { preview } from '../../core/preview.js';
+import type { JobGraph } from '../../plan/job-graph.js';
+import type { Database } from '../../storage/database.js';
+import { committedValue } from '../../storage/rows.js';
+import { workerWith, type Assignment } from './assignment.js';
+import type { Post } from './post.js';
+import { subjects, type Request } from './protocol.js';
+
+const ATTEMPT_MS = 1000;
+const ATTEMPTS = 15;
+
+type Query = Request<'state.get'>;
+
+export function checkQuery({ manifest }: JobGraph, name: string, key: unknown): void {
+  keyId(key);
+  if (manifest.get(name)?.stores === 'keys') return;
+  const names = [...manifest].filter(([, { stores }]) => stores === 'keys').map(([name]) => preview(name));
+  throw new SetupError(
+    `There is no keyed state named ${preview(name)}. The job has ${names.join(', ') || 'none'}.`,
+  );
+}
+
+/** `job` gives undefined once the job has stopped. */
+export async function query(
+  job: () => { post: Post; leader: string | undefined } | undefined,
+  { name, key }: Pick<Query, 'name' | 'key'>,
+): Promise<unknown> {
+  // An earlier attempt stays open, since its worker may only be busy.
+  const [done, attempts] = [new AbortController(), [] as Promise<{ value: unknown }>[]];
+  try {
+    for (let i = 0; i < ATTEMPTS; i++) {
+      const { post, leader } = job() ?? {};
+      if (!post) throw new MillraceError('The job has stopped, so its state cannot be read.');
+      const asked = leader && post.ask(subjects.query(leader), { type: 'state.get', name, key }, done.signal);
+      if (asked) attempts.push(asked.then((value) => ({ value })));
+      const answer = await Promise.race([...attempts, sleep(ATTEMPT_MS, undefined, { signal: done.signal })]);
+      if (answer) return answer.value;
+    }
+  } finally {
+    done.abort();
+  }
+  throw new MillraceError(
+    `The state ${preview(name)} cannot be read just now: the job is recovering, or is busy.`,
+  );
+}
+
+/** Both return the function that stops them. */
+export function forwardQueries(post: Post, assignment: Assignment): () => void {
+  return post.bus.subscribe(subjects.query(post.host), (request: Query) => {
+    const worker = workerWith(assignment, groupAsked(request, assignment));
+    post.bus.send(subjects.query(worker), request).catch((error) => post.refuse(request, error));
+  });
+}
+
+export function answerQueries(post: Post, database: Database, assignment: Assignment): () => void {
+  return post.bus.subscribe(subjects.query(post.host), (request: Query) => {
+    const group = groupAsked(request, assignment);
+    try {
+      if (workerWith(assignment, group) === post.host)
+        post.answer(request, committedValue(database, request.name, group, request.key));
+    } catch (error) {
+      post.refuse(request, error);
+    }
+  });
+}
+
+function groupAsked({ key }: Query, { layout }: Assignment): number {
+  return groupOf(hashOf(keyId(key)), layout.length);
+}

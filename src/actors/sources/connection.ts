@@ -1,0 +1,150 @@
+// Runs a user's receiver from one `onStart` to its `onStop`, and turns its calls into the receiver actor's events.
+import { settlesWithin } from '../../core/clock.js';
+import { handled } from '../../core/deferred.js';
+import { messageOf, MillraceError, SourceError } from '../../core/errors.js';
+import { Letter } from '../../core/letters.js';
+import { loggerFor } from '../../core/logger.js';
+import { attach, type Receiver } from '../../core/receiver.js';
+import type { SourceNode } from '../../plan/node.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Intake } from './intake.js';
+
+export type ConnectionEvent =
+  /** The intake has changed in a way that a guard may care about. It is not sent for every record. */
+  | { readonly type: 'feed.stored' }
+  | { readonly type: 'feed.ended' }
+  | { readonly type: 'feed.broke'; readonly reason: string }
+  | { readonly type: 'feed.failed'; readonly error: Error };
+
+/** `onStop` is not waited for longer than this. */
+export const ON_STOP_TIMEOUT_MS = 2000;
+
+const LAST_RECORD_WAIT_MS = 200;
+
+export class Connection {
+  /** A record has come since the last start. */
+  hasDelivered = false;
+  /** The coordinator's setting, which this process need not share. */
+  drain = false;
+  private phase: 'stopped' | 'running' | 'stopping' = 'stopped';
+  private run = new AbortController();
+  private started = Promise.resolve();
+  private stopped = Promise.resolve();
+  private readonly receiver: Receiver<unknown>;
+  private lastError: { lastErrorMessage?: string; lastErrorTime?: number } = {};
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly node: SourceNode,
+    private readonly intake: Intake,
+  ) {
+    this.receiver = (node.input as { receiver: Receiver<unknown> }).receiver;
+  }
+
+  /** Silence says nothing of what the sender has. */
+  get isCutOff(): boolean {
+    return this.phase !== 'running' || this.receiver.isCutOff();
+  }
+
+  start(send: (event: ConnectionEvent) => void): void {
+    const { intake, receiver, node } = this;
+    const tell = (event: ConnectionEvent): void => void (this.phase === 'running' && send(event));
+    const fail = (cause: unknown): void =>
+      tell({
+        type: 'feed.failed',
+        error: new SourceError(`${node.site.toString()}: ${messageOf(cause)}`, { cause }),
+      });
+    const store = (add: () => Promise<void>): Promise<void> => {
+      if (this.phase === 'stopped')
+        return refusal('The receiver has stopped. Check isStopped() before store().');
+      const before = signature(intake);
+      const stored = attempt(add, fail);
+      if (signature(intake) !== before || !this.hasDelivered) {
+        this.hasDelivered = true;
+        send({ type: 'feed.stored' });
+      }
+      return stored;
+    };
+    const isDraining = (): boolean => this.drain;
+    attach(receiver, {
+      get drain() {
+        return isDraining();
+      },
+      store: (records) => store(() => intake.add(records)),
+      storeDurably: (records) => store(() => intake.addDurably(records)),
+      deadLetter:
+        this.runtime.settings.deadLetters === undefined
+          ? undefined
+          : (...bad) => store(() => intake.add([new Letter(...bad)])),
+      lastStored() {
+        intake.onOvertaken = () =>
+          tell({ type: 'feed.broke', reason: 'another process has read this feed meanwhile' });
+        return intake.last();
+      },
+      restart: (message, error) => tell({ type: 'feed.broke', reason: describe(message, error) }),
+      end: () => tell({ type: 'feed.ended' }),
+      fail,
+      report: (message, error) => this.warn(describe(message, error)),
+      isStopped: () => this.phase !== 'running',
+    });
+    [this.phase, this.hasDelivered, intake.isOvertaken] = ['running', false, false];
+    this.notify('onReceiverStarted');
+    const { signal } = (this.run = new AbortController());
+    this.started = (async () => receiver.onStart(signal))().catch((error: unknown) => {
+      if (!signal.aborted) tell({ type: 'feed.broke', reason: messageOf(error) });
+    });
+  }
+
+  /** `onStop` may still store what it holds. It never rejects, and may be called in any phase. */
+  stop(why?: 'restart'): Promise<void> {
+    if (this.phase !== 'running') return this.stopped;
+    this.phase = 'stopping';
+    this.run.abort();
+    this.intake.release();
+    const stopping = (async () => this.receiver.onStop())().catch((error: unknown) =>
+      this.warn(`onStop failed: ${messageOf(error)}`),
+    );
+    // A loop in `onStart` needs a moment to see `isStopped()`. If it missed that, a restart would make two of it.
+    const returning = settlesWithin(
+      this.started,
+      why === 'restart' ? ON_STOP_TIMEOUT_MS : LAST_RECORD_WAIT_MS,
+    );
+    return (this.stopped = settlesWithin(Promise.all([stopping, returning]), ON_STOP_TIMEOUT_MS).then(() => {
+      this.phase = 'stopped';
+      this.intake.release();
+      this.notify('onReceiverStopped');
+    }));
+  }
+
+  warn(message: string): void {
+    loggerFor(this.node.site, this.runtime.logger).warn(message);
+    this.lastError = { lastErrorMessage: message, lastErrorTime: this.runtime.clock.now() };
+    this.notify('onReceiverError');
+  }
+
+  private notify(event: 'onReceiverStarted' | 'onReceiverError' | 'onReceiverStopped'): void {
+    this.runtime.notify(event, { name: this.node.name, active: this.phase === 'running', ...this.lastError });
+  }
+}
+
+function signature({ isEmpty, isRipe, isThrottled }: Intake): number {
+  return Number(isEmpty) + 2 * Number(isRipe) + 4 * Number(isThrottled);
+}
+
+function attempt(add: () => Promise<void>, onRefusal: (error: unknown) => void): Promise<void> {
+  try {
+    return add();
+  } catch (error) {
+    onRefusal(error);
+    return refusal(messageOf(error));
+  }
+}
+
+/** A caller need not await `store`, so its rejection must not end the process. */
+function refusal(message: string): Promise<never> {
+  return handled(Promise.reject(new MillraceError(message)));
+}
+
+function describe(message: string, error: unknown): string {
+  return error === undefined ? message : `${message}: ${messageOf(error)}`;
+}

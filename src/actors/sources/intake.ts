@@ -1,0 +1,261 @@
+// What a receiver has stored and no batch has committed: first in a buffer, then in written-ahead blocks.
+// A source's records are numbered from 0, and its position is the number of the next one to take.
+import { BLOCK_RECORDS } from '../../core/block.js';
+import { copy } from '../../core/copy.js';
+import { deferred, handled, type Deferred } from '../../core/deferred.js';
+import { MillraceError } from '../../core/errors.js';
+import { Letter } from '../../core/letters.js';
+import { approximateBytes } from '../../core/size.js';
+import type { SourcePlan, Split } from '../../core/source.js';
+import { WHOLE } from '../../plan/watermarks.js';
+import { missingBlock, type BlockLog, type BlockRef } from '../../storage/storage.js';
+
+/** The records `from` up to `to` of one block. */
+export interface BlockRange {
+  readonly block: BlockRef;
+  readonly from: number;
+  readonly to: number;
+}
+
+interface Allowance {
+  readonly maxRecords: number;
+  readonly maxBytes: number;
+}
+
+export const POSITION = 'next';
+const BLOCK_BYTES = 512 * 1024;
+/** The buffer holds this many blocks' worth while the disk catches up. */
+const BUFFERED_BLOCKS = 4;
+
+interface Pending {
+  readonly records: unknown[];
+  sizeBytes: number;
+  durable?: Deferred<void>;
+}
+
+export class Intake {
+  private blocks: BlockRef[] = [];
+  /** The first record that no plan has taken. */
+  private next = 0;
+  private unplannedBytes = 0;
+  /** Blocks to be, oldest first. */
+  private buffer: Pending[] = [];
+  /** The first of them takes no more records: it is being written, or must be written again as it is. */
+  private sealed: Pending | undefined;
+  private buffered = { records: 0, sizeBytes: 0 };
+  private room: Deferred<void> | undefined;
+  /** The last record that is no dead letter, for a block that holds only letters to remember. */
+  private newest: unknown;
+  /** How many records have ever been buffered, and how many of those written. */
+  received = 0;
+  written = 0;
+  /**
+   * Set for a feed that goes on after the last stored record. If another process has stored records meanwhile, what
+   * this one holds would repeat them. So that is dropped, with all that follows until `isOvertaken` is cleared.
+   */
+  onOvertaken: (() => void) | undefined;
+  isOvertaken = false;
+
+  constructor(
+    private readonly log: BlockLog,
+    private readonly source: string,
+    private allowance: Allowance,
+    private readonly keepsLetters = false,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.buffer.length === 0;
+  }
+
+  /** Waiting longer would gain nothing. */
+  get isRipe(): boolean {
+    return (
+      this.buffer.length > 1 || this.buffer.some((block) => block.durable !== undefined || isFull(block))
+    );
+  }
+
+  /** There is a batch's worth waiting, or the disk is behind. */
+  get isThrottled(): boolean {
+    return this.room !== undefined;
+  }
+
+  get unplanned(): number {
+    return this.end - this.next + this.buffered.records;
+  }
+
+  /** Learns what the log holds. */
+  async load(): Promise<void> {
+    const { end } = this;
+    this.blocks = await this.log.list(this.source);
+    if (this.onOvertaken && this.end !== end) {
+      this.isOvertaken = true;
+      this.abandon();
+      this.onOvertaken();
+    }
+    if (!this.keepsLetters || !this.isEmpty) return;
+    const { received } = this;
+    const newest = await this.last();
+    if (this.received === received) this.newest = newest;
+  }
+
+  /** Forgets every cut since the one that left `position`. */
+  rewind(position: number): void {
+    const first = this.blocks[0]?.first ?? 0;
+    if (position < first) throw missingBlock(this.source, { first: position, count: first - position });
+    if (position > this.end) throw missingBlock(this.source, { first: this.end, count: position - this.end });
+    this.moveTo(position);
+  }
+
+  /** Takes all of the records or, with a `ValueError`, none. Resolves when there is room for more. */
+  add(records: readonly unknown[]): Promise<void> {
+    if (this.isOvertaken) return ROOM;
+    for (const record of records.map(copy)) this.append(this.openBlock(), record);
+    return this.checkRoom();
+  }
+
+  /** The records go in one block, so they become durable together, and after all that came before. */
+  addDurably(records: readonly unknown[]): Promise<void> {
+    if (this.isOvertaken) return handled(Promise.reject(notDurable()));
+    const copies = records.map(copy);
+    const block = copies.length > 0 ? this.openBlock() : this.buffer.at(-1);
+    if (!block) return ROOM;
+    for (const record of copies) this.append(block, record);
+    void this.checkRoom();
+    return handled((block.durable ??= deferred()).promise.then(() => this.room?.promise));
+  }
+
+  /** The newest record, written or not. The log never trims its newest block. */
+  async last(): Promise<unknown> {
+    const pending = this.buffer.at(-1);
+    if (pending) return copy(lastIn(pending.records));
+    const block = this.blocks.at(-1);
+    return block && lastIn(await this.log.read(this.source, block));
+  }
+
+  /** Writes the oldest buffered block. After an error it may be called again. */
+  async writeAhead(): Promise<void> {
+    const pending = (this.sealed = this.buffer[0]);
+    let block: BlockRef | undefined;
+    while (!(block = await this.log.append(this.source, this.blocks.at(-1), pending.records))) {
+      await this.load();
+      if (this.buffer[0] !== pending) return;
+    }
+    if (block !== this.blocks.at(-1)) {
+      this.blocks.push(block);
+      this.unplannedBytes += block.sizeBytes;
+    }
+    this.written += pending.records.length;
+    if (this.buffer[0] === pending) {
+      this.buffer.shift();
+      this.buffered.records -= pending.records.length;
+      this.buffered.sizeBytes -= pending.sizeBytes;
+    }
+    pending.durable?.resolve();
+    void this.checkRoom();
+  }
+
+  /** The next batch's share of the written blocks. */
+  cut(allowance: Allowance): Omit<SourcePlan<number, BlockRange>, 'caughtUp'> {
+    this.allowance = allowance;
+    // A sender that is held back has a backlog of its own, though the cut may take all that is here.
+    const waiting = this.isThrottled ? [WHOLE] : undefined;
+    const splits: Split<BlockRange>[] = [];
+    let [next, sizeBytes] = [this.next, 0];
+    const limit = this.next + allowance.maxRecords;
+    for (const block of this.blocks) {
+      // A cut that ends inside a block leaves `next` short of the following one, which is no gap.
+      if (next >= limit || sizeBytes >= allowance.maxBytes) break;
+      const from = next - block.first;
+      const to = Math.min(block.count, limit - block.first);
+      if (from < 0) throw missingBlock(this.source, { first: next, count: -from });
+      if (from >= block.count) continue;
+      splits.push({ range: { block, from, to }, records: to - from });
+      sizeBytes += (block.sizeBytes * (to - from)) / block.count;
+      next = block.first + to;
+    }
+    this.moveTo(next);
+    const backlogRecords = this.unplanned;
+    return { splits, advance: splits.length > 0 ? [[POSITION, next]] : [], backlogRecords, waiting };
+  }
+
+  /** Deletes the blocks that lie wholly before a committed position. */
+  async commit(position: number): Promise<void> {
+    // A batch that ran again was cut before the last `rewind`.
+    if (position > this.next) this.moveTo(position);
+    const keep = this.blocks.findLastIndex(({ first }) => first <= position);
+    if (keep <= 0) return;
+    this.blocks = this.blocks.slice(keep);
+    await this.log.trim(this.source, this.blocks[0]);
+  }
+
+  /** Lets go of everyone who waits. What was not written is lost, and those who asked to know are told. */
+  abandon(): void {
+    for (const { durable } of this.buffer.splice(0)) durable?.reject(notDurable());
+    this.buffered = { records: 0, sizeBytes: 0 };
+    this.written = this.received;
+    this.release();
+  }
+
+  /** Lets those who wait for room go on, so that they can see that the receiver has stopped. */
+  release(): void {
+    this.room?.resolve();
+    this.room = undefined;
+  }
+
+  private get end(): number {
+    const last = this.blocks.at(-1);
+    return last ? last.first + last.count : 0;
+  }
+
+  private moveTo(position: number): void {
+    this.next = position;
+    const unplanned = this.blocks.filter(({ first }) => first >= position);
+    this.unplannedBytes = unplanned.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+    void this.checkRoom();
+  }
+
+  private openBlock(): Pending {
+    const last = this.buffer.at(-1);
+    if (last && last !== this.sealed && !isFull(last)) return last;
+    const block = { records: [], sizeBytes: 0 };
+    this.buffer.push(block);
+    return block;
+  }
+
+  private append(block: Pending, record: unknown): void {
+    if (!(record instanceof Letter)) this.newest = record;
+    else if (block.records.length === 0) record.previous = this.newest;
+    const sizeBytes = approximateBytes(record);
+    block.records.push(record);
+    block.sizeBytes += sizeBytes;
+    this.buffered.sizeBytes += sizeBytes;
+    this.buffered.records++;
+    this.received++;
+  }
+
+  private checkRoom(): Promise<void> {
+    const { maxRecords, maxBytes } = this.allowance;
+    const isFull =
+      this.unplanned >= maxRecords ||
+      this.unplannedBytes + this.buffered.sizeBytes >= maxBytes ||
+      this.buffer.length > BUFFERED_BLOCKS;
+    if (isFull) return (this.room ??= deferred()).promise;
+    this.release();
+    return ROOM;
+  }
+}
+
+const ROOM = Promise.resolve();
+
+function notDurable(): MillraceError {
+  return new MillraceError('The receiver stopped before this was durable.');
+}
+
+function lastIn(records: readonly unknown[]): unknown {
+  const at = records.findLastIndex((record) => !(record instanceof Letter));
+  return at >= 0 ? records[at] : (records[0] as Letter | undefined)?.previous;
+}
+
+function isFull({ records, sizeBytes }: Pending): boolean {
+  return records.length >= BLOCK_RECORDS || sizeBytes >= BLOCK_BYTES;
+}

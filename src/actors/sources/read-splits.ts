@@ -1,0 +1,71 @@
+// The head of a source's stage: one worker's splits, as chunks.
+import { InputGoneError, messageOf, MillraceError, SourceError } from '../../core/errors.js';
+import { Letter, OFFER, type Letters } from '../../core/letters.js';
+import { loggerFor } from '../../core/logger.js';
+import type { PlannedSplit } from '../../core/plan.js';
+import type { ReadContext } from '../../core/source.js';
+import type { Chunk } from '../../operators/operator.js';
+import type { SourceNode } from '../../plan/node.js';
+import { SplitError } from '../messages/failure.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { BlockRange } from './intake.js';
+
+export async function* readSplits(
+  node: SourceNode,
+  splits: readonly PlannedSplit[],
+  { blockLog, logger }: Runtime,
+  signal: AbortSignal,
+  letters: Letters | undefined,
+): AsyncGenerator<Chunk> {
+  const context: ReadContext = {
+    logger: loggerFor(node.site, logger),
+    signal,
+    deadLetter: letters?.areKept
+      ? (...bad) => letters.addUndecoded(node.site, new Letter(...bad))
+      : undefined,
+  };
+  let order: number[] = [];
+  for (const [i, split] of splits.entries()) {
+    const { partition, index, range, shard } = split;
+    // Neighbouring splits make one run, and so are combined together.
+    if (splits[i - 1]?.index !== index - 1 || splits[i - 1].partition !== partition) order = [index];
+    if ('receiver' in node.input) {
+      const { block, from, to } = range as BlockRange;
+      const stored = (await blockLog.read(node.name, block)).slice(from, to);
+      yield { partition, order, records: withoutLetters(stored, node, letters) };
+      continue;
+    }
+    const { source } = node.input;
+    try {
+      for await (const records of source.read(range, context)) {
+        if (!Array.isArray(records)) throw new SourceError('read() must give arrays of records.');
+        yield { partition, order, records, shard };
+      }
+    } catch (error) {
+      throw explain(error, node, split, source.onGone === 'skip');
+    }
+  }
+}
+
+/** A receiver's letters are written ahead among its records, perhaps by a run that had the flag when this has not. */
+function withoutLetters(stored: unknown[], { site }: SourceNode, letters: Letters | undefined): unknown[] {
+  if (!stored.some((record) => record instanceof Letter)) return stored;
+  for (const letter of stored) {
+    if (!(letter instanceof Letter)) continue;
+    if (letters?.areKept) letters.addUndecoded(site, letter);
+    else throw new SourceError(`${site.toString()}: it received a bad record (${letter.error}). ${OFFER}`);
+  }
+  return stored.filter((record) => !(record instanceof Letter));
+}
+
+function explain(
+  error: unknown,
+  { site }: SourceNode,
+  { source, index }: PlannedSplit,
+  maySkip: boolean,
+): Error {
+  const message = `${site.toString()}: ${messageOf(error)}`;
+  if (!(error instanceof MillraceError)) return new SplitError(message, { source, index, remedy: 'retry' });
+  if (!(error instanceof InputGoneError)) return new SourceError(message, { cause: error.cause });
+  return maySkip ? new SplitError(message, { source, index, remedy: 'skip' }) : new InputGoneError(message);
+}

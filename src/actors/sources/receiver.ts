@@ -1,0 +1,331 @@
+// The actor of a source that is pushed to. One region keeps the connection up, and the other writes what
+// arrives ahead in blocks. Every process has one for each such source; the coordinator wakes one of them.
+import {
+  and,
+  assertEvent,
+  assign,
+  enqueueActions,
+  fromCallback,
+  fromPromise,
+  not,
+  or,
+  setup,
+  stateIn,
+} from 'xstate';
+import { backoffMs } from '../../core/clock.js';
+import { handled } from '../../core/deferred.js';
+import { UnavailableError } from '../../storage/storage.js';
+import { withRetryNote } from '../messages/failure.js';
+import { mailbox } from '../messages/post.js';
+import { subjects, type Request, type SourceMessage, type SourceRequest } from '../messages/protocol.js';
+import { itsContext, itsError } from '../runtime/params.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Connection, type ConnectionEvent } from './connection.js';
+import { Intake } from './intake.js';
+
+interface Input {
+  readonly runtime: Runtime;
+  readonly index: number;
+}
+
+interface Context extends Input {
+  readonly intake: Intake;
+  readonly connection: Connection;
+  /** The newest request. The coordinator has given up any earlier one. */
+  readonly request?: SourceRequest;
+  /** It is answered once this many records are written: those that came before it did. */
+  readonly answerAfter: number;
+  readonly restarts: number;
+  readonly release?: Request<'source.release'>;
+  /** The host of the coordinator that had the feed finish. Another one starts it again. */
+  readonly finishedBy?: string;
+  /** The process is stopping. */
+  readonly halting: boolean;
+  /** Why the feed, or the log, is beyond cure. */
+  readonly error?: unknown;
+}
+
+type Events =
+  | SourceMessage
+  | Request<'source.locate' | 'source.release'>
+  | ConnectionEvent
+  | { readonly type: 'halt' | 'answered' };
+
+/** How long a record may wait for others to share its block. */
+const MAX_LINGER_MS = 50;
+const LOG_RETRY_MS = 200;
+
+function positionIn(positions: readonly (readonly [string, unknown])[]): number {
+  return (positions[0]?.[1] as number | undefined) ?? 0;
+}
+
+/** A feed's failure shows only when all that it delivered has been processed. */
+function respond(
+  { runtime: { post }, intake, connection, request, error }: Context,
+  hasEnded: boolean,
+): void {
+  try {
+    if (request!.type === 'source.finish') return post.answer(request!, intake.unplanned > 0);
+    if (request!.type === 'source.reset')
+      return post.answer(request!, intake.rewind(positionIn(request!.positions)));
+    if (error !== undefined && intake.unplanned === 0) return post.refuse(request!, error);
+    const plan = { isAbsent: !hasEnded && connection.isCutOff, ...intake.cut(request!) };
+    post.answer(request!, { ...plan, caughtUp: hasEnded && error === undefined && intake.unplanned === 0 });
+  } catch (error) {
+    post.refuse(request!, error);
+  }
+}
+
+const isLeaving = stateIn('#leaving');
+const keptError = ({ context }: { context: Context }): unknown => context.error;
+
+export const receiverMachine = setup({
+  types: {} as { input: Input; context: Context; events: Events },
+  actors: {
+    mailbox,
+    load: fromPromise<void, Context>(({ input }) => input.intake.load()),
+    feed: fromCallback<Events, Context>(({ input, sendBack }) => input.connection.start(sendBack)),
+    disconnect: fromPromise<void, Context>(({ input }) => input.connection.stop()),
+    awaitRestart: fromPromise<void, Context>(({ input }) => input.connection.stop('restart')),
+    writeAhead: fromPromise<void, Context>(({ input }) => input.intake.writeAhead()),
+  },
+  actions: {
+    take: assign(({ context, event }) => ({
+      request: event as SourceRequest,
+      answerAfter: context.intake.received,
+    })),
+    answer: enqueueActions(({ context, enqueue }, feed: 'ended' | undefined) => {
+      enqueue(() => respond(context, feed === 'ended'));
+      enqueue.assign({ request: undefined });
+      // A cut makes room, which the guards see only in a later step.
+      enqueue.sendTo(({ self }) => self, { type: 'answered' });
+    }),
+    refuse: enqueueActions(({ context: { runtime, request }, enqueue }, error: unknown) => {
+      if (request) enqueue(() => runtime.post.refuse(request, error));
+      enqueue.assign({ request: undefined });
+    }),
+    /** Has the guards look again at the intake, which changes between events. */
+    reconsider: assign({}),
+    abandon: ({ context }) => context.intake.abandon(),
+    sayIfRunning: ({ context, event }, isRunning: boolean) => {
+      assertEvent(event, 'source.locate');
+      context.runtime.post.answer(event, isRunning);
+    },
+    trim: ({ context, event }) => {
+      assertEvent(event, 'source.committed');
+      // One that fails is made good by the next.
+      void handled(context.intake.commit(positionIn(event.advance)));
+    },
+    warn: ({ context: { connection, restarts }, event }) => {
+      assertEvent(event, 'feed.broke');
+      connection.warn(withRetryNote(event.reason, restarts));
+    },
+    releaseAtOnce: ({ context, event }) => {
+      assertEvent(event, 'source.release');
+      context.runtime.post.answer(event, undefined);
+    },
+    takeRelease: assign(({ event }) => {
+      assertEvent(event, 'source.release');
+      return { request: undefined, release: event };
+    }),
+    confirmRelease: ({ context: { runtime, release } }) => release && runtime.post.answer(release, undefined),
+    noteDrain: ({ context, event }) => {
+      assertEvent(event, 'source.reset');
+      context.connection.drain = event.drain;
+    },
+    noteHalt: assign({ halting: true }),
+    noteFinish: assign({ finishedBy: ({ context }) => context.request!.replyTo.host }),
+    forgetFinish: assign({ finishedBy: undefined }),
+    noteError: assign((_, error: unknown) => ({ error })),
+    forgetError: assign({ error: undefined }),
+    countRestart: assign({ restarts: ({ context }) => context.restarts + 1 }),
+    forgetRestarts: assign({ restarts: 0 }),
+  },
+  guards: {
+    isAsked: ({ context }) => context.request !== undefined,
+    mayCut: ({ context: { request, intake, answerAfter } }) =>
+      request?.type === 'source.cut' && intake.written >= answerAfter,
+    isAskedToReset: ({ context }) => context.request?.type === 'source.reset',
+    hasNewCoordinator: ({ context: { request, finishedBy } }) =>
+      request?.type === 'source.reset' && finishedBy !== undefined && finishedBy !== request.replyTo.host,
+    isHalting: ({ context }) => context.halting,
+    hasFlushed: or([({ context }: { context: Context }) => context.intake.isEmpty, stateIn('#logFailed')]),
+    isAskedToFinish: ({ context }) => context.request?.type === 'source.finish',
+    hasFinished: ({ context }) => context.request?.type === 'source.finish' && context.intake.isEmpty,
+    hasRecords: ({ context }) => !context.intake.isEmpty,
+    isUrgent: ({ context }) => context.intake.isRipe || context.request !== undefined,
+    isThrottled: ({ context }) => context.intake.isThrottled,
+    hasRoom: ({ context }) => !context.intake.isThrottled,
+    isUnavailable: (_, error: unknown) => error instanceof UnavailableError,
+  },
+  delays: {
+    backoff: ({ context }) => backoffMs(context.restarts),
+    logRetry: LOG_RETRY_MS,
+    linger: ({ context }) => Math.min(MAX_LINGER_MS, context.runtime.graph.intervalMs / 4),
+  },
+}).createMachine({
+  id: 'receiver',
+  context: ({ input }) => {
+    const { graph, settings, blockLog } = input.runtime;
+    const node = graph.sources[input.index];
+    const first = settings.backpressure ? settings.backpressure.firstBatchRecords : Infinity;
+    const maxRecords = Math.max(1, Math.min(first, (node.maxRate * graph.intervalMs) / 1000));
+    const intake = new Intake(
+      blockLog,
+      node.name,
+      { maxRecords, maxBytes: settings.maxBatchBytes },
+      settings.deadLetters !== undefined,
+    );
+    const connection = new Connection(input.runtime, node, intake);
+    return { ...input, intake, connection, answerAfter: 0, restarts: 0, halting: false };
+  },
+  invoke: {
+    src: 'mailbox',
+    input: ({ context: { runtime, index } }) => ({
+      post: runtime.post,
+      subject: subjects.source(runtime.post.host, index),
+    }),
+  },
+  on: {
+    'source.locate': { actions: { type: 'sayIfRunning', params: false } },
+    'source.release': { actions: 'releaseAtOnce' },
+    'source.reset': { actions: ['take', 'noteDrain'] },
+  },
+  initial: 'dormant',
+  states: {
+    dormant: {
+      entry: ['abandon', 'confirmRelease'],
+      always: { guard: 'isAskedToReset', target: 'loading' },
+      on: { halt: 'stopped' },
+    },
+    loading: {
+      invoke: {
+        src: 'load',
+        input: itsContext,
+        onDone: { target: 'active', actions: 'forgetError' },
+        onError: { target: 'dormant', actions: { type: 'refuse', params: itsError } },
+      },
+      // It is about to run, so a new epoch must not start a second one elsewhere.
+      on: {
+        'source.locate': { actions: { type: 'sayIfRunning', params: true } },
+        'source.release': { target: 'dormant', actions: 'takeRelease' },
+        halt: 'stopped',
+      },
+    },
+    active: {
+      on: {
+        'source.locate': { actions: { type: 'sayIfRunning', params: true } },
+        'source.cut': { actions: 'take' },
+        'source.finish': { actions: 'take' },
+        'source.committed': { actions: 'trim' },
+        'source.release': { target: '.feed.leaving', actions: 'takeRelease' },
+        'feed.stored': { actions: 'reconsider' },
+        answered: { actions: 'reconsider' },
+        halt: { target: '.feed.leaving', actions: 'noteHalt' },
+      },
+      type: 'parallel',
+      states: {
+        feed: {
+          initial: 'connected',
+          states: {
+            connected: {
+              entry: 'forgetFinish',
+              invoke: { src: 'feed', input: itsContext },
+              always: { guard: 'isAskedToFinish', target: 'ending', actions: 'noteFinish' },
+              on: {
+                'feed.ended': 'ending',
+                'feed.failed': { target: 'ending', actions: { type: 'noteError', params: itsError } },
+                'feed.broke': { target: 'restarting', actions: ['countRestart', 'warn'] },
+              },
+              initial: 'starting',
+              states: {
+                starting: {
+                  tags: 'connecting',
+                  on: { 'feed.stored': { target: 'receiving', actions: 'forgetRestarts' } },
+                },
+                receiving: { always: { guard: 'isThrottled', target: 'throttled' } },
+                throttled: { always: { guard: 'hasRoom', target: 'receiving' } },
+              },
+            },
+            restarting: {
+              tags: 'down',
+              invoke: { src: 'awaitRestart', input: itsContext, onDone: 'backingOff' },
+            },
+            backingOff: {
+              tags: 'down',
+              always: { guard: 'isAskedToFinish', target: 'ended', actions: 'noteFinish' },
+              after: { backoff: 'connected' },
+            },
+            ending: { invoke: { src: 'disconnect', input: itsContext, onDone: 'ended' } },
+            ended: {
+              id: 'ended',
+              always: [
+                { guard: 'hasFinished', actions: 'answer' },
+                { guard: 'hasNewCoordinator', target: 'connected' },
+              ],
+            },
+            leaving: {
+              id: 'leaving',
+              initial: 'disconnecting',
+              states: {
+                disconnecting: { invoke: { src: 'disconnect', input: itsContext, onDone: 'flushing' } },
+                flushing: {
+                  always: [
+                    { guard: and(['hasFlushed', 'isHalting']), target: '#receiver.stopped' },
+                    { guard: 'hasFlushed', target: '#receiver.dormant' },
+                  ],
+                },
+              },
+            },
+          },
+        },
+        log: {
+          initial: 'idle',
+          states: {
+            idle: {
+              always: [
+                { guard: and(['isAskedToReset', not(isLeaving)]), target: 'reloading' },
+                { guard: and(['mayCut', stateIn('#ended')]), actions: { type: 'answer', params: 'ended' } },
+                { guard: 'mayCut', actions: 'answer' },
+                { guard: 'hasRecords', target: 'lingering' },
+              ],
+            },
+            lingering: {
+              always: { guard: or(['isUrgent', isLeaving]), target: 'writing' },
+              after: { linger: 'writing' },
+            },
+            // While this process was thought dead, another may have run the receiver.
+            reloading: {
+              invoke: {
+                src: 'load',
+                input: itsContext,
+                onDone: [
+                  { guard: and(['isAskedToReset', not(isLeaving)]), target: 'idle', actions: 'answer' },
+                  { target: 'idle' },
+                ],
+                onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+              },
+            },
+            writing: {
+              invoke: {
+                src: 'writeAhead',
+                input: itsContext,
+                onDone: 'idle',
+                onError: [
+                  { guard: { type: 'isUnavailable', params: itsError }, target: 'retrying' },
+                  { target: 'failed', actions: { type: 'noteError', params: itsError } },
+                ],
+              },
+            },
+            retrying: { after: { logRetry: 'writing' } },
+            failed: {
+              id: 'logFailed',
+              always: { guard: 'isAsked', actions: { type: 'refuse', params: keptError } },
+            },
+          },
+        },
+      },
+    },
+    stopped: { type: 'final', entry: 'abandon' },
+  },
+});

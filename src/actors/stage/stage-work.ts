@@ -1,0 +1,217 @@
+// What one stage does on one worker: runs its head, passes the records through its loop, and ships them on.
+import { BLOCK_RECORDS, countOf, type Block } from '../../core/block.js';
+import { SourceError, StorageError } from '../../core/errors.js';
+import type { EventClock } from '../../core/event-time.js';
+import { Letters, rejecter } from '../../core/letters.js';
+import type { BatchHeader, PlannedSplit } from '../../core/plan.js';
+import type { Effects } from '../../core/shared-values.js';
+import { Pipeline } from '../../execution/pipeline.js';
+import { fuse } from '../../operators/fuse.js';
+import { Partition, type Chunk, type Operator } from '../../operators/operator.js';
+import { groupsByPartition } from '../../plan/layout.js';
+import type { OutputNode, SourceNode, WideNode } from '../../plan/node.js';
+import { isDue } from '../../plan/schedule.js';
+import type { Lane, Stage } from '../../plan/stages.js';
+import type { Database } from '../../storage/database.js';
+import { StageState } from '../../storage/stage-state.js';
+import { workersIn, type Assignment } from '../messages/assignment.js';
+import { subjects, type RunHeader, type StageResult } from '../messages/protocol.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { readSplits } from '../sources/read-splits.js';
+import { Exchange } from './exchange.js';
+import { Inbox } from './inbox.js';
+import { StageMeter } from './stage-meter.js';
+import { StageTimes } from './stage-times.js';
+
+/** A replay has no flag to offer. */
+function lettersFor({ graph, script }: Runtime, { time, maxLetterBytes }: RunHeader): Letters | undefined {
+  if (script && maxLetterBytes === undefined) return undefined;
+  return new Letters({ job: graph.name, time, maxBytes: maxLetterBytes });
+}
+
+/** It lasts for one epoch. After a failure only an output's may run again. */
+export class StageWork {
+  inbox: Inbox;
+  readonly exchange: Exchange;
+  private readonly workers: string[];
+  private readonly partitions: { index: number; groups: number[] }[];
+  private pipeline: Pipeline | undefined;
+  private letters: Letters | undefined;
+  private readonly state: StageState;
+  private readonly meter: StageMeter;
+  private readonly times: StageTimes;
+  private operator: Operator | undefined;
+  /** A retry of an output leaves out the partitions that it has written. */
+  private written = new Map<number, unknown>();
+  private readonly effects: Effects[] = [];
+
+  constructor(
+    private readonly runtime: Runtime,
+    readonly stage: Stage,
+    private readonly assignment: Assignment,
+    database: Database,
+    cacheBytes: number,
+  ) {
+    const { hosts, layout } = assignment;
+    this.workers = workersIn(assignment);
+    this.partitions = groupsByPartition(layout)
+      .map((groups, index) => ({ index, groups }))
+      .filter(({ index }) => hosts[index] === runtime.post.host);
+    this.inbox = this.emptyInbox();
+    this.exchange = new Exchange(runtime.post, assignment, stage.id);
+    this.meter = new StageMeter(runtime.activity, stage.id);
+    this.times = new StageTimes(runtime.graph, stage);
+    this.state = new StageState(database, stage.head.name ?? '', cacheBytes);
+  }
+
+  hasAllInput({ firing }: BatchHeader): boolean {
+    const lanes = this.stage.feeds.filter((lane) => isDue(lane.from.head, firing));
+    const ends = lanes.reduce((sum, lane) => sum + this.endpoints(lane).length, 0);
+    return this.inbox.ends >= ends + this.times.informants * this.workers.length;
+  }
+
+  async run(header: RunHeader, splits: readonly PlannedSplit[], signal: AbortSignal): Promise<StageResult> {
+    const { head, id } = this.stage;
+    const [endRun, recordsIn] = [this.meter.begin(), this.inbox.records];
+    let recordsOut = 0;
+    this.letters = lettersFor(this.runtime, header);
+    const eventTime = this.times.clock(header, this.inbox.sightings);
+    try {
+      if (head.kind === 'output') await this.write(head, header, signal);
+      else
+        recordsOut = await this.runtime.graph.shared.track(this.effects, () =>
+          this.compute(head, header, splits, eventTime.clock, signal),
+        );
+      const deltas = [...this.state.drain()];
+      const report = {
+        stage: id,
+        recordsIn,
+        recordsOut,
+        busyMs: endRun(),
+        keysGained: this.state.takeGain(),
+        eventTime: eventTime.report(),
+      };
+      const receipts = [...this.written];
+      this.inbox.close();
+      [this.inbox, this.written] = [this.emptyInbox(), new Map<number, unknown>()];
+      const mail = this.letters?.areKept ? this.letters.mail : undefined;
+      this.letters = undefined;
+      return { report, deltas, receipts, mail, effects: this.effects.splice(0) };
+    } catch (error) {
+      endRun();
+      const isNamed =
+        error instanceof StorageError || (head.kind === 'source' && error instanceof SourceError);
+      throw isNamed ? error : head.site.failure(error, header.time);
+    }
+  }
+
+  private emptyInbox(): Inbox {
+    return new Inbox(this.runtime, this.stage.head, this.assignment.layout.length);
+  }
+
+  private async compute(
+    head: SourceNode | WideNode,
+    header: BatchHeader,
+    splits: readonly PlannedSplit[],
+    eventClock: EventClock | undefined,
+    signal: AbortSignal,
+  ): Promise<number> {
+    const { letters, times } = this;
+    times.begin(header);
+    this.pipeline ??= new Pipeline(this.stage, (branches) =>
+      this.meter.holding(fuse(branches, { keepsLetters: letters?.areKept })),
+    );
+    const chunks =
+      head.kind === 'source'
+        ? readSplits(head, splits, this.runtime, signal, letters)
+        : this.meter.marked(this.operate(head, header, eventClock, signal));
+    const run = { header, emits: isDue(head, header.firing), signal, letters, afterChunk: times.afterChunk };
+    const records = await this.pipeline.run(chunks, run, this.ship);
+    for (const [follower, sightings] of times.sightings()) {
+      for (const worker of this.workers) {
+        const subject = subjects.stage(worker, this.assignment.epoch, follower);
+        await this.runtime.post.tell(subject, { type: 'stage.sightings', sightings });
+      }
+    }
+    return records;
+  }
+
+  private operate(
+    head: WideNode,
+    header: BatchHeader,
+    eventClock: EventClock | undefined,
+    signal: AbortSignal,
+  ): Iterable<Chunk> | AsyncIterable<Chunk> {
+    const { inbox, state, stage, letters } = this;
+    if (head.stores) state.begin(header.time);
+    return (this.operator ??= head.create())({
+      site: head.site,
+      time: header.time,
+      keyGroups: header.layout.length,
+      partitionCount: header.partitions,
+      partitions: this.partitions.map(
+        ({ index, groups }) => new Partition(index, groups, inbox.blocksFor(index, head.parents.length)),
+      ),
+      state,
+      fires: isDue(head, header.firing),
+      fresh: header.fresh.includes(head.name ?? ''),
+      eventClock,
+      wants: (port) => stage.ports[port] !== undefined,
+      reject: rejecter(letters, head.site, header.time),
+      letters,
+      layout: header.layout,
+      exchange: (...args) => this.exchange.run(...args),
+      signal,
+    });
+  }
+
+  private async write({ name, output }: OutputNode, header: BatchHeader, signal: AbortSignal): Promise<void> {
+    const { time, partitions } = header;
+    const mark = {
+      job: this.runtime.graph.name,
+      output: name,
+      time,
+      epoch: this.assignment.epoch,
+      partitions,
+    };
+    for (const { index: partition } of this.partitions) {
+      if (this.written.has(partition)) continue;
+      const receipt = await this.runtime.graph.shared.track(this.effects, () =>
+        output.write(this.inbox.blocksFor(partition, 1)[0], { ...mark, partition }),
+      );
+      signal.throwIfAborted();
+      this.written.set(partition, receipt);
+    }
+  }
+
+  private readonly ship = async (lane: Lane, all: Block[], last: boolean): Promise<void> => {
+    const { bus } = this.runtime.post;
+    const { epoch, hosts } = this.assignment;
+    for (const worker of this.endpoints(lane)) {
+      const blocks = all.filter((block) => hosts[block.partition] === worker);
+      const subject = subjects.stage(worker, epoch, lane.to.id);
+      // Several messages keep the size of each bounded, and let the far end decode while this one encodes.
+      const messages: Block[][] = last ? [[]] : [];
+      let records = 0;
+      for (const block of blocks) {
+        if (messages.length === 0 || records >= BLOCK_RECORDS) records = (messages.push([]), 0);
+        messages.at(-1)!.push(block);
+        records += countOf(block);
+      }
+      for (const some of messages) {
+        const message = {
+          type: 'stage.blocks',
+          input: lane.input,
+          blocks: some,
+          last: last && some === messages.at(-1),
+        };
+        await (lane.route.kind === 'stay' ? bus.hand(subject, message) : bus.send(subject, message));
+      }
+    }
+  };
+
+  /** The workers at the other end of a lane, whichever way it runs. */
+  private endpoints(lane: Lane): string[] {
+    return lane.route.kind === 'stay' ? [this.runtime.post.host] : this.workers;
+  }
+}

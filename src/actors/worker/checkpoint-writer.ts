@@ -1,0 +1,219 @@
+// The checkpoint writer: makes one worker's deltas durable, and in the background folds committed ones and
+// takes snapshots. Before an epoch's first batch, it carries out the steps of an upgrade.
+import { assign, enqueueActions, fromPromise, setup } from 'xstate';
+import type { Delta } from '../../core/state.js';
+import { Backlog } from '../../storage/fold.js';
+import type { Holdings, StateLog } from '../../storage/storage.js';
+import { mailbox } from '../messages/post.js';
+import { subjects, type Answer, type Request } from '../messages/protocol.js';
+import { itsContext, itsError, itsOutput } from '../runtime/params.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { reworkState } from './rework.js';
+
+export interface Input {
+  readonly runtime: Runtime;
+  readonly stateLog: StateLog;
+}
+
+type WriterRequest = Request<
+  'writer.halt' | 'writer.restore' | 'writer.rework' | 'writer.write' | 'writer.committed'
+>;
+
+export interface Context extends Input {
+  /** The request in hand. */
+  readonly request?: WriterRequest;
+  readonly backlog?: Backlog;
+  readonly lastBatch: number;
+  /** Written, and not yet committed. */
+  readonly written?: { readonly batch: number; readonly epoch: number; readonly deltas: readonly Delta[] };
+  readonly foldError?: unknown;
+}
+
+const inHand = <T extends WriterRequest['type']>({ request }: Context): Request<T> => request as Request<T>;
+
+type Reworked = Pick<Context, 'backlog' | 'written'> & { readonly answer: Answer<'writer.rework'> };
+
+async function rework(context: Context, signal: AbortSignal): Promise<Reworked> {
+  const { runtime, stateLog } = context;
+  const request = inHand<'writer.rework'>(context);
+  const { batch, epoch } = request;
+  // The last write of a fold may still be on its way.
+  await stateLog.settled();
+  const { deltas, groups } = await reworkState(runtime, stateLog.database, request, signal);
+  const receipt = await stateLog.write(batch, epoch, deltas, signal);
+  stateLog.database.refresh();
+  const backlog = new Backlog(stateLog.database, request.groups, runtime.settings.maxUnfoldedBytes);
+  return { backlog, written: { batch, epoch, deltas }, answer: { groups, receipt } };
+}
+
+const foldError = ({ context }: { context: Context }): unknown => context.foldError;
+const foldFailure = { target: 'failed', actions: { type: 'noteFoldError', params: itsError } } as const;
+
+export const checkpointWriterMachine = setup({
+  types: {} as { input: Input; context: Context; events: WriterRequest },
+  actors: {
+    mailbox,
+    // Another worker may take these key groups next, so no write of a fold may still be on its way.
+    settle: fromPromise<Holdings, Context>(async ({ input: { stateLog } }) => {
+      await stateLog.settled();
+      return stateLog.holdings();
+    }),
+    restore: fromPromise<Backlog, Context>(async ({ input, signal }) => {
+      const { groups, restorePoint } = inHand<'writer.restore'>(input);
+      await input.stateLog.restore(groups, restorePoint, signal);
+      return new Backlog(input.stateLog.database, groups, input.runtime.settings.maxUnfoldedBytes);
+    }),
+    rework: fromPromise<Reworked, Context>(({ input, signal }) => rework(input, signal)),
+    write: fromPromise<unknown, Context>(({ input: { stateLog, written }, signal }) =>
+      stateLog.write(written!.batch, written!.epoch, written!.deltas, signal),
+    ),
+    apply: fromPromise<void, Context>(async ({ input }) => {
+      const { stateLog, backlog, written } = input;
+      await stateLog.committed(
+        written!.batch,
+        written!.deltas,
+        inHand<'writer.committed'>(input).snapshotRound,
+      );
+      backlog!.add(written!.deltas);
+    }),
+    // Folding first keeps a snapshot to the size of the state, however often its keys have changed.
+    snapshot: fromPromise<void, Context>(async ({ input: { stateLog, backlog, lastBatch }, signal }) => {
+      const group = stateLog.snapshotDue()!;
+      await backlog!.fold(group, lastBatch, signal);
+      await stateLog.snapshot(group, signal);
+    }),
+    fold: fromPromise<void, Context>(({ input: { backlog, lastBatch }, signal }) =>
+      backlog!.fold(backlog!.due()!, lastBatch, signal),
+    ),
+  },
+  actions: {
+    take: assign({ request: ({ event }) => event }),
+    rewind: assign(({ context }) => ({
+      lastBatch: inHand<'writer.restore'>(context).lastBatch,
+      written: undefined,
+    })),
+    keepBacklog: assign((_, backlog: Backlog) => ({ backlog, foldError: undefined })),
+    keepDeltas: assign({ written: ({ context }) => inHand<'writer.write'>(context) }),
+    noteApplied: assign({ lastBatch: ({ context }) => context.written!.batch, written: undefined }),
+    finishRework: enqueueActions(({ context, enqueue }, { backlog, written, answer }: Reworked) => {
+      enqueue.assign({ backlog, written });
+      enqueue(() => context.runtime.post.answer(inHand<'writer.rework'>(context), answer));
+    }),
+    noteFoldError: assign((_, foldError: unknown) => ({ foldError })),
+    answer: ({ context }, value?: unknown) => context.runtime.post.answer(context.request!, value),
+    refuse: ({ context }, error: unknown) => context.runtime.post.refuse(context.request!, error),
+  },
+  guards: {
+    hasItsDeltas: ({ context, event }) =>
+      event.type === 'writer.committed' && context.written?.epoch === event.epoch,
+    foldIsDue: ({ context }) => context.backlog!.due() !== undefined,
+    snapshotIsDue: ({ context }) =>
+      context.stateLog.snapshotDue() !== undefined && !context.backlog!.isOverfull,
+    hasRoom: ({ context }) => !context.backlog!.isOverfull,
+    foldFailed: ({ context }) => context.foldError !== undefined,
+  },
+}).createMachine({
+  id: 'checkpointWriter',
+  context: ({ input }) => ({ ...input, lastBatch: 0 }),
+  invoke: {
+    src: 'mailbox',
+    input: ({ context: { runtime } }) => ({
+      post: runtime.post,
+      subject: subjects.writer(runtime.post.host),
+    }),
+  },
+  on: {
+    'writer.halt': { target: '.halting', actions: 'take' },
+    'writer.restore': {
+      target: '.restoring',
+      actions: ['take', 'rewind'],
+    },
+  },
+  initial: 'halted',
+  states: {
+    halted: {},
+    halting: {
+      invoke: {
+        src: 'settle',
+        input: itsContext,
+        onDone: { target: 'halted', actions: { type: 'answer', params: itsOutput } },
+        onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
+      },
+    },
+    restoring: {
+      invoke: {
+        src: 'restore',
+        input: itsContext,
+        onDone: {
+          target: 'serving',
+          actions: [{ type: 'keepBacklog', params: itsOutput<Backlog> }, 'answer'],
+        },
+        onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
+      },
+    },
+    reworking: {
+      invoke: {
+        src: 'rework',
+        input: itsContext,
+        onDone: { target: 'serving', actions: { type: 'finishRework', params: itsOutput<Reworked> } },
+        onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
+      },
+    },
+    serving: {
+      type: 'parallel',
+      on: { 'writer.rework': { target: 'reworking', actions: 'take' } },
+      states: {
+        log: {
+          initial: 'idle',
+          states: {
+            idle: {
+              on: {
+                'writer.write': { target: 'writing', actions: ['take', 'keepDeltas'] },
+                'writer.committed': { guard: 'hasItsDeltas', target: 'applying', actions: 'take' },
+              },
+            },
+            writing: {
+              invoke: {
+                src: 'write',
+                input: itsContext,
+                onDone: { target: 'idle', actions: { type: 'answer', params: itsOutput } },
+                onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+              },
+            },
+            applying: {
+              invoke: {
+                src: 'apply',
+                input: itsContext,
+                onDone: { target: 'stalled', actions: 'noteApplied' },
+                onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+              },
+            },
+            // Holding the answer back holds the next batch back, which is how folding feeds backpressure.
+            stalled: {
+              always: [
+                { guard: 'foldFailed', target: 'idle', actions: { type: 'refuse', params: foldError } },
+                { guard: 'hasRoom', target: 'idle', actions: 'answer' },
+              ],
+            },
+          },
+        },
+        fold: {
+          initial: 'resting',
+          states: {
+            resting: {
+              always: [
+                { guard: 'snapshotIsDue', target: 'snapshotting' },
+                { guard: 'foldIsDue', target: 'folding' },
+              ],
+            },
+            folding: { invoke: { src: 'fold', input: itsContext, onDone: 'resting', onError: foldFailure } },
+            snapshotting: {
+              invoke: { src: 'snapshot', input: itsContext, onDone: 'resting', onError: foldFailure },
+            },
+            failed: {},
+          },
+        },
+      },
+    },
+  },
+});

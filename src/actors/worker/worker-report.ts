@@ -1,0 +1,26 @@
+import type { AnyActorRef } from 'xstate';
+import type { Database } from '../../storage/database.js';
+import { SizeSurvey } from '../../storage/size-survey.js';
+import { subjects, type Request } from '../messages/protocol.js';
+import { statesOf } from '../runtime/actor-states.js';
+import type { Runtime } from '../runtime/runtime.js';
+
+/** Answers questions about a worker. It returns the function that stops it. */
+export function reportOnWorker(
+  { post, graph }: Runtime,
+  database: Database,
+  worker: AnyActorRef,
+  groups: () => readonly number[],
+): () => void {
+  const states = graph.stages.flatMap(({ head }) =>
+    head.kind === 'wide' && head.stores ? [head.name!] : [],
+  );
+  const survey = new SizeSurvey(database, states);
+  return post.bus.subscribe(subjects.report(post.host), (request: Request<'worker.report'>) => {
+    try {
+      post.answer(request, { actors: statesOf('worker', worker), stateBytes: survey.read(groups()) });
+    } catch (error) {
+      post.refuse(request, error);
+    }
+  });
+}

@@ -1,0 +1,108 @@
+// Computes an RDD: a graph that exists for one batch only, and runs stage by stage in the middle of it.
+import { inOrder, type Block } from '../core/block.js';
+import { copyLoosely } from '../core/copy.js';
+import { rejecter, type Letters } from '../core/letters.js';
+import type { BatchShape } from '../core/plan.js';
+import type { Site } from '../core/site.js';
+import type { OperatorState } from '../core/state.js';
+import { fuse } from '../operators/fuse.js';
+import { Partition, type ExchangeBlocks } from '../operators/operator.js';
+import { groupsByPartition } from '../plan/layout.js';
+import { outline, type Node, type WideNode } from '../plan/node.js';
+import { cutStages } from '../plan/stages.js';
+import { Pipeline } from './pipeline.js';
+
+/** Where an RDD is computed: all of it here, or this worker's partitions in step with the others. */
+export interface Venue {
+  readonly header: BatchShape;
+  /** The partitions held here. */
+  readonly partitions: readonly number[];
+  readonly exchange: ExchangeBlocks;
+  /** Without them, as in an output, a bad record is a failure like any other. */
+  readonly letters?: Letters;
+}
+
+/** A venue that holds every partition. */
+export function wholeVenue(header: BatchShape): Venue {
+  return {
+    header,
+    partitions: [...Array(header.partitions).keys()],
+    exchange: (blocks) => Promise.resolve(blocks),
+  };
+}
+
+/**
+ * Records that are there already. Each evaluation gets its own copies, so none sees what another changed, unless
+ * it is known to be the last.
+ */
+export function leaf(
+  site: Site,
+  blocksFor: (partitionCount: number) => readonly LeafBlock[] | Promise<readonly LeafBlock[]>,
+  isLastUse = (): boolean => false,
+): WideNode {
+  return {
+    kind: 'wide',
+    site,
+    parents: [],
+    route: { kind: 'stay' },
+    create: () =>
+      async function* ({ partitions, partitionCount }) {
+        for (const { partition: was, order, values } of await blocksFor(partitionCount)) {
+          // They may come from a batch with more partitions.
+          const partition = was % partitionCount;
+          if (!partitions.some(({ index }) => index === partition)) continue;
+          yield { partition, order, records: isLastUse() ? values : values.map(copyLoosely) };
+        }
+      },
+  };
+}
+
+export type LeafBlock = Pick<Block, 'partition' | 'order' | 'values'>;
+
+const NO_STATE = {} as OperatorState;
+
+/** The venue's share of a node's records, in order. */
+export async function evaluate(node: Node, venue: Venue): Promise<Block[]> {
+  const { header } = venue;
+  const letters = venue.letters?.forEvaluation();
+  const groups = groupsByPartition(header.layout);
+  const stages = cutStages([{ ...leaf(node.site, () => []), parents: [node] }]);
+  const received = stages.map(({ head }) => head.parents.map((): Block[] => []));
+  for (const stage of stages.slice(0, -1)) {
+    const head = stage.head as WideNode;
+    const inputs = received[stage.id];
+    for (const [i, blocks] of head.route.kind === 'stay' ? [] : inputs.entries())
+      inputs[i] = await venue.exchange(blocks, outline(head));
+    const partitions = venue.partitions.map(
+      (index) =>
+        new Partition(
+          index,
+          groups[index],
+          inputs.map((all) => inOrder(all.filter((block) => block.partition === index))),
+        ),
+    );
+    received[stage.id] = [];
+    const task = { site: head.site, time: header.time, keyGroups: header.layout.length, partitions };
+    try {
+      const chunks = head.create()({
+        ...task,
+        partitionCount: header.partitions,
+        layout: header.layout,
+        exchange: venue.exchange,
+        state: NO_STATE,
+        fires: true,
+        fresh: false,
+        wants: () => true,
+        reject: rejecter(letters, head.site, header.time),
+      });
+      await new Pipeline(stage, (branches) =>
+        fuse(branches, { shortLived: true, keepsLetters: letters?.areKept }),
+      ).run(chunks, { header, emits: true, letters }, (lane, blocks) => {
+        for (const block of blocks) received[lane.to.id][lane.input].push(block);
+      });
+    } catch (error) {
+      throw head.site.failure(error, header.time);
+    }
+  }
+  return inOrder(received[stages.length - 1][0]);
+}

@@ -1,0 +1,112 @@
+// Drives one stage's chunks through its fused loops, and hands on the blocks that leave it.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { compareOrders, type Block } from '../core/block.js';
+import type { Letters } from '../core/letters.js';
+import type { BatchShape } from '../core/plan.js';
+import { Exit } from '../operators/exit.js';
+import type { Branch, Loop } from '../operators/narrow.js';
+import type { Chunk } from '../operators/operator.js';
+import type { Head } from '../plan/node.js';
+import type { Lane, Stage, Twig } from '../plan/stages.js';
+
+/** The longest that a stage holds the event loop, give or take a chunk. */
+const TURN_MS = 10;
+
+/** Resolves when there is room for more. `last` ends the lane's batch. */
+type Ship = (lane: Lane, blocks: Block[], last: boolean) => void | Promise<void>;
+
+interface Run {
+  readonly header: BatchShape;
+  readonly emits: boolean;
+  readonly signal?: AbortSignal;
+  readonly letters?: Letters;
+  /** Called before any other stage has had a turn. */
+  readonly afterChunk?: (chunk: Chunk) => void;
+}
+
+interface Port {
+  readonly loop: Loop;
+  readonly exits: { lane: Lane; exit: Exit }[];
+  run?: Chunk;
+}
+
+/** After an error it holds part of a batch, and must not be used again. */
+export class Pipeline {
+  private readonly ports: (Port | undefined)[];
+
+  constructor(stage: Stage, compile: (branches: Branch[]) => Loop) {
+    this.ports = Array.from(stage.ports, (twigs?: Twig[]) => {
+      const exits: Port['exits'] = [];
+      const toBranch = (twig: Twig): Branch => {
+        if ('node' in twig)
+          return { site: twig.node.site, step: twig.node.step, next: twig.next.map(toBranch) };
+        const { index, input, route, to } = twig.lane;
+        const condense = to.head.kind === 'wide' ? to.head.condense : undefined;
+        const exit = new Exit(
+          index,
+          route.kind === 'stay' && takesPacked(to.head),
+          condense && ((records) => condense(records, input)),
+        );
+        exits.push({ lane: twig.lane, exit });
+        return { site: twig.lane.site, route: twig.lane.route, exit };
+      };
+      return twigs && { loop: compile(twigs.map(toBranch)), exits };
+    });
+  }
+
+  /** Returns the number of records that the head gave. Lanes are ended only if the stage `emits`. */
+  async run(
+    chunks: Iterable<Chunk> | AsyncIterable<Chunk>,
+    { header, emits, signal, letters, afterChunk }: Run,
+    ship: Ship,
+  ): Promise<number> {
+    let records = 0;
+    let turnEnds = performance.now() + TURN_MS;
+    for await (const chunk of chunks) {
+      signal?.throwIfAborted();
+      const port = this.ports[chunk.port ?? 0];
+      if (port && chunk.records.length > 0) {
+        records += chunk.records.length;
+        if (!port.run || !continues(port.run, chunk)) beginRun(port, chunk, header);
+        port.loop(chunk.records, header.time, letters);
+        afterChunk?.(chunk);
+        for (const { lane, exit } of port.exits) {
+          const blocks = exit.take();
+          if (blocks.length > 0) await ship(lane, blocks, false);
+        }
+      }
+      if (performance.now() < turnEnds) continue;
+      await nextTurn();
+      turnEnds = performance.now() + TURN_MS;
+    }
+    signal?.throwIfAborted();
+    for (const port of emits ? this.ports : []) {
+      if (!port) continue;
+      endRun(port, header);
+      for (const { lane, exit } of port.exits) await ship(lane, exit.take(), true);
+    }
+    return records;
+  }
+}
+
+function continues(run: Chunk, chunk: Chunk): boolean {
+  return run.partition === chunk.partition && compareOrders(run.order, chunk.order) === 0;
+}
+
+// Another worker's records may belong between two runs, so nothing is combined across them.
+function beginRun(port: Port, { partition, order }: Chunk, header: BatchShape): void {
+  endRun(port, header);
+  port.run = { partition, order, records: [] };
+  for (const { exit } of port.exits) exit.begin(partition, order, header.layout);
+}
+
+function endRun(port: Port, { time }: BatchShape): void {
+  for (const { lane, exit } of port.exits)
+    exit.end((error, record) => lane.site.failure(error, time, record));
+  port.run = undefined;
+}
+
+/** Other operators would only open every block at once. */
+function takesPacked(head: Head): boolean {
+  return head.kind === 'output' || (head.kind === 'wide' && head.window !== undefined);
+}

@@ -21,6 +21,7 @@ import { recordBatch } from './record-batch.js';
 import { recover } from './recover.js';
 import { commit, compute, finishSources, writeNextOutput, type Running } from './run-batch.js';
 import type { Batch, Tenure } from './tenure.js';
+import { noWarnings } from './warnings.js';
 import { watchFence } from './watch-fence.js';
 
 type Input = Pick<Context, 'runtime' | 'batchLog'>;
@@ -121,7 +122,7 @@ export const coordinatorMachine = setup({
     stopOutputs: enqueueActions(({ context, enqueue }) => {
       for (const index of context.runtime.graph.outputs.keys()) enqueue.stopChild(`output ${index}`);
     }),
-    warnOfUntoldLetters: ({ context }) => warnOfUntoldLetters(context.runtime),
+    warnOfUntoldLetters: ({ context }) => warnOfUntoldLetters(context.runtime, context.warnings),
     releasePlanners: ({ context: { runtime } }) =>
       runtime.graph.sources.forEach(({ input }, index) => {
         const subject = subjects.source(runtime.post.host, index);
@@ -175,6 +176,7 @@ export const coordinatorMachine = setup({
         ({ maxRate }) => new Budget(graph.intervalMs, maxRate, settings.backpressure),
       ),
       journal: new Journal(graph, input.runtime.clock),
+      warnings: noWarnings(),
       cluster: { members: [], leader: undefined },
       resumeAt: 0,
       skipTo: 0,

@@ -8,6 +8,7 @@ import type { BatchLog } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Journal } from './journal.js';
 import type { Batch, Tenure } from './tenure.js';
+import type { Warnings } from './warnings.js';
 
 export interface Context {
   readonly runtime: Runtime;
@@ -16,6 +17,7 @@ export interface Context {
   /** By source. */
   readonly budgets: readonly Budget[];
   readonly journal: Journal;
+  readonly warnings: Warnings;
   readonly cluster: ClusterView;
   readonly tenure?: Tenure;
   readonly batch?: Batch;

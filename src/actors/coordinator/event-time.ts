@@ -11,6 +11,7 @@ import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Batch, Tenure } from './tenure.js';
+import type { Warnings } from './warnings.js';
 
 const WARN_EVERY_MS = 60_000;
 
@@ -72,15 +73,13 @@ export function watermarkChanges(runtime: Runtime, { epoch }: Tenure, batch: Bat
     .filter(([, name, watermark]) => !isDeepStrictEqual(stored.get(name), watermark));
 }
 
-const warnedAt = new WeakMap<Stage, number>();
-
 /** Once the batch is committed: tells of late records that nothing takes, and of what a drain has left open. */
-export function logEventTime(runtime: Runtime, batch: Batch): void {
+export function logEventTime(runtime: Runtime, batch: Batch, { lateAt }: Warnings): void {
   const { time, eventTime } = batch.header;
   for (const { stage, watermark, late, open } of outcomesOf(runtime, batch)) {
     const logger = loggerFor(stage.head.site, runtime.logger);
-    if (late > 0 && !stage.ports[LATE_PORT] && time - (warnedAt.get(stage) ?? -Infinity) >= WARN_EVERY_MS) {
-      warnedAt.set(stage, time);
+    if (late > 0 && !stage.ports[LATE_PORT] && time - (lateAt.get(stage.id) ?? -Infinity) >= WARN_EVERY_MS) {
+      lateAt.set(stage.id, time);
       logger.warn(
         `${counted(late, 'record')} came too late in the batch at ${time} ms, and ${watermark.late} in all. ` +
           `Raise the lateness of withWatermark, or take them with late().`,

@@ -6,19 +6,17 @@ import { LetterFolder } from '../../storage/letter-folder.js';
 import type { StageReport, WorkerResult } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Tenure } from './tenure.js';
+import type { Warnings } from './warnings.js';
 
 /** So many letters never fail a batch, however small it is. */
 const ALWAYS_ALLOWED = 10;
 const WARNING_INTERVAL_MS = 60_000;
 
-/** Only the first batch of a tenure can have run before. */
-const begun = new WeakSet<Tenure>();
-const warnings = new WeakMap<Runtime, { at: number; untold: number }>();
-
 /** Returns how many there were. */
 export async function postLetters(
   runtime: Runtime,
   tenure: Tenure,
+  warnings: Warnings,
   time: number,
   results: readonly WorkerResult[],
 ): Promise<number> {
@@ -30,11 +28,11 @@ export async function postLetters(
   if (count > 0) checkLimits(runtime, time, count, sizeOf(runtime, reports, mails), mails);
   // A replay has the batch times of the real run, whose letters it must not replace.
   const folder = script ? undefined : new LetterFolder(settings.deadLetters, graph.name);
-  if (!begun.has(tenure)) await folder?.clear(time);
-  begun.add(tenure);
+  if (!tenure.hasClearedLetters) await folder?.clear(time);
+  tenure.hasClearedLetters = true;
   if (count === 0) return 0;
   const lines = mails.flatMap(({ lines }) => lines);
-  warn(runtime, count, await folder?.write(time, lines), mails);
+  warn(runtime, warnings, count, await folder?.write(time, lines), mails);
   return count;
 }
 
@@ -68,11 +66,18 @@ function checkLimits(
     throw failure(`whose dead letters take over ${maxBatchBytes} bytes`, 'maxBatchBytes');
 }
 
-function warn(runtime: Runtime, count: number, file: string | undefined, mails: readonly Mail[]): void {
+function warn(
+  runtime: Runtime,
+  { letters }: Warnings,
+  count: number,
+  file: string | undefined,
+  mails: readonly Mail[],
+): void {
   const now = runtime.clock.now();
-  const { at, untold } = warnings.get(runtime) ?? { at: -Infinity, untold: 0 };
-  if (now - at < WARNING_INTERVAL_MS) return void warnings.set(runtime, { at, untold: untold + count });
-  warnings.set(runtime, { at: now, untold: 0 });
+  const { at, untold } = letters;
+  if (now - at < WARNING_INTERVAL_MS) return void (letters.untold += count);
+  letters.at = now;
+  letters.untold = 0;
   runtime.logger.warn(
     `${counted(count, 'dead letter')} ${file ? `written to ${file}` : 'left out of the replay'}` +
       `${untold > 0 ? `, and ${untold} more since the last warning` : ''}. ${commonest(mails)}`,
@@ -80,10 +85,10 @@ function warn(runtime: Runtime, count: number, file: string | undefined, mails: 
 }
 
 /** Otherwise a short run would tell only of its first batch with letters. */
-export function warnOfUntoldLetters(runtime: Runtime): void {
-  const { at, untold = 0 } = warnings.get(runtime) ?? {};
+export function warnOfUntoldLetters(runtime: Runtime, { letters }: Warnings): void {
+  const { untold } = letters;
   if (untold === 0) return;
-  warnings.set(runtime, { at: at!, untold: 0 });
+  letters.untold = 0;
   const fate = runtime.script ? 'left out of the replay' : `written to ${runtime.settings.deadLetters}`;
   runtime.logger.warn(`${counted(untold, 'more dead letter')} ${fate} since the last warning.`);
 }

@@ -5,9 +5,6 @@ import { Recorder } from '../../storage/recording/recorder.js';
 import { readSplits } from '../sources/read-splits.js';
 import type { Running } from './run-batch.js';
 import { newsIn, sharedValues } from './shared.js';
-import type { Tenure } from './tenure.js';
-
-const recorders = new WeakMap<Tenure, { recorder: Recorder; recorded: Map<string, unknown> }>();
 
 export async function recordBatch(
   { runtime, tenure, schedule, batch }: Running,
@@ -15,12 +12,11 @@ export async function recordBatch(
 ): Promise<void> {
   const { graph, settings } = runtime;
   const { plan } = batch;
-  if (!recorders.has(tenure))
-    recorders.set(tenure, {
-      recorder: new Recorder(settings.record!, tenure.epoch.number),
-      recorded: new Map(),
-    });
-  const { recorder, recorded } = recorders.get(tenure)!;
+  tenure.recording ??= {
+    recorder: new Recorder(settings.record!, tenure.epoch.number),
+    recorded: new Map(),
+  };
+  const { recorder, recorded } = tenure.recording;
 
   // The workers meet the same bad input, and theirs are the letters that count.
   const maxBytes = settings.deadLetters === undefined ? undefined : 0;

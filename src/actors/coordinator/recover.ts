@@ -12,15 +12,25 @@ import { namesToDrop, unfinishedPlan } from './takeover.js';
 import type { Tenure } from './tenure.js';
 import { Upgrade } from './upgrade.js';
 
-export async function recover({ runtime, batchLog, cluster }: Context, signal: AbortSignal): Promise<Tenure> {
+export async function recover(
+  { runtime, batchLog, cluster, warnings }: Context,
+  signal: AbortSignal,
+): Promise<Tenure> {
   const epoch = await batchLog.claim(signal);
-  const drops = await namesToDrop(runtime, epoch);
+  const drops = await namesToDrop(runtime, epoch, warnings);
   const assignment = await assignPartitions(runtime, epoch, workforce(cluster), signal);
   await new Upgrade(runtime, epoch, assignment, signal).run(drops);
   const sourceHosts = await Promise.all(
     runtime.graph.sources.map((_, index) => placeSource(runtime, epoch, cluster, index, signal)),
   );
-  const tenure = { epoch, assignment, sourceHosts, sent: new Map(), installed: new Map() };
+  const tenure = {
+    epoch,
+    assignment,
+    sourceHosts,
+    sent: new Map(),
+    installed: new Map(),
+    hasClearedLetters: false,
+  };
   installShared(runtime, tenure);
   return tenure;
 }

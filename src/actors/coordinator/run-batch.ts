@@ -18,15 +18,20 @@ import { totalOf } from './plan-batch.js';
 import { postLetters } from './post-letters.js';
 import { effectChanges, installShared, newsIn, sharedValues } from './shared.js';
 import { advanceIn, type Batch, type Tenure } from './tenure.js';
+import type { Warnings } from './warnings.js';
 
 export interface Running {
   readonly runtime: Runtime;
   readonly tenure: Tenure;
   readonly schedule: Schedule;
   readonly batch: Batch;
+  readonly warnings: Warnings;
 }
 
-export async function compute({ runtime, tenure, batch }: Running, signal: AbortSignal): Promise<Batch> {
+export async function compute(
+  { runtime, tenure, batch, warnings }: Running,
+  signal: AbortSignal,
+): Promise<Batch> {
   const { post, clock, notify } = runtime;
   const { epoch, hosts } = tenure.assignment;
   const { plan } = batch;
@@ -54,7 +59,7 @@ export async function compute({ runtime, tenure, batch }: Running, signal: Abort
       return post.ask(subjects.worker(worker), { type: 'worker.run', epoch, header, splits, shared }, signal);
     }),
   );
-  const deadLetters = await postLetters(runtime, tenure, header.time, results);
+  const deadLetters = await postLetters(runtime, tenure, warnings, header.time, results);
   const reports = results.flatMap(({ reports }) => reports);
   const computed = {
     ...batch,
@@ -136,7 +141,7 @@ export async function commit(running: Running, signal: AbortSignal): Promise<Bat
     { batch: plan.batch, time: plan.time, epoch, layout, changes },
     batch.receipts,
   );
-  logEventTime(runtime, batch);
+  logEventTime(runtime, batch, running.warnings);
   installShared(runtime, tenure);
   graph.sources.forEach(({ name }, index) => {
     const advance = advanceIn(plan, name);

@@ -8,6 +8,7 @@ import { isSource, type ManifestEntry } from '../../plan/manifest.js';
 import { misfitsOf, type Stored } from '../../plan/misfits.js';
 import type { Epoch } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
+import type { Warnings } from './warnings.js';
 
 /** The open plan. A commit closes it, so while an upgrade makes commits of its own, it waits in the ledger. */
 export function unfinishedPlan({ openPlan, ledger }: Epoch): Plan | undefined {
@@ -15,7 +16,7 @@ export function unfinishedPlan({ openPlan, ledger }: Epoch): Plan | undefined {
 }
 
 /** The names whose data must go. Throws a `SetupError` if there is any that the user has not given up. */
-export async function namesToDrop(runtime: Runtime, epoch: Epoch): Promise<string[]> {
+export async function namesToDrop(runtime: Runtime, epoch: Epoch, warnings: Warnings): Promise<string[]> {
   const { graph, settings } = runtime;
   const stored = storedIn(epoch);
   const misfits = misfitsOf(stored, graph);
@@ -29,16 +30,13 @@ export async function namesToDrop(runtime: Runtime, epoch: Epoch): Promise<strin
       `The checkpoint holds data for ${JSON.stringify(name)}, ${problem}. ${instead}, add ${flagFor(name)}.`,
     );
   }
-  const hasRun = reported.has(runtime);
-  reported.add(runtime);
+  const hasRun = warnings.hasJudgedCheckpoint;
+  warnings.hasJudgedCheckpoint = true;
   if (!hasRun) reportIdleFlags(runtime, stored, misfits);
   if (refusals.length > 0) throw new SetupError(refusals.join('\n'));
   if (!hasRun) reportRisks(runtime, stored, misfits);
   return [...misfits.keys()];
 }
-
-/** A process recovers whenever workers come or go, and need say these things only once. */
-const reported = new WeakSet<Runtime>();
 
 /**
  * A plan says whose splits it holds, and who may write it, since the code that made it may never commit. So it

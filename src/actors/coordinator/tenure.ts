@@ -2,6 +2,7 @@
 import { scopes } from '../../core/ledger.js';
 import type { BatchInfo } from '../../core/listener.js';
 import type { BatchHeader, Plan } from '../../core/plan.js';
+import type { Recorder } from '../../storage/recording/recorder.js';
 import type { Epoch } from '../../storage/storage.js';
 import type { Assignment } from '../messages/assignment.js';
 import type { Progress } from '../messages/protocol.js';
@@ -14,6 +15,10 @@ export interface Tenure {
   /** The broadcasts and accumulators as the workers have them, and as this thread has them. */
   readonly sent: Map<string, unknown>;
   readonly installed: Map<string, unknown>;
+  /** Only its first batch can have run before, and so have left dead letters. */
+  hasClearedLetters: boolean;
+  /** With `record`, from its first batch on. `recorded` has the broadcasts as the recording has them. */
+  recording?: { readonly recorder: Recorder; readonly recorded: Map<string, unknown> };
 }
 
 export interface Batch extends Progress {

@@ -1,0 +1,14 @@
+// What a coordinator has warned of, so that it does not repeat itself. It outlasts every tenure, and is not durable.
+
+export interface Warnings {
+  /** A process recovers whenever workers come or go, and need tell of an upgrade's risks only once. */
+  hasJudgedCheckpoint: boolean;
+  /** By stage: the time of the last batch whose late records were told of. */
+  readonly lateAt: Map<number, number>;
+  /** When dead letters were last told of, and how many have come since. */
+  readonly letters: { at: number; untold: number };
+}
+
+export function noWarnings(): Warnings {
+  return { hasJudgedCheckpoint: false, lateAt: new Map(), letters: { at: -Infinity, untold: 0 } };
+}

@@ -26,6 +26,7 @@ import {
 } from './event-time.js';
 import { EventWindows, type EventWindowOptions } from './event-windows.js';
 import { runningOutput, type GraphBuilder, type Named } from './graph-builder.js';
+import { sliceOf } from './history.js';
 import {
   mapWithStateNode,
   updateStateNode,
@@ -37,8 +38,7 @@ import { printOutput, rddOutput, sinkOutput } from './outputs.js';
 import { RDD } from './rdd.js';
 import { addSaving } from './saving.js';
 import type { StreamingContext } from './streaming-context.js';
-import { workerThread } from './thread-role.js';
-import { runningTransform, transformNode, type TransformCallback } from './transform.js';
+import { transformNode, type TransformCallback } from './transform.js';
 import {
   countWindowNode,
   type ReduceWindowOptions,
@@ -266,24 +266,7 @@ export class DStream<T> extends Dataset<T, 'stream'> {
    * coordinator's process, on a stream that has an output or `cache()`, after `remember` on the context.
    */
   slice(from: number | Date, to: number | Date): RDD<T>[] {
-    const site = new Site('slice');
-    if (workerThread.isThis || runningTransform.value) {
-      throw site.refuse(
-        'batches are kept beside the coordinator only. Call it in foreachRDD, or use a window.',
-      );
-    }
-    const history = this.builder.histories.get(this.node);
-    if (!history) {
-      throw site.refuse(
-        'no batches of this stream are kept. Before start(), call remember() on the context and cache() on the stream.',
-      );
-    }
-    const [first, last] = [from, to].map((time) => {
-      if (!(time instanceof Date || typeof time === 'number') || Number.isNaN(+time))
-        throw site.refuse(`a time is ${preview(time)}. Pass milliseconds since 1970, or a Date.`);
-      return Math.floor(+time / this.slideDuration) * this.slideDuration;
-    });
-    return history.between(first, last) as RDD<T>[];
+    return sliceOf(new Site('slice'), this, from, to) as RDD<T>[];
   }
 
   /** Writes each batch's first `n` records to stdout. */

@@ -1,9 +1,13 @@
 // The recent batches of one stream, kept in memory beside the coordinator for `slice`.
+import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import type { Output } from '../plan/node.js';
+import type { DStream } from './dstream.js';
 import type { GraphBuilder } from './graph-builder.js';
 import { rddOutput } from './outputs.js';
 import type { RDD } from './rdd.js';
+import { workerThread } from './thread-role.js';
+import { runningTransform } from './transform.js';
 
 export class History {
   private readonly batches = new Map<number, RDD<unknown>>();
@@ -33,4 +37,30 @@ export function addHistories(builder: GraphBuilder, site: Site, keepMs: number):
     builder.histories.set(node, history);
     builder.addFirstOutput(site, node, history.output(site));
   }
+}
+
+/** What `DStream.slice` gives. */
+export function sliceOf(
+  site: Site,
+  { builder, node, slideDuration }: Pick<DStream<unknown>, 'builder' | 'node' | 'slideDuration'>,
+  from: number | Date,
+  to: number | Date,
+): RDD<unknown>[] {
+  if (workerThread.isThis || runningTransform.value) {
+    throw site.refuse(
+      'batches are kept beside the coordinator only. Call it in foreachRDD, or use a window.',
+    );
+  }
+  const history = builder.histories.get(node);
+  if (!history) {
+    throw site.refuse(
+      'no batches of this stream are kept. Before start(), call remember() on the context and cache() on the stream.',
+    );
+  }
+  const [first, last] = [from, to].map((time) => {
+    if (!(time instanceof Date || typeof time === 'number') || Number.isNaN(+time))
+      throw site.refuse(`a time is ${preview(time)}. Pass milliseconds since 1970, or a Date.`);
+    return Math.floor(+time / slideDuration) * slideDuration;
+  });
+  return history.between(first, last);
 }

@@ -1,7 +1,7 @@
 // A stored value as JSON, for a person to read. An output refuses what JSON cannot hold, since the job can be
 // changed. State is there already, and so must be shown somehow.
 import { types } from 'node:util';
-import { hasOnlyProperties, jsonTextOf } from '../connectors/files/outputs/json-text.js';
+import { hasOnlyProperties, jsonTextOf } from '../connectors/json/json-text.js';
 import { ValueError } from '../core/errors.js';
 
 /** As `jsonTextOf`. NaN, infinities, invalid dates and regular expressions become text, and any other Map pairs. */

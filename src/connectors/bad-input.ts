@@ -7,6 +7,16 @@ export type Choice = 'fail' | 'skip' | undefined;
 
 const MAX_NAMED = 10;
 
+/** What is wrong with a record. The message follows "line 3 of a.csv". */
+export class Malformed {
+  constructor(
+    readonly problem: string,
+    readonly remedy = 'Correct the file',
+    /** The option that lets it be skipped. A record that is only ambiguous has none. */
+    readonly option: 'onMalformed' | 'onLongLine' | null = 'onMalformed',
+  ) {}
+}
+
 export function choiceOf(option: string, value: Choice): Choice {
   return value === undefined || value === null ? undefined : oneOf(option, value, ['fail', 'skip']);
 }

@@ -1,6 +1,6 @@
 // Binds a query's parameters. Most have the types that the same values would have in a table.
 import type { DuckDBPreparedStatement, DuckDBType, DuckDBValue } from '@duckdb/node-api';
-import { jsonTextOf } from '../connectors/files/outputs/json-text.js';
+import { jsonTextOf } from '../connectors/json/json-text.js';
 import { messageOf, SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Session } from './database.js';

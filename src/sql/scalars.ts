@@ -1,7 +1,7 @@
 // Which JavaScript value each scalar of a result becomes.
 import type * as Api from '@duckdb/node-api';
-import { Malformed } from '../connectors/files/formats/faults.js';
-import { parseJson } from '../connectors/files/formats/json-values.js';
+import { Malformed } from '../connectors/bad-input.js';
+import { parseJson } from '../connectors/json/json-values.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { duckdb } from './duckdb.js';

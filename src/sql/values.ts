@@ -1,6 +1,6 @@
 // Which SQL type a JavaScript value has, and whether it fits a declared one. Both throw a `ValueError`.
 import { types } from 'node:util';
-import { hasOnlyProperties, jsonTextOf } from '../connectors/files/outputs/json-text.js';
+import { hasOnlyProperties, jsonTextOf } from '../connectors/json/json-text.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { isPlainArray, refusal, typeOf } from '../core/value-types.js';

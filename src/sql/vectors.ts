@@ -2,7 +2,7 @@
 // Nothing here checks a value against its type: pieces.ts has, and the copies trust it. All of DuckDB's builds are
 // little-endian with 64-bit pointers.
 import type { Vector } from '@duckdb/node-bindings';
-import { jsonTextOf } from '../connectors/files/outputs/json-text.js';
+import { jsonTextOf } from '../connectors/json/json-text.js';
 import { unpack, type Column } from '../core/columns.js';
 import { ValueError } from '../core/errors.js';
 import { duckdb } from './duckdb.js';

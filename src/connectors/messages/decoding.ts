@@ -6,9 +6,8 @@ import { fromMsgpack } from '../../core/msgpack.js';
 import { preview } from '../../core/preview.js';
 import type { Receiver } from '../../core/receiver.js';
 import { bytesOf, MAX_DEPTH } from '../../core/value-types.js';
-import { choiceOf, fateOf, Skips, withOffer, type Choice } from '../bad-input.js';
-import { Malformed } from '../files/formats/faults.js';
-import { parseJson } from '../files/formats/json-values.js';
+import { choiceOf, fateOf, Malformed, Skips, withOffer, type Choice } from '../bad-input.js';
+import { parseJson } from '../json/json-values.js';
 import type { DecodeOptions, Decoder } from './formats.js';
 
 export const DECODE_OPTIONS = ['decode', 'onMalformed'];

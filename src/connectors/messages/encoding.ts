@@ -4,7 +4,7 @@ import { SetupError, ValueError } from '../../core/errors.js';
 import { toMsgpack } from '../../core/msgpack.js';
 import { preview } from '../../core/preview.js';
 import { bytesOf } from '../../core/value-types.js';
-import { jsonTextOf } from '../files/outputs/json-text.js';
+import { jsonTextOf } from '../json/json-text.js';
 import type { Encoder } from './formats.js';
 
 export type Encode = (value: unknown) => Buffer;

@@ -2,7 +2,7 @@
 import { preview } from '../../../core/preview.js';
 import type { ColumnType, CsvFileOptions } from '../options.js';
 import { datesIn } from './dates.js';
-import { Malformed } from './faults.js';
+import { Malformed } from '../../bad-input.js';
 
 /** It returns a `Malformed` for a cell that it cannot read. */
 export type CellReader = (cell: string) => unknown;

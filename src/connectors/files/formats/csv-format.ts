@@ -6,7 +6,7 @@ import type { CellReader } from './csv-cells.js';
 import { findHeader, type CsvLayout } from './csv-header.js';
 import { fieldsOf, MAX_COLUMNS, RowSplitter } from './csv-rows.js';
 import { csvSettingsOf, folded, tidied, type CsvSettings } from './csv-settings.js';
-import { Malformed } from './faults.js';
+import { Malformed } from '../../bad-input.js';
 import { cutSpans } from './spans.js';
 import { fromWholeLine, TextFiles } from './text-files.js';
 import type { TextPiece } from './text-piece.js';

@@ -5,7 +5,7 @@ import type { CutRequest } from '../file-format.js';
 import { WINDOW_BYTES } from '../file-view.js';
 import { fieldsOf, MAX_COLUMNS, RowSplitter } from './csv-rows.js';
 import { folded, type CsvSettings } from './csv-settings.js';
-import type { Malformed } from './faults.js';
+import type { Malformed } from '../../bad-input.js';
 import type { TextToCut } from './text-files.js';
 
 /** Of two that fit equally, the earlier is less likely to be part of a value. */

@@ -2,7 +2,8 @@
 // A quote opens a field only at its start. A row whose quote is never properly closed ends with its first
 // line, so that it does not take the rows below with it.
 import { createRequire } from 'node:module';
-import { Malformed, tooLong } from './faults.js';
+import { Malformed } from '../../bad-input.js';
+import { tooLong } from './faults.js';
 import type { Span, Splitter } from './spans.js';
 
 const load = createRequire(import.meta.url);

@@ -3,7 +3,7 @@ import { SourceError } from '../../../core/errors.js';
 import { MAX_RECORD_CHARS } from '../../../core/letter-record.js';
 import type { Logger } from '../../../core/logger.js';
 import type { ReadContext } from '../../../core/source.js';
-import { fateOf, Skips, withOffer } from '../../bad-input.js';
+import { fateOf, Malformed, Skips, withOffer } from '../../bad-input.js';
 import { CR, LF } from '../../lines.js';
 import type { FileView } from '../file-view.js';
 import { boundaryAfter, countLines } from './line-boundaries.js';
@@ -11,16 +11,6 @@ import type { FileSettings } from '../options.js';
 
 const MAX_REMEMBERED_FILES = 100;
 const LANDMARK_BYTES = 1024;
-
-/** What is wrong with a record. The message follows "line 3 of a.csv". */
-export class Malformed {
-  constructor(
-    readonly problem: string,
-    readonly remedy = 'Correct the file',
-    /** The option that lets it be skipped. A record that is only ambiguous has none. */
-    readonly option: 'onMalformed' | 'onLongLine' | null = 'onMalformed',
-  ) {}
-}
 
 export function tooLong(maxLineBytes: number): Malformed {
   return new Malformed(`is longer than ${maxLineBytes} bytes`, 'Raise maxLineBytes', 'onLongLine');

@@ -1,7 +1,8 @@
 // Finds JSON values that may span lines: the elements of one array, or values that follow one another.
 // It only matches brackets and quotes, and holds one unfinished value, up to a limit.
 import { CR, LF } from '../../lines.js';
-import { Malformed, tooLong } from './faults.js';
+import { Malformed } from '../../bad-input.js';
+import { tooLong } from './faults.js';
 import type { Span, Splitter } from './spans.js';
 
 const [QUOTE, BACKSLASH, COMMA, SPACE, TAB, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] =

@@ -3,7 +3,7 @@
 import type { Cut, CutRequest } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
 import { MIN_PIECE_BYTES } from './text-cut.js';
-import type { Malformed } from './faults.js';
+import type { Malformed } from '../../bad-input.js';
 
 export interface Span {
   readonly start: number;

@@ -2,7 +2,7 @@
 // anything else one cell.
 import { ValueError } from '../../../core/errors.js';
 import { fileSink, linesOf, type FileSink, type PartFormat } from './file-sink.js';
-import { hasOnlyProperties, jsonTextOf } from './json-text.js';
+import { hasOnlyProperties, jsonTextOf } from '../../json/json-text.js';
 import { checkCsvOptions, type CsvSaveOptions } from './save-options.js';
 
 /** Spreadsheets skip leading blanks, and some take the full-width signs too. */

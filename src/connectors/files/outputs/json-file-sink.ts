@@ -1,5 +1,5 @@
 import { fileSink, linesOf, type FileSink } from './file-sink.js';
-import { jsonTextOf } from './json-text.js';
+import { jsonTextOf } from '../../json/json-text.js';
 
 /** The sink behind `saveAsJsonFiles`: JSON Lines. */
 export function jsonFileSink(prefix: string, suffix?: string): FileSink {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { cellReader } from '../../../../src/connectors/files/formats/csv-cells.js';
-import { Malformed } from '../../../../src/connectors/files/formats/faults.js';
+import { Malformed } from '../../../../src/connectors/bad-input.js';
 import type { ColumnType } from '../../../../src/connectors/files/options.js';
 
 const read = (type: ColumnType, cell: string) => cellReader('c', type, {})(cell);

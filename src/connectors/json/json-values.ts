@@ -1,7 +1,7 @@
 // Parses JSON so that big integers keep their digits.
-import { messageOf } from '../../../core/errors.js';
-import { preview } from '../../../core/preview.js';
-import { Malformed } from './faults.js';
+import { messageOf } from '../../core/errors.js';
+import { preview } from '../../core/preview.js';
+import { Malformed } from '../bad-input.js';
 
 /** The fewest digits that a number may not hold. */
 const LONG_DIGITS = 16;

@@ -1,9 +1,9 @@
 // A value as standard JSON. `JSON.stringify` throws on a bigint, and turns a Map into {} and NaN into null without a
 // word. Here each has a form that keeps what it holds, or is refused by name.
 import { types } from 'node:util';
-import { ValueError } from '../../../core/errors.js';
-import { preview } from '../../../core/preview.js';
-import { bytesOf, MAX_DEPTH, tooDeep } from '../../../core/value-types.js';
+import { ValueError } from '../../core/errors.js';
+import { preview } from '../../core/preview.js';
+import { bytesOf, MAX_DEPTH, tooDeep } from '../../core/value-types.js';
 
 /** The properties that lead to a value, for an error to name. */
 type Path = (string | number)[];

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { jsonTextOf } from '../../../../src/connectors/files/outputs/json-text.js';
+import { jsonTextOf } from '../../../src/connectors/json/json-text.js';
 
 test('whatever JSON can hold parses back to the same value, from one line', () => {
   const property = fc.property(fc.jsonValue({ stringUnit: 'binary' }), (value) => {

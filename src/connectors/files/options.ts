@@ -76,6 +76,8 @@ export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCas
   readonly decimal?: '.' | ',';
   /** Settles whether `01/02/2024` is in February (`'dmy'`) or January (`'mdy'`). */
   readonly dateOrder?: 'dmy' | 'mdy';
+  /** The most columns that a file may have. Default: 16,384. */
+  readonly maxColumns?: number;
 }
 
 /** These have no default of their own. */

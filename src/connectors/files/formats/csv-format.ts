@@ -4,7 +4,7 @@ import type { CsvFileOptions, FileSettings } from '../options.js';
 import { resumeAt } from './text-cut.js';
 import type { CellReader } from './csv-cells.js';
 import { findHeader, type CsvLayout } from './csv-header.js';
-import { fieldsOf, MAX_COLUMNS, RowSplitter } from './csv-rows.js';
+import { fieldsOf, RowSplitter } from './csv-rows.js';
 import { csvSettingsOf, folded, tidied, type CsvSettings } from './csv-settings.js';
 import { Malformed } from '../../bad-input.js';
 import { cutSpans } from './spans.js';
@@ -41,12 +41,13 @@ async function* rowsOf(
   settings: CsvSettings,
 ): AsyncGenerator<Row[]> {
   const dialect = { delimiter, trim: settings.trim };
+  const { maxColumns } = settings;
   const toRow = rowBuilder(names, settings);
   for await (const spans of text.spans(new RowSplitter(text.start, dialect, settings.maxLineBytes))) {
     const decoded = spans.map(({ raw }) => (typeof raw === 'string' ? text.decoder.decodeRaw(raw) : raw));
     const rows: Row[] = [];
-    fieldsOf(decoded, dialect).forEach((fields, i) => {
-      if (Array.isArray(fields) && fields.length <= MAX_COLUMNS && fields.every(isBlank)) return;
+    fieldsOf(decoded, dialect, maxColumns).forEach((fields, i) => {
+      if (Array.isArray(fields) && fields.length <= maxColumns && fields.every(isBlank)) return;
       if (Array.isArray(fields) && repeats(names, fields))
         return text.warn('has rows that repeat its header, as joined files do. They are passed over.');
       const row = Array.isArray(fields) ? toRow(fields) : fields;
@@ -69,6 +70,7 @@ function isBlank(field: string): boolean {
 }
 
 function rowBuilder(header: readonly string[], settings: CsvSettings): (fields: string[]) => Row | Malformed {
+  const { maxColumns } = settings;
   const columns = columnsOf(header, settings);
   // A spreadsheet may pad every row, the header too, with empty cells.
   const named = header.findLastIndex((name) => !isBlank(name)) + 1;
@@ -78,11 +80,11 @@ function rowBuilder(header: readonly string[], settings: CsvSettings): (fields: 
     const count = fields.length;
     if (
       count < named ||
-      count > MAX_COLUMNS ||
+      count > maxColumns ||
       (count > header.length && !fields.slice(header.length).every(isBlank))
     ) {
       const found =
-        count > MAX_COLUMNS ? `over ${MAX_COLUMNS} fields` : `${count} field${count > 1 ? 's' : ''}`;
+        count > maxColumns ? `over ${maxColumns} fields` : `${count} field${count > 1 ? 's' : ''}`;
       const remedy = count > named ? 'Put quotes around any value that holds the delimiter' : undefined;
       return new Malformed(`has ${found}, where the header has ${named}`, remedy);
     }

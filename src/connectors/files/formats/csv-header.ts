@@ -3,14 +3,15 @@ import { SourceError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
 import type { CutRequest } from '../file-format.js';
 import { WINDOW_BYTES } from '../file-view.js';
-import { fieldsOf, MAX_COLUMNS, RowSplitter } from './csv-rows.js';
+import { fieldsOf, RowSplitter } from './csv-rows.js';
 import { folded, type CsvSettings } from './csv-settings.js';
 import type { Malformed } from '../../bad-input.js';
 import type { TextToCut } from './text-files.js';
 
 /** Of two that fit equally, the earlier is less likely to be part of a value. */
 const DELIMITERS = ['\t', ';', ',', '|'];
-const MAX_HEADER_BYTES = 1024 * 1024;
+/** However short its lines must be, this much of a file is searched. */
+const MIN_SEARCH_BYTES = 1024 * 1024;
 const SAMPLED_ROWS = 100;
 /** Fewer lines without a delimiter may be a title whose table is not written yet. */
 const MIN_ROWS_OF_ONE_COLUMN = 10;
@@ -52,14 +53,15 @@ export async function findHeader(
   request: CutRequest,
 ): Promise<Header | undefined> {
   const { view, textStart } = text;
-  for (let length = WINDOW_BYTES; ; length *= 4) {
+  const searchBytes = Math.max(MIN_SEARCH_BYTES, settings.maxLineBytes);
+  for (let length = WINDOW_BYTES; ; length = Math.min(4 * length, searchBytes)) {
     const bytes = await view.bytes(textStart, textStart + length);
     const isAll = textStart + length >= view.size;
     const isFinished = isAll && request.finished;
     const table = bestTable(bytes, text, settings, isFinished);
     const { delimiter, rows, header } = table;
     const isMany = rows.length >= MIN_ROWS_OF_ONE_COLUMN;
-    const isLastTry = isFinished || length >= MAX_HEADER_BYTES;
+    const isLastTry = isFinished || length >= searchBytes;
 
     if (typeof settings.header === 'object' && rows.length > 0)
       return { layout: { delimiter, names: settings.header }, end: rows[0].start };
@@ -77,7 +79,7 @@ export async function findHeader(
     if (isAll) return undefined;
     if (isLastTry)
       throw new SourceError(
-        `${view.path} has no header within ${length} bytes. Use a glob that leaves it out.`,
+        `${view.path} has no header within ${length} bytes. Raise maxLineBytes, or use a glob that leaves it out.`,
       );
   }
 }
@@ -92,8 +94,8 @@ function accept(
   // The rows below a broken header must not be mistaken for one.
   const { fault } = settings.columns.size > 0 ? rows[header] : rows[0];
   if (fault) throw new SourceError(`the header of ${path} ${fault.problem}. ${fault.remedy}.`);
-  if (cells.length > MAX_COLUMNS)
-    throw new SourceError(`${path} has more than ${MAX_COLUMNS} columns. Check its delimiter and line ends.`);
+  if (cells.length > settings.maxColumns)
+    throw new SourceError(`${path} has more than ${settings.maxColumns} columns. Check its delimiter and line ends, or raise maxColumns.`);
   if (settings.header === undefined && header > 0) {
     warn(
       `${path}: its header is taken to be ${preview(cells)}. What is above that, from ${preview(rows[0].cells[0])}, ` +
@@ -157,7 +159,7 @@ function bestTable(
     const decoded = spans.map((span) =>
       typeof span.raw === 'string' ? decoder.decodeRaw(span.raw) : span.raw,
     );
-    const rows = fieldsOf(decoded, dialect)
+    const rows = fieldsOf(decoded, dialect, settings.maxColumns)
       .map((fields, i): Row => {
         // A malformed row still counts as one, for the reader to report.
         const cells = Array.isArray(fields) ? fields : ['a malformed row'];
@@ -173,7 +175,7 @@ function bestTable(
       .filter((row) => row.extent > 0);
     return { delimiter, rows, header: headerIn(rows, settings) };
   });
-  const best = tables.reduce((a, b) => (fitOf(b) > fitOf(a) ? b : a));
+  const best = tables.reduce((a, b) => (fitOf(b, settings) > fitOf(a, settings) ? b : a));
   // With one column, a semicolon or a bar in a value is no reason to split there.
   return stated || best.rows[best.header]?.cells.length !== 1 ? best : { ...best, delimiter: ',' };
 }
@@ -185,15 +187,15 @@ function lineStart(raw: string, line: number): number {
 }
 
 /** Mostly the number of rows as wide as the header. The width settles a tie. */
-function fitOf({ rows, header }: Table): number {
-  const widest = Math.max(0, ...rows.map((row) => row.extent)) / MAX_COLUMNS;
+function fitOf({ rows, header }: Table, { maxColumns }: CsvSettings): number {
+  const widest = Math.max(0, ...rows.map((row) => row.extent)) / maxColumns;
   if (header < 0) return widest - 2;
   const { cells, extent } = rows[header];
   if (cells.length === 1) return 0;
   const fitting = rows
     .slice(header)
     .filter((row) => row.cells.length >= extent && row.extent <= cells.length);
-  return fitting.length + extent / MAX_COLUMNS;
+  return fitting.length + extent / maxColumns;
 }
 
 function headerIn(rows: readonly Row[], { columns, header }: CsvSettings): number {

@@ -9,9 +9,6 @@ import type { Span, Splitter } from './spans.js';
 const load = createRequire(import.meta.url);
 const csvParse = () => load('csv-parse/sync') as typeof import('csv-parse/sync');
 
-/** As many as a spreadsheet has. */
-export const MAX_COLUMNS = 16_384;
-
 const LINE_END = /[\r\n]/g;
 const LINE_END_OR_QUOTE = /[\r\n"]/g;
 const UNFINISHED = -1;
@@ -114,7 +111,7 @@ export class RowSplitter implements Splitter {
 }
 
 /** The fields of each row. Only rows with a quote need the parser, which is several times slower than a split. */
-export function fieldsOf(rows: readonly (string | Malformed)[], dialect: Dialect): (string[] | Malformed)[] {
+export function fieldsOf(rows: readonly (string | Malformed)[], dialect: Dialect, maxColumns: number): (string[] | Malformed)[] {
   const quoted = rows.filter((row): row is string => typeof row === 'string' && row.includes('"'));
   const together = quoted.length > 0 ? parsed(quoted.join('\n'), dialect, dialect.trim) : [];
   let next = 0;
@@ -122,7 +119,7 @@ export function fieldsOf(rows: readonly (string | Malformed)[], dialect: Dialect
     if (typeof row !== 'string') return row;
     if (row.includes('"'))
       return together.length === quoted.length ? together[next++] : parsedAlone(row, dialect);
-    const fields = row.split(dialect.delimiter, MAX_COLUMNS + 1);
+    const fields = row.split(dialect.delimiter, maxColumns + 1);
     if (dialect.trim) for (let i = 0; i < fields.length; i++) fields[i] = fields[i].trim();
     return fields;
   });

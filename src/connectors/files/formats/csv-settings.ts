@@ -1,8 +1,11 @@
-import { oneOf } from '../../../core/option-checks.js';
+import { oneOf, wholeNumber } from '../../../core/option-checks.js';
 import { SetupError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
 import type { CsvFileOptions, FileSettings } from '../options.js';
 import { CELL_TYPES, cellReader, type CellReader } from './csv-cells.js';
+
+/** As many as a spreadsheet has. */
+const DEFAULT_MAX_COLUMNS = 16_384;
 
 export interface CsvSettings extends Pick<CsvFileOptions, 'delimiter' | 'header'> {
   /** By their folded names. */
@@ -10,6 +13,7 @@ export interface CsvSettings extends Pick<CsvFileOptions, 'delimiter' | 'header'
   readonly keepCase: boolean;
   readonly trim: boolean;
   readonly maxLineBytes: number;
+  readonly maxColumns: number;
 }
 
 /** How a header's name is compared. */
@@ -54,6 +58,7 @@ export function csvSettingsOf(options: CsvFileOptions, { maxLineBytes }: FileSet
     header,
     columns,
     maxLineBytes,
+    maxColumns: wholeNumber(options.maxColumns ?? DEFAULT_MAX_COLUMNS, 'maxColumns', 1, 2 ** 23),
     keepCase: oneOf('keepCase', options.keepCase ?? false, [true, false]),
     trim: oneOf('trim', options.trim ?? true, [true, false]),
   };

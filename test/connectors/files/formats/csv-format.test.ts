@@ -218,10 +218,14 @@ test('a row that was half written when the start was skipped is read whole', asy
   expect([await file.all(), file.warnings]).toEqual([[{ a: '33', b: '4' }], []]);
 });
 
-test('a header with too many columns, or too many bytes, is refused', async () => {
+test('a header with too many columns, or too many bytes, is refused unless the limit is raised', async () => {
   const row = (count: number) => `${Array.from({ length: count }, (_, i) => `c${i}`).join()}\n`;
   await expect(csv(row(16_385).repeat(2)).all()).rejects.toThrow('more than 16384 columns');
-  await expect(csv(`a,${'b'.repeat(2 ** 20)}\n1,2\n`).all()).rejects.toThrow(
-    'no header within 1048576 bytes',
+  const [wide] = await csv(row(16_385).repeat(2).replace('c0', 'first'), { maxColumns: 16_385 }).all();
+  expect(Object.keys(wide)).toHaveLength(16_385);
+  const long = `a,${'b'.repeat(2 ** 20)}\n1,2\n`;
+  await expect(csv(long, { maxLineBytes: 2 ** 20 }).all()).rejects.toThrow(
+    'no header within 1048576 bytes. Raise maxLineBytes',
   );
+  expect((await csv(long).all()).map(Object.values)).toEqual([['1', '2']]);
 });

@@ -38,6 +38,7 @@ export type { BuiltInFormat, CustomFormat } from './connectors/files/public-form
 export type {
   CsvSaveOptions,
   HadoopSaveOptions,
+  ObjectSaveOptions,
   WritableType,
 } from './connectors/files/outputs/save-options.js';
 export type { Decoded, DecodeOptions, Decoder, Encoder } from './connectors/messages/formats.js';

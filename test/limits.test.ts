@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { objectFiles, sequenceFiles } from '../src/index.js';
 import { sql } from '../src/sql/index.js';
 import { runBatches } from '../src/testing/index.js';
 import { inEveryMode, TestJob } from './support/job.js';
@@ -108,4 +109,26 @@ test('a table has at most 1000 columns, which nest at most 32 deep', async () =>
   expect((await run({ ...wide(999), deep: nested(32) }))[0].records).toEqual([{ n: 1 }]);
   await expect(run(wide(1001))).rejects.toThrow('over 1000 different properties. Declare the columns');
   await expect(run({ deep: nested(34) })).rejects.toThrow('nested over 32 deep');
+});
+
+test.each([
+  ['saveAsObjectFiles', {}, objectFiles],
+  ['saveAsHadoopFiles', { format: 'sequence' }, sequenceFiles],
+])('maxRecordBytes bounds what %s saves, and what is read back', async (method, options, format) => {
+  const [folder, pair] = [folderWith(), ['k', 'v'.repeat(5000)]];
+  const save = (maxRecordBytes: number) =>
+    runBatches((pairs) => (pairs[method](join(folder, 'at'), { ...options, maxRecordBytes }), pairs), {
+      inputs: [[[pair]]],
+    });
+  await expect(save(4096)).rejects.toThrow(/more than 4096 bytes.*raise maxRecordBytes/);
+  await save(6000);
+  const read = async (maxRecordBytes: number) => {
+    const job = new TestJob();
+    const output = job.collect(job.ssc.fileStream(join(folder, 'at-*', 'part-*'), format({ maxRecordBytes })));
+    await job.ssc.start();
+    await job.tick();
+    return output[0][1];
+  };
+  expect(await read(6000)).toEqual([pair]);
+  await expect(read(4096)).rejects.toThrow(/more than 4096 bytes.*raise the maxRecordBytes/);
 });

@@ -1,4 +1,4 @@
-import type { CsvSaveOptions, HadoopSaveOptions } from '../connectors/files/outputs/save-options.js';
+import type { CsvSaveOptions, HadoopSaveOptions, ObjectSaveOptions } from '../connectors/files/outputs/save-options.js';
 import { formatDuration, type Duration } from '../core/duration.js';
 import { keyId } from '../core/keys.js';
 import { wholeNumber } from '../core/option-checks.js';
@@ -324,8 +324,8 @@ export class DStream<T> extends Dataset<T, 'stream'> {
   }
 
   /** As `saveAsTextFiles`, in a binary form that `fileStream(path, objectFiles())` reads back exactly. */
-  saveAsObjectFiles(prefix: string, suffix?: string, options?: Named): void;
-  saveAsObjectFiles(prefix: string, options: Named): void;
+  saveAsObjectFiles(prefix: string, suffix?: string, options?: ObjectSaveOptions & Named): void;
+  saveAsObjectFiles(prefix: string, options: ObjectSaveOptions & Named): void;
   saveAsObjectFiles(prefix: string, suffix?: string | Named, options?: Named): void {
     addSaving(this, 'saveAsObjectFiles', prefix, suffix, options);
   }

@@ -22,11 +22,11 @@ type Operator = `saveAs${'Text' | 'Object' | 'Json' | 'Csv' | 'Hadoop'}Files`;
 
 const SAVERS: Record<Operator, Saver> = {
   saveAsTextFiles: { takes: [], sinkOf: textFileSink },
-  saveAsObjectFiles: { takes: [], sinkOf: objectFileSink },
+  saveAsObjectFiles: { takes: ['maxRecordBytes'], sinkOf: objectFileSink },
   saveAsJsonFiles: { takes: [], sinkOf: jsonFileSink },
   saveAsCsvFiles: { takes: ['columns', 'header', 'delimiter', 'escapeFormulas'], sinkOf: csvFileSink },
   saveAsHadoopFiles: {
-    takes: ['format', 'compression', 'keyType', 'valueType'],
+    takes: ['format', 'compression', 'keyType', 'valueType', 'maxRecordBytes'],
     sinkOf(prefix, suffix, options: HadoopSaveOptions) {
       checkHadoopOptions(options);
       return (options.format === 'sequence' ? sequenceFileSink : tabbedFileSink)(prefix, suffix, options);

@@ -1,15 +1,21 @@
 // The package exports these, so no declaration here may need Node's types, even through an import.
-import { checkKnown, wholeNumber } from '../../core/option-checks.js';
+import { checkKnown } from '../../core/option-checks.js';
 import type { FileFormat } from './file-format.js';
 import { FramedFormat } from './binary/framed-format.js';
 import { MAX_FRAME_BYTES } from './binary/frames.js';
 import { objectFileLayout } from './binary/object-file.js';
+import { recordLimit } from './outputs/save-options.js';
 import { builtIn, type BuiltInFormat } from './public-format.js';
 import { sequenceFileLayout } from './binary/sequence-file-layout.js';
 
 /** For `fileStream`: the records that `saveAsObjectFiles` saved. Nothing checks that they are of type `T`. */
-export function objectFiles<T = unknown>(): BuiltInFormat<T> {
-  return builtIn(new FramedFormat(objectFileLayout) as FileFormat<T>);
+export function objectFiles<T = unknown>(
+  options: {
+    /** The most that a record, or a frame of them, may take. Default: 128 MiB. */
+    readonly maxRecordBytes?: number;
+  } = {},
+): BuiltInFormat<T> {
+  return builtIn(new FramedFormat(objectFileLayout(limitIn(options))) as FileFormat<T>);
 }
 
 /**
@@ -18,11 +24,14 @@ export function objectFiles<T = unknown>(): BuiltInFormat<T> {
  */
 export function sequenceFiles<K = unknown, V = unknown>(
   options: {
-    /** The most that a record, or a block of them, may take, stored or decompressed. Default: 128 MiB. */
+    /** The most that the header, a record or a block may take, stored or decompressed. Default: 128 MiB. */
     readonly maxRecordBytes?: number;
   } = {},
 ): BuiltInFormat<[K, V]> {
+  return builtIn(new FramedFormat(sequenceFileLayout(limitIn(options))) as FileFormat<[K, V]>);
+}
+
+function limitIn(options: { readonly maxRecordBytes?: number }): number {
   checkKnown(options, ['maxRecordBytes']);
-  const maxBytes = wholeNumber(options.maxRecordBytes ?? MAX_FRAME_BYTES, 'maxRecordBytes', 1024, 2 ** 30);
-  return builtIn(new FramedFormat(sequenceFileLayout(maxBytes)) as FileFormat<[K, V]>);
+  return recordLimit(options.maxRecordBytes ?? MAX_FRAME_BYTES);
 }

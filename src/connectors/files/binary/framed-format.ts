@@ -1,4 +1,5 @@
 // A `FileFormat` for any binary file that is a header and then frames. The header is read once, and then carried.
+import { SourceError } from '../../../core/errors.js';
 import type { Logger } from '../../../core/logger.js';
 import { ByteReader, DamageError, ShortError } from './byte-reader.js';
 import type { Cut, CutRequest, FileFormat, Piece } from '../file-format.js';
@@ -7,12 +8,13 @@ import { cutFrames, cutOff, frameAfter } from './frame-cut.js';
 import { faultAt, framesIn, type Framing } from './frames.js';
 import { Warnings } from '../warnings.js';
 
-const MAX_HEADER_BYTES = 1024 * 1024;
 const MAX_CHUNK_RECORDS = 4096;
 /** Stored bytes, which may decompress to many more. */
 const MAX_CHUNK_BYTES = 64 * 1024;
 
 export interface FramedLayout<T, Header> {
+  /** For a header that may be longer than one window of a file. */
+  readonly maxHeaderBytes?: number;
   /** The result is stored, so it is small and plain. Throws a `SourceError` for a file of another kind. */
   readHeader(reader: ByteReader): Header;
   framingOf(header: Header): Framing<T>;
@@ -69,7 +71,8 @@ export class FramedFormat<T, Header> implements FileFormat<T> {
 
   /** `undefined` if the file ends too soon. `newFilesOnly` can give an `offset` that is within a frame. */
   async #begin(file: FileView, offset: number): Promise<{ header: Header; start: number } | undefined> {
-    for (let size = WINDOW_BYTES; size <= MAX_HEADER_BYTES; size *= 4) {
+    const maxBytes = Math.max(WINDOW_BYTES, this.layout.maxHeaderBytes ?? 0);
+    for (let size = WINDOW_BYTES; ; size = Math.min(4 * size, maxBytes)) {
       const reader = new ByteReader(await file.bytes(0, size));
       let header: Header;
       try {
@@ -77,15 +80,12 @@ export class FramedFormat<T, Header> implements FileFormat<T> {
       } catch (error) {
         if (!(error instanceof ShortError)) throw faultAt(file, 0, error);
         if (reader.buffer.length < size) return undefined;
-        continue;
+        if (size < maxBytes && error.wanted <= maxBytes) continue;
+        const fault = `its header claims more than ${maxBytes} bytes. If the file is not damaged, raise maxRecordBytes.`;
+        throw faultAt(file, 0, new SourceError(fault));
       }
       const start = await frameAfter(file, this.layout.framingOf(header), reader.at, offset);
       return start === undefined ? undefined : { header, start };
     }
-    throw faultAt(
-      file,
-      0,
-      new DamageError(`its header is over the limit of ${MAX_HEADER_BYTES / 2 ** 20} MiB`),
-    );
   }
 }

@@ -1,10 +1,10 @@
 // Binary files that are a header and then frames, with a sync mark now and then at which a reader can start.
 // Walking them holds one chunk and one frame in memory.
-import { MillraceError, SourceError } from '../../../core/errors.js';
+import { MillraceError, SourceError, ValueError } from '../../../core/errors.js';
 import { ByteReader, DamageError, ShortError } from './byte-reader.js';
 import type { FileView } from '../file-view.js';
 
-/** The largest record that is saved. */
+/** The largest record that is saved by default. */
 export const MAX_RECORD_BYTES = 64 * 1024 * 1024;
 /** The largest frame that is read by default. It has room for such a record and others. */
 export const MAX_FRAME_BYTES = 2 * MAX_RECORD_BYTES;
@@ -13,6 +13,18 @@ const MAX_FRAMES_AT_ONCE = 4096;
 export interface FrameLimit {
   readonly maxBytes: number;
   readonly tooLarge: () => Error;
+}
+
+/** For a reader. `format` is the function that takes the option, and `frame` what the format calls one. */
+export function frameLimit(maxBytes: number, frame: string, format: string): FrameLimit {
+  const remedy = `If the file is not damaged, raise the maxRecordBytes of ${format}().`;
+  return { maxBytes, tooLarge: () => new SourceError(`${frame} claims more than ${maxBytes} bytes. ${remedy}`) };
+}
+
+export function tooLargeToSave(maxBytes: number): ValueError {
+  return new ValueError(
+    `it takes more than ${maxBytes} bytes. Split it, or raise maxRecordBytes here and where the files are read.`,
+  );
 }
 
 /** How one file's frames are laid out, as its header says. */

@@ -5,8 +5,9 @@ import { decode, encode } from '../../../core/codec.js';
 import { messageOf, SourceError, ValueError } from '../../../core/errors.js';
 import { DamageError, type ByteReader } from './byte-reader.js';
 import { fileSink, unsaveable, type FileSink } from '../outputs/file-sink.js';
+import { recordLimit, type ObjectSaveOptions } from '../outputs/save-options.js';
 import type { FramedLayout } from './framed-format.js';
-import { MAX_FRAME_BYTES, MAX_RECORD_BYTES, type FrameLimit, type Framing } from './frames.js';
+import { frameLimit, MAX_FRAME_BYTES, MAX_RECORD_BYTES, tooLargeToSave, type FrameLimit, type Framing } from './frames.js';
 
 const VERSION = 1;
 const MAGIC = Buffer.from('millrace objects\0');
@@ -20,23 +21,18 @@ const FIRST_FRAME_RECORDS = 256;
 /** A batch takes whole frames, so this is how finely its size can be controlled. */
 const MAX_FRAME_RECORDS = 4096;
 
-/** No larger frame is ever written. */
-const LIMIT: FrameLimit = {
-  maxBytes: MAX_FRAME_BYTES,
-  tooLarge: () => new DamageError(`a frame claims more than the limit of ${MAX_FRAME_BYTES / 2 ** 20} MiB`),
-};
-
 /** The sink behind `saveAsObjectFiles`. */
-export function objectFileSink(prefix: string, suffix?: string): FileSink {
-  return fileSink({ encode: (records) => ({ content: objectFileOf(records) }) }, prefix, suffix);
+export function objectFileSink(prefix: string, suffix?: string, options: ObjectSaveOptions = {}): FileSink {
+  const maxBytes = recordLimit(options.maxRecordBytes ?? MAX_RECORD_BYTES);
+  return fileSink({ encode: (records) => ({ content: objectFileOf(records, maxBytes) }) }, prefix, suffix);
 }
 
-export function* objectFileOf(records: readonly unknown[]): Generator<Buffer> {
+export function* objectFileOf(records: readonly unknown[], maxRecordBytes = MAX_RECORD_BYTES): Generator<Buffer> {
   // Random, so that no record can hold it by design.
   const mark = randomBytes(MARK_BYTES);
   yield Buffer.concat([MAGIC, Buffer.of(VERSION), mark]);
   for (let at = 0, wanted = FIRST_FRAME_RECORDS; at < records.length;) {
-    const { body, count } = encodeSome(records.slice(at, at + wanted));
+    const { body, count } = encodeSome(records.slice(at, at + wanted), maxRecordBytes);
     yield frameOf(mark, count, body);
     at += count;
     wanted = Math.min(MAX_FRAME_RECORDS, count * 4, Math.ceil((count * TARGET_FRAME_BYTES) / body.length));
@@ -45,16 +41,16 @@ export function* objectFileOf(records: readonly unknown[]): Generator<Buffer> {
 }
 
 /** Encodes the first records that fit a frame. Halving also finds the one that cannot be stored. */
-function encodeSome(records: readonly unknown[]): { body: Buffer; count: number } {
+function encodeSome(records: readonly unknown[], maxBytes: number): { body: Buffer; count: number } {
   const count = records.length;
   try {
     const body = encode(records);
-    if (body.length <= (count > 1 ? 4 * TARGET_FRAME_BYTES : MAX_RECORD_BYTES)) return { body, count };
-    throw new ValueError(`it takes more than ${MAX_RECORD_BYTES / 2 ** 20} MiB. Split it into several.`);
+    if (body.length <= Math.min(maxBytes, count > 1 ? 4 * TARGET_FRAME_BYTES : Infinity)) return { body, count };
+    throw tooLargeToSave(maxBytes);
   } catch (error) {
     if (count === 1) throw unsaveable(records[0], error);
   }
-  return encodeSome(records.slice(0, count >> 1));
+  return encodeSome(records.slice(0, count >> 1), maxBytes);
 }
 
 function frameOf(mark: Buffer, count: number, body: Buffer): Buffer {
@@ -71,8 +67,17 @@ function endingOf(mark: Buffer): Buffer {
   return frameOf(mark, 0, Buffer.alloc(0));
 }
 
-export const objectFileLayout: FramedLayout<unknown, { readonly mark: string }> = {
-  readHeader(reader) {
+interface Header {
+  readonly mark: string;
+}
+
+/** `maxBytes` is for a frame's body, as it is for the writer. */
+export function objectFileLayout(maxBytes = MAX_FRAME_BYTES): FramedLayout<unknown, Header> {
+  const limit = { ...frameLimit(maxBytes, 'a frame', 'objectFiles'), maxBytes: MARK_BYTES + FIELDS_BYTES + maxBytes };
+  return { readHeader, framingOf: ({ mark }) => framingOf(Buffer.from(mark, 'base64'), limit) };
+}
+
+function readHeader(reader: ByteReader): Header {
     if (!reader.accept(MAGIC)) throw foreignFile(reader);
     const [version] = reader.bytes(1);
     if (version === 0) throw new DamageError('its format is 0');
@@ -82,9 +87,7 @@ export const objectFileLayout: FramedLayout<unknown, { readonly mark: string }> 
       );
     }
     return { mark: reader.bytes(MARK_BYTES).toString('base64') };
-  },
-  framingOf: ({ mark }) => framingOf(Buffer.from(mark, 'base64')),
-};
+}
 
 function foreignFile(reader: ByteReader): SourceError {
   return new SourceError(
@@ -95,11 +98,11 @@ function foreignFile(reader: ByteReader): SourceError {
   );
 }
 
-function framingOf(mark: Buffer): Framing<unknown> {
+function framingOf(mark: Buffer, limit: FrameLimit): Framing<unknown> {
   return {
     mark,
     ending: endingOf(mark),
-    limit: LIMIT,
+    limit,
     skip(reader) {
       if (!reader.accept(mark)) throw new DamageError("a frame does not start with the file's sync mark");
       const fields = reader.bytes(FIELDS_BYTES);

@@ -7,7 +7,7 @@ import { unzipSync } from 'node:zlib';
 import { codeOf, messageOf, SourceError } from '../../../core/errors.js';
 import { ByteReader, DamageError } from './byte-reader.js';
 import type { FramedLayout } from './framed-format.js';
-import { MAX_FRAME_BYTES, type FrameLimit, type Framing } from './frames.js';
+import { frameLimit, MAX_FRAME_BYTES, type FrameLimit, type Framing } from './frames.js';
 import { markOf, readSequenceHeader, type SequenceHeader } from './sequence-header.js';
 import { WRITABLES, type Writable } from './writables.js';
 
@@ -18,15 +18,11 @@ const SECTIONS = 4;
 /** How an array starts in Java's serialisation. */
 const JAVA_ARRAY = Buffer.from([0xac, 0xed, 0x00, 0x05, 0x75]);
 
-/** `maxBytes` is for one record or block, as stored and as decompressed. */
+/** `maxBytes` is for the header, and for one record or block, as stored and as decompressed. */
 export function sequenceFileLayout(maxBytes = MAX_FRAME_BYTES): FramedLayout<Pair, SequenceHeader> {
-  const tooLarge = (): Error =>
-    new SourceError(
-      `a record or block claims more than ${maxBytes} bytes. ` +
-        'If the file is not damaged, raise the maxRecordBytes of sequenceFiles().',
-    );
-  const limit = { maxBytes, tooLarge };
+  const limit = frameLimit(maxBytes, 'a record or block', 'sequenceFiles');
   return {
+    maxHeaderBytes: maxBytes,
     readHeader: readSequenceHeader,
     framingOf: (header) => (header.compression === 'block' ? blockFraming : recordFraming)(header, limit),
   };

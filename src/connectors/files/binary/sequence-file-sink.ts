@@ -4,8 +4,8 @@ import { deflateSync } from 'node:zlib';
 import { ValueError } from '../../../core/errors.js';
 import { ByteWriter } from './byte-writer.js';
 import { fileSink, pairOf, unsaveable, type FileSink, type PartFormat } from '../outputs/file-sink.js';
-import { MAX_RECORD_BYTES } from './frames.js';
-import type { Compression, HadoopSaveOptions, WritableType } from '../outputs/save-options.js';
+import { MAX_RECORD_BYTES, tooLargeToSave } from './frames.js';
+import { recordLimit, type Compression, type HadoopSaveOptions, type WritableType } from '../outputs/save-options.js';
 import { headerBytesOf, markOf, SYNC_BYTES, type SequenceHeader } from './sequence-header.js';
 import { inferredTypeOf, WRITABLES, type Writable } from './writables.js';
 
@@ -21,15 +21,16 @@ export type PairTypes = Pick<SequenceHeader, 'keyType' | 'valueType'>;
 export function sequenceFileSink(
   prefix: string,
   suffix?: string,
-  { compression = 'none', keyType, valueType }: HadoopSaveOptions = {},
+  { compression = 'none', keyType, valueType, maxRecordBytes }: HadoopSaveOptions = {},
 ): FileSink<PairTypes> {
+  const maxBytes = recordLimit(maxRecordBytes ?? MAX_RECORD_BYTES);
   const format: PartFormat<PairTypes> = {
     encode(records) {
       const shape = {
         keyType: keyType ?? inferred(records[0], 'key'),
         valueType: valueType ?? inferred(records[0], 'value'),
       };
-      return { content: sequenceFileOf(records, shape, compression), shape };
+      return { content: sequenceFileOf(records, shape, compression, maxBytes), shape };
     },
     checkShapes,
     // Hadoop refuses a SequenceFile of no bytes.
@@ -63,20 +64,21 @@ export function* sequenceFileOf(
   records: readonly unknown[],
   types: PairTypes,
   compression: Compression,
+  maxRecordBytes = MAX_RECORD_BYTES,
 ): Generator<Buffer> {
   const header = { ...types, compression, sync: randomBytes(SYNC_BYTES).toString('base64') };
   yield headerBytesOf(header);
-  yield* compression === 'block' ? blocksOf(records, header) : recordsOf(records, header);
+  yield* (compression === 'block' ? blocksOf : recordsOf)(records, header, maxRecordBytes);
 }
 
-function* recordsOf(records: readonly unknown[], header: SequenceHeader): Generator<Buffer> {
+function* recordsOf(records: readonly unknown[], header: SequenceHeader, maxBytes: number): Generator<Buffer> {
   const [out, keys, values] = [new ByteWriter(), new ByteWriter(), new ByteWriter()];
   for (const record of records) {
     if (out.length >= SYNC_INTERVAL_BYTES) {
       yield Buffer.from(out.drain());
       out.bytes(markOf(header));
     }
-    writePair(record, header, keys, values);
+    writePair(record, header, keys, values, maxBytes);
     const value = header.compression === 'record' ? compressed(values) : values.drain();
     out.int32(keys.length + value.length);
     out.int32(keys.length);
@@ -86,7 +88,7 @@ function* recordsOf(records: readonly unknown[], header: SequenceHeader): Genera
   yield out.drain();
 }
 
-function* blocksOf(records: readonly unknown[], header: SequenceHeader): Generator<Buffer> {
+function* blocksOf(records: readonly unknown[], header: SequenceHeader, maxBytes: number): Generator<Buffer> {
   const sections = Array.from({ length: 4 }, () => new ByteWriter());
   const [keyLengths, keys, valueLengths, values] = sections;
   for (let at = 0; at < records.length;) {
@@ -97,7 +99,7 @@ function* blocksOf(records: readonly unknown[], header: SequenceHeader): Generat
       count++
     ) {
       const [keyStart, valueStart] = [keys.length, values.length];
-      writePair(records[at++], header, keys, values);
+      writePair(records[at++], header, keys, values, maxBytes);
       keyLengths.vint(keys.length - keyStart);
       valueLengths.vint(values.length - valueStart);
     }
@@ -118,14 +120,13 @@ function compressed(writer: ByteWriter): Buffer {
   return deflateSync(writer.drain(), { chunkSize });
 }
 
-function writePair(record: unknown, types: PairTypes, keys: ByteWriter, values: ByteWriter): void {
+function writePair(record: unknown, types: PairTypes, keys: ByteWriter, values: ByteWriter, maxBytes: number): void {
   try {
     const [key, value] = pairOf(record);
     const before = keys.length + values.length;
     writeSide(keys, key, types.keyType, 'key');
     writeSide(values, value, types.valueType, 'value');
-    if (keys.length + values.length - before <= MAX_RECORD_BYTES) return;
-    throw new ValueError(`it takes more than ${MAX_RECORD_BYTES / 2 ** 20} MiB. Split it into several.`);
+    if (keys.length + values.length - before > maxBytes) throw tooLargeToSave(maxBytes);
   } catch (error) {
     throw unsaveable(record, error);
   }

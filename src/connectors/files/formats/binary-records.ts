@@ -1,23 +1,17 @@
 // The format behind `binaryRecordsStream`: records of one fixed size, with nothing between them.
-import { SetupError, SourceError } from '../../../core/errors.js';
-import { preview } from '../../../core/preview.js';
+import { SourceError } from '../../../core/errors.js';
+import { wholeNumber } from '../../../core/option-checks.js';
 import { fateOf, withOffer } from '../../bad-input.js';
 import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
 import { MIN_PIECE_BYTES } from './text-cut.js';
 
-const MAX_RECORD_BYTES = 64 * 1024 * 1024;
-
 export function binaryRecordsFormat(
   recordBytes: number,
   { onMalformed }: FileSettings,
 ): FileFormat<Uint8Array> {
-  if (!Number.isInteger(recordBytes) || recordBytes < 1 || recordBytes > MAX_RECORD_BYTES) {
-    throw new SetupError(
-      `recordBytes is ${preview(recordBytes)}. Use a whole number from 1 to ${MAX_RECORD_BYTES}.`,
-    );
-  }
+  wholeNumber(recordBytes, 'recordBytes', 1, 2 ** 30);
 
   let keepsLetters = false;
   const placeOf = (file: FileView, offset: number): string =>

@@ -1,6 +1,6 @@
 // The package exports these options, so no declaration here may need Node's types, even through an import.
 import { SetupError } from '../../../core/errors.js';
-import { oneOf } from '../../../core/option-checks.js';
+import { oneOf, wholeNumber } from '../../../core/option-checks.js';
 import { preview } from '../../../core/preview.js';
 
 const WRITABLE_TYPES = ['text', 'int', 'long', 'double', 'float', 'boolean', 'bytes', 'null'] as const;
@@ -10,6 +10,12 @@ const COMPRESSIONS = ['none', 'record', 'block'] as const;
 export type WritableType = (typeof WRITABLE_TYPES)[number];
 
 export type Compression = (typeof COMPRESSIONS)[number];
+
+/** What `saveAsObjectFiles` takes. */
+export interface ObjectSaveOptions {
+  /** The most that a record may take. Default: 64 MiB. Above 128 MiB, `objectFiles` needs the option too. */
+  readonly maxRecordBytes?: number;
+}
 
 /** What `saveAsHadoopFiles` takes. */
 export interface HadoopSaveOptions {
@@ -21,6 +27,8 @@ export interface HadoopSaveOptions {
   readonly keyType?: WritableType;
   /** As `keyType`, for the values. */
   readonly valueType?: WritableType;
+  /** The most that a SequenceFile's pair may take. Default: 64 MiB. `sequenceFiles` has a limit of its own. */
+  readonly maxRecordBytes?: number;
 }
 
 /** What `saveAsCsvFiles` takes. */
@@ -35,6 +43,11 @@ export interface CsvSaveOptions {
   readonly escapeFormulas?: boolean;
 }
 
+/** The `maxRecordBytes` option of a writer or a reader, checked. */
+export function recordLimit(maxRecordBytes: number): number {
+  return wholeNumber(maxRecordBytes, 'maxRecordBytes', 1024, 2 ** 30);
+}
+
 export function checkHadoopOptions(options: HadoopSaveOptions): void {
   const { format, compression, keyType, valueType } = options;
   if (format !== undefined) oneOf('format', format, ['text', 'sequence']);
@@ -42,7 +55,7 @@ export function checkHadoopOptions(options: HadoopSaveOptions): void {
   if (keyType !== undefined) oneOf('keyType', keyType, WRITABLE_TYPES);
   if (valueType !== undefined) oneOf('valueType', valueType, WRITABLE_TYPES);
   if (format === 'sequence') return;
-  for (const name of ['compression', 'keyType', 'valueType'] as const) {
+  for (const name of ['compression', 'keyType', 'valueType', 'maxRecordBytes'] as const) {
     if (options[name] === undefined || options[name] === 'none') continue;
     throw new SetupError(`${name} is only for SequenceFiles. Add format: 'sequence', or leave it out.`);
   }

@@ -8,8 +8,8 @@ import type { Sink } from '../../../../src/core/sink.js';
 
 export const COMPRESSIONS = ['none', 'record', 'block'] as const;
 
-export const objectFormat = () => new FramedFormat(objectFileLayout);
-export const sequenceFormat = () => new FramedFormat(sequenceFileLayout());
+export const objectFormat = (maxBytes?: number) => new FramedFormat(objectFileLayout(maxBytes));
+export const sequenceFormat = (maxBytes?: number) => new FramedFormat(sequenceFileLayout(maxBytes));
 export const objectBytes = (records: unknown[]) => Buffer.concat([...objectFileOf(records)]);
 export const sequenceBytes = (...args: Parameters<typeof sequenceFileOf>) =>
   Buffer.concat([...sequenceFileOf(...args)]);

@@ -28,7 +28,7 @@ test('a record that cannot be stored, or is too large, is named', () => {
   expect(() => objectBytes([1, 2, { f() {} }, 3])).toThrow(
     /cannot save the record { f: .*: a function cannot be stored/,
   );
-  expect(() => objectBytes([Buffer.alloc(64 * 2 ** 20)])).toThrow('it takes more than 64 MiB');
+  expect(() => objectBytes([Buffer.alloc(64 * 2 ** 20)])).toThrow('it takes more than 67108864 bytes');
 });
 
 test('the layout is that of format 1', async () => {

@@ -1,8 +1,12 @@
 // Goes past those limits of docs/limits.md that belong to no one part. The others are tested beside their code.
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { freePorts } from '../scripts/nats-server.js';
 import { objectFiles, sequenceFiles } from '../src/index.js';
+import { StreamingKMeans, StreamingLinearRegression } from '../src/ml/index.js';
 import { sql } from '../src/sql/index.js';
 import { runBatches } from '../src/testing/index.js';
 import { inEveryMode, TestJob } from './support/job.js';
@@ -103,11 +107,14 @@ test('an event time beyond maxAhead is a bad record', async () => {
   expect((await run('1h'))[0].records).toEqual([['k', { start: 0, end: 1000, value: 1 }]]);
 });
 
-test('a table has at most 1000 columns, which nest at most 32 deep', async () => {
+test('at most 1000 columns are inferred, more can be declared, and they nest at most 32 deep', async () => {
   const run = (row: object) => runBatches((t) => sql('SELECT 1 AS n FROM t', { t }), { inputs: [[[row]]] });
   const wide = (count: number) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`c${i}`, i]));
   expect((await run({ ...wide(999), deep: nested(32) }))[0].records).toEqual([{ n: 1 }]);
   await expect(run(wide(1001))).rejects.toThrow('over 1000 different properties. Declare the columns');
+  const columns = { t: Object.fromEntries(Object.keys(wide(1500)).map((name) => [name, 'INTEGER'])) };
+  const declared = (t) => sql('SELECT c1499 FROM t', { t }, { columns });
+  expect((await runBatches(declared, { inputs: [[[wide(1500)]]] }))[0].records).toEqual([{ c1499: 1499 }]);
   await expect(run({ deep: nested(34) })).rejects.toThrow('nested over 32 deep');
 });
 
@@ -131,4 +138,30 @@ test.each([
   };
   expect(await read(6000)).toEqual([pair]);
   await expect(read(4096)).rejects.toThrow(/more than 4096 bytes.*raise the maxRecordBytes/);
+});
+
+test.each([
+  (size, options) => new StreamingLinearRegression({ initialWeights: new Float64Array(size), ...options }),
+  (size, options) => new StreamingKMeans({ initialCenters: [new Float64Array(size)], ...options }),
+])('a model of over maxModelNumbers is refused (%#)', (model) => {
+  expect(() => model(2 ** 22 + 1, {})).toThrow(/Keep it to 4194304.*raise maxModelNumbers/);
+  expect(() => model(2 ** 22 + 1, { maxModelNumbers: 2 ** 23 })).not.toThrow();
+});
+
+test('the page closes a connection beyond its 256th', async () => {
+  const [port] = await freePorts(1);
+  const job = new TestJob({ ui: port });
+  job.collect(job.ssc.queueStream([]));
+  await job.ssc.start();
+  const open = () => {
+    const socket = connect(port, '127.0.0.1').on('error', () => {});
+    onTestFinished(() => void socket.destroy());
+    return socket.resume();
+  };
+  const first = open();
+  await once(first, 'connect');
+  for (let count = 1; count < 256; count++) await once(open(), 'connect');
+  await once(open(), 'close');
+  first.write('GET /api/status HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n');
+  expect(String(await once(first, 'data'))).toMatch(/^HTTP/);
 });

@@ -34,6 +34,8 @@ export interface KMeansOptions extends Named {
   readonly halfLife?: number;
   /** Default: `'batches'`, empty ones included. */
   readonly timeUnit?: 'batches' | 'points';
+  /** The most numbers that the model may have. Every batch stores them all. Default: 4,194,304. */
+  readonly maxModelNumbers?: number;
 }
 
 /** The clusters at one moment. */
@@ -59,6 +61,7 @@ const OPTIONS = [
   'decayFactor',
   'halfLife',
   'timeUnit',
+  'maxModelNumbers',
   'name',
 ];
 
@@ -115,27 +118,27 @@ function training(slot: Slot<Clusters>, k: number, dimensions: number, decay: De
   };
 }
 
-function centersOf({ initialCenters, randomCenters }: KMeansOptions): number[][] {
+function centersOf({ initialCenters, randomCenters, maxModelNumbers }: KMeansOptions): number[][] {
   if ((initialCenters === undefined) === (randomCenters === undefined)) {
     throw new SetupError(
       'it needs centres to start from. Pass either { initialCenters } or { randomCenters: { k, dimensions } }.',
     );
   }
-  if (randomCenters !== undefined) return drawn(randomCenters);
+  if (randomCenters !== undefined) return drawn(randomCenters, maxModelNumbers);
   if (!Array.isArray(initialCenters) || initialCenters.length === 0) {
     throw new SetupError(
       `initialCenters is ${preview(initialCenters)}. Pass a point for each cluster: [[0, 0], [5, 5]].`,
     );
   }
   const { length } = numbersIn(initialCenters[0], 'initialCenters[0]');
-  checkSize(initialCenters.length * length);
+  checkSize(initialCenters.length * length, maxModelNumbers);
   return Array.from(initialCenters, (center, i) => numbersIn(center, `initialCenters[${i}]`, length));
 }
 
-function drawn(options: NonNullable<KMeansOptions['randomCenters']>): number[][] {
+function drawn(options: NonNullable<KMeansOptions['randomCenters']>, maxModelNumbers?: number): number[][] {
   checkKnown(options, ['k', 'dimensions', 'seed']);
   const [k, dimensions] = [wholeNumber(options.k, 'k'), wholeNumber(options.dimensions, 'dimensions')];
-  checkSize(k * dimensions);
+  checkSize(k * dimensions, maxModelNumbers);
   const random = normals(wholeNumber(options.seed ?? 0, 'seed', Number.MIN_SAFE_INTEGER));
   return Array.from({ length: k }, () => Array.from({ length: dimensions }, () => random.next().value));
 }

@@ -5,7 +5,7 @@ import { ValueError } from '../core/errors.js';
 import { checkKnown, wholeNumber } from '../core/option-checks.js';
 import { descend, dot, type Descent, type Weights } from './descent.js';
 import { checkedPoint, checkedRow, type LabeledPoint, type Point } from './points.js';
-import { aboveZero, atLeastZero, numbersIn } from './settings.js';
+import { aboveZero, atLeastZero, checkSize, numbersIn } from './settings.js';
 import { cached, StreamingModel, withMethods, type Algorithm } from './streaming-model.js';
 
 /** Each batch runs a gradient descent from the weights that the last one left. */
@@ -20,6 +20,8 @@ export interface RegressionOptions extends Named {
   readonly miniBatchFraction?: number;
   /** A batch ends once a step is shorter than this times the weights' norm, or times 1 if that is more. Default: 0.001. */
   readonly convergenceTol?: number;
+  /** The most numbers that the model may have. Every batch stores them all. Default: 4,194,304. */
+  readonly maxModelNumbers?: number;
 }
 
 /** What `StreamingLogisticRegression` takes. */
@@ -64,6 +66,7 @@ const OPTIONS = [
   'numIterations',
   'miniBatchFraction',
   'convergenceTol',
+  'maxModelNumbers',
   'name',
 ];
 
@@ -115,6 +118,7 @@ function regression(
   rowOf: typeof checkedRow,
 ): Omit<Algorithm<Weights, never>, 'predict' | 'show'> {
   const weights = numbersIn(options.initialWeights, 'initialWeights');
+  checkSize(weights.length, options.maxModelNumbers);
   const settings = {
     stepSize: aboveZero(options.stepSize ?? 0.1, 'stepSize'),
     numIterations: wholeNumber(options.numIterations ?? 50, 'numIterations'),

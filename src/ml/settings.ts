@@ -1,15 +1,16 @@
 // Checks of the numbers in a model's options. Each throws a `SetupError`.
 import { messageOf, SetupError } from '../core/errors.js';
+import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { checkedPoint, isList, isUsable } from './points.js';
 
 /** A batch's commit holds the whole model, and every worker is sent it. */
-const MAX_NUMBERS = 2 ** 22;
+const DEFAULT_MAX_NUMBERS = 2 ** 22;
 
-export function checkSize(numbers: number): void {
-  if (numbers <= MAX_NUMBERS) return;
+export function checkSize(numbers: number, maxModelNumbers = DEFAULT_MAX_NUMBERS): void {
+  if (numbers <= wholeNumber(maxModelNumbers, 'maxModelNumbers')) return;
   throw new SetupError(
-    `the model would have ${numbers} numbers. Keep it to ${MAX_NUMBERS}, since every batch stores it whole.`,
+    `the model would have ${numbers} numbers. Keep it to ${maxModelNumbers}, since every batch stores it whole, or raise maxModelNumbers.`,
   );
 }
 
@@ -29,7 +30,6 @@ export function aboveZero(value: unknown, what: string, most = Infinity): number
 export function numbersIn(value: unknown, what: string, length?: number): number[] {
   if (!isList(value) || value.length === 0)
     throw new SetupError(`${what} is ${preview(value)}. Pass an array of numbers.`);
-  checkSize(value.length);
   try {
     return Array.from(checkedPoint(value, length ?? value.length, what));
   } catch (error) {

@@ -1,7 +1,7 @@
 // Columns as users declare them. They are data and not SQL text, so a worker can check a record without DuckDB.
 import { SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import { MAX_FIELDS, MAX_NESTING, SCALARS, sqlNames, type Fields, type Type } from './types.js';
+import { MAX_NESTING, SCALARS, sqlNames, type Fields, type Type } from './types.js';
 
 /** A scalar by its SQL name, `[item]` for a list, an object for a struct, or a `Map` of one entry for a map. */
 export type SqlType =
@@ -15,9 +15,9 @@ export interface SqlColumns {
 /** `path` names the option, for a `SetupError`. */
 export function declaredFields(columns: unknown, path: string, depth = 0): Fields {
   const entries = isRecord(columns) ? Object.entries(columns) : [];
-  if (entries.length === 0 || entries.length > MAX_FIELDS) {
+  if (entries.length === 0) {
     throw new SetupError(
-      `${path} is ${preview(columns)}. Give 1 to ${MAX_FIELDS} names with their types, such as { word: 'VARCHAR' }.`,
+      `${path} is ${preview(columns)}. Give one or more names with their types, such as { word: 'VARCHAR' }.`,
     );
   }
   checkNames(Object.keys(columns as object), path);

@@ -24,7 +24,7 @@ export type Type =
   | { readonly kind: 'map'; readonly key: Type; readonly value: Type }
   | { readonly kind: 'struct'; readonly fields: Fields };
 
-/** The most columns in a table, and fields in a struct. Objects with more names between them are dictionaries. */
+/** The most columns of a table, or fields of a struct, that are inferred. Objects with more names between them are dictionaries. */
 export const MAX_FIELDS = 1000;
 /** How deep a column's values may nest. */
 export const MAX_NESTING = 32;

@@ -15,7 +15,8 @@ export interface Call {
   readonly body?: string;
 }
 
-const MAX_REDIRECTS = 5;
+/** As in the Fetch standard. */
+const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 /** All that follows a redirect to another origin: any other header may hold a secret. */
 const HARMLESS = ['accept', 'accept-encoding', 'user-agent', 'last-event-id'];

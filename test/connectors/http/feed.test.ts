@@ -40,7 +40,7 @@ test('a message over maxMessageBytes is skipped, with the option to raise', asyn
 
 test('a loop of redirects is reported', async () => {
   const { log } = await following((await serving(status(302, { location: '/' }))).url);
-  await eventually(() => expect(log[0]).toContain('more than 5 redirects'));
+  await eventually(() => expect(log[0]).toContain('more than 20 redirects'));
 });
 
 test('a line that a lost connection cut short is dropped, and resume asks for it again', async () => {

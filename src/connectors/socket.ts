@@ -8,14 +8,14 @@ import { preview } from '../core/preview.js';
 import { Receiver } from '../core/receiver.js';
 import { addressOf } from '../core/address.js';
 import { LineCutter, lineLimit } from './lines.js';
+import { KEEP_ALIVE_MS } from './tcp/listener.js';
 
 export interface SocketOptions {
-  /** A longer line is dropped, with a warning. Default: 16 MiB. */
+  /** A longer line is a dead letter, or else is dropped with a warning. Default: 16 MiB. */
   readonly maxLineBytes?: number;
 }
 
 const READ_BYTES = 64 * 1024;
-const KEEP_ALIVE_MS = 30_000;
 /** A stop reads what the system's buffers hold: until the sender closes or goes quiet, within these limits. */
 const LAST_READ = { quietMs: 100, mostMs: 1000, mostBytes: 16 * 2 ** 20 };
 
@@ -53,7 +53,8 @@ export class SocketReceiver extends Receiver<string> {
   }
 
   override onStart(): void {
-    const cutter = this.#newCutter();
+    const letters: Promise<void>[] = [];
+    const cutter = this.#newCutter(letters);
     const buffer = Buffer.allocUnsafe(READ_BYTES);
     let connected = false;
     let atStart = true;
@@ -66,9 +67,10 @@ export class SocketReceiver extends Receiver<string> {
         lines[0] = lines[0].replace(/^\uFEFF/, '');
         atStart = false;
       }
+      const room = letters.splice(0);
       if (this.#socket !== socket) return void (lines.length > 0 && this.storeAll(lines));
       // Without the extra turn, libuv reports a reset that came with these bytes as a clean close.
-      Promise.all([lines.length > 0 && this.storeAll(lines), nextTurn()]).then(
+      Promise.all([lines.length > 0 && this.storeAll(lines), nextTurn(), ...room]).then(
         () => this.#socket === socket && next(),
         (error) => restart(`could not store lines from ${this.#address}`, error),
       );
@@ -126,15 +128,17 @@ export class SocketReceiver extends Receiver<string> {
     return this.#socket?.connecting ?? true;
   }
 
-  #newCutter(): LineCutter {
+  /** It adds to `letters` what must be awaited before the next read. */
+  #newCutter(letters: Promise<void>[]): LineCutter {
     let warned = false;
     return new LineCutter({
       maxLineBytes: this.#maxLineBytes,
-      onLongLine: () =>
-        this.reportError(
-          `dropped a line from ${this.#address} that is longer than ${this.#maxLineBytes} bytes. ` +
-            `Raise maxLineBytes to keep such lines.`,
-        ),
+      onLongLine: (offset) => {
+        const fault = `is longer than ${this.#maxLineBytes} bytes. Raise maxLineBytes to keep such lines.`;
+        const position = `byte ${offset} of the connection to ${this.#address}`;
+        if (this.deadLetter) letters.push(this.deadLetter(null, `it ${fault}`, position));
+        else this.reportError(`dropped a line from ${this.#address} that ${fault}`);
+      },
       onInvalidText: (found) => {
         if (warned) return;
         warned = true;

@@ -3,7 +3,7 @@ import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { SocketReceiver, type SocketOptions } from '../../src/connectors/socket.js';
 import { SetupError } from '../../src/core/errors.js';
-import { attach } from '../../src/core/receiver.js';
+import { attach, type Receiver } from '../../src/core/receiver.js';
 
 async function listen() {
   const server = createServer({ noDelay: true }).listen(0, '127.0.0.1');
@@ -12,9 +12,9 @@ async function listen() {
   return { server, port: (server.address() as AddressInfo).port };
 }
 
-type Options = SocketOptions & { drain?: boolean; host?: string };
+type Options = SocketOptions & { drain?: boolean; host?: string; deadLetter?: Receiver<string>['deadLetter'] };
 
-function receive(port: number, { drain = false, host = '127.0.0.1', ...options }: Options = {}) {
+function receive(port: number, { drain = false, host = '127.0.0.1', deadLetter, ...options }: Options = {}) {
   const receiver = new SocketReceiver(host, port, options);
   const seen = {
     lines: [] as unknown[],
@@ -31,6 +31,7 @@ function receive(port: number, { drain = false, host = '127.0.0.1', ...options }
   };
   attach(receiver, {
     drain,
+    deadLetter,
     store,
     storeDurably: store,
     restart: (message) => seen.restarts.push(message),
@@ -125,6 +126,17 @@ test('a line past the limit is dropped with one report, and the next is kept', a
   await until(() => seen.ended);
   expect(seen.lines).toEqual(['one', 'two']);
   expect(seen.reports).toEqual([expect.stringMatching(/100 bytes.*maxLineBytes/)]);
+});
+
+test('a line that is too long is a dead letter, if the job keeps them', async () => {
+  const deadLetter = vi.fn(async () => {});
+  const { sender, seen } = await connected({ drain: true, maxLineBytes: 100, deadLetter });
+  sender.end(`one\n${'x'.repeat(500_000)}\ntwo\n`);
+  await until(() => seen.ended);
+  expect(seen).toMatchObject({ lines: ['one', 'two'], reports: [] });
+  expect(deadLetter.mock.calls).toEqual([
+    [null, expect.stringMatching(/100 bytes.*maxLineBytes/), expect.stringMatching(/^byte 4 of the connection/)],
+  ]);
 });
 
 test.each([

@@ -16,6 +16,9 @@ export interface Framing {
   end(): Frame[];
 }
 
+/** An id that holds a NUL does not count. */
+const ID_FIELD = /^id(?:: ?([^\0]*))?$/;
+
 const bytesOf = (latin1: string): Buffer => Buffer.from(latin1, 'latin1');
 
 /** Lines in order, with `undefined` in place of each that is too long. */
@@ -71,7 +74,6 @@ export function eventFraming(maxBytes: number, id: string | null, onRetry: (ms: 
   const parser = createParser({
     onRetry,
     onEvent(message) {
-      if (message.id !== undefined) id = bytesOf(message.id).toString() || null;
       const event = bytesOf(message.event ?? 'message').toString();
       frames.push({ data: size > maxBytes ? undefined : bytesOf(message.data), event, id });
     },
@@ -79,6 +81,9 @@ export function eventFraming(maxBytes: number, id: string | null, onRetry: (ms: 
   return {
     push(chunk) {
       for (const line of lines.push(chunk)) {
+        // The parser forgets the id of an event that has no data.
+        const given = line === undefined ? null : ID_FIELD.exec(line);
+        if (given) id = bytesOf(given[1] ?? '').toString() || null;
         const isData = line === undefined || line.startsWith('data');
         const hadRoom = size <= maxBytes;
         if (isData) size += line?.length ?? Infinity;

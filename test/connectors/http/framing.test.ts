@@ -28,6 +28,7 @@ test('events are the same however the bytes are cut', () => {
     `data: short\ndata: ${'x'.repeat(50)}\nid: 2\n\n`,
     `${'data: piece\n'.repeat(9)}\n`,
     'data\r\r',
+    'id: 3\n\nidle: 4\nid: 5\0\ndata: after an id alone\n\n',
     'id\ndata: no id\n\ndata: unfinished\n',
   ].join('');
   expectFrames(() => eventFraming(30, '0', () => {}), text, [
@@ -36,6 +37,7 @@ test('events are the same however the bytes are cut', () => {
     [undefined, 'message', '2'],
     [undefined, 'message', '2'],
     ['', 'message', '2'],
+    ['after an id alone', 'message', '3'],
     ['no id', 'message', null],
   ]);
 });

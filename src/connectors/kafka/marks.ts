@@ -26,6 +26,23 @@ export function markMessage(topic: string, id: string, { time, epoch }: Mark): M
   return { topic, partition: 0, key: Buffer.from(id), value: Buffer.from(JSON.stringify({ time, epoch })) };
 }
 
+/**
+ * Whether the batch of `mark` is in the topic already, given the `last` mark there and the last that this writer
+ * `sent`. It throws where to skip would lose output, and to write might repeat it.
+ */
+export function isWritten(id: string, mark: Mark, last: Mark | undefined, sent: Mark | undefined): boolean {
+  if (!last || last.time < mark.time) return false;
+  // An epoch has one writer for an id. So its mark is ours, or else that of a run with another checkpoint.
+  const isOurs = sent?.time === last.time && sent.epoch === last.epoch;
+  if (last.time === mark.time && (last.epoch < mark.epoch || isOurs)) return true;
+  throw new Error(
+    `${id} has already written the batch at ${last.time} ms, in epoch ${last.epoch}, so epoch ${mark.epoch} may ` +
+      'not write this one. Either this process has been replaced, or another job has the same name, or the ' +
+      'checkpoint is an old copy, or it is new and the clock is behind. To write all the same, give the output ' +
+      'another name.',
+  );
+}
+
 export async function createMarksTopic(cluster: Cluster, name: string): Promise<void> {
   const configs = Object.entries(CONFIG).map(([name, value]) => ({ name, value }));
   const topic = { name, numPartitions: 1, replicationFactor: -1, assignments: [], configs };

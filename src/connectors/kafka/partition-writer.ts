@@ -10,7 +10,7 @@
 import { MillraceError, SetupError, ValueError } from '../../core/errors.js';
 import type { Cluster, Topic } from './cluster.js';
 import { KafkaFault, refusalOf } from './faults.js';
-import { checkMarksTopic, createMarksTopic, lastMark, markMessage, type Mark } from './marks.js';
+import { checkMarksTopic, createMarksTopic, isWritten, lastMark, markMessage, type Mark } from './marks.js';
 import { Producer, type Message, type ProducerSettings } from './producer.js';
 
 export interface WriterSettings extends ProducerSettings {
@@ -25,6 +25,8 @@ const UNFIT = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', '
 export class PartitionWriter {
   #turn: { readonly producer: Producer; readonly epoch: number; mark: Mark | undefined } | undefined;
   #queue: Promise<unknown> = Promise.resolve();
+  /** The last mark that this writer tried to commit. */
+  #sent: Mark | undefined;
 
   constructor(
     private readonly cluster: Cluster,
@@ -81,19 +83,13 @@ export class PartitionWriter {
     }
     const turn = this.#turn;
     if (this.#isWritten(mark, turn.mark)) return;
+    this.#sent = mark;
     await turn.producer.transact([...messages, markMessage(settings.marksTopic, id, mark)], topics);
     turn.mark = mark;
   }
 
-  #isWritten({ time, epoch }: Mark, last: Mark | undefined): boolean {
-    if (!last || last.time < time) return false;
-    if (last.time === time && last.epoch <= epoch) return true;
-    // To skip it would lose the output of a job that has gone back in time.
-    throw new Error(
-      `${this.id} has already written the batch at ${last.time} ms, in epoch ${last.epoch}, so epoch ${epoch} may ` +
-        'not write this one. Either this process has been replaced, or another job has the same name, or the ' +
-        'checkpoint is an old copy. To write all the same, give the output another name.',
-    );
+  #isWritten(mark: Mark, last: Mark | undefined): boolean {
+    return isWritten(this.id, mark, last, this.#sent);
   }
 
   async #topics(): Promise<Map<string, Topic>> {

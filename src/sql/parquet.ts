@@ -1,6 +1,5 @@
 // `saveAsParquetFiles`. DuckDB encodes each part, and the sink of the other file outputs stages and publishes it.
-import { mkdtemp, readFile, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DStream } from '../api/dstream.js';
 import type { Named } from '../api/graph-builder.js';
@@ -18,6 +17,7 @@ import { checkDuckDB } from './duckdb.js';
 import { explained } from './errors.js';
 import { load, selectFrom } from './load.js';
 import { fieldsOf, piecesOf } from './pieces.js';
+import { ScratchFolders } from './scratch-folders.js';
 import type { Spellings } from './types.js';
 
 const OPERATOR = 'saveAsParquetFiles';
@@ -69,6 +69,7 @@ function parquetSink(
   const compression = oneOf('compression', options.compression ?? 'snappy', COMPRESSIONS);
   const maxMemoryBytes = memoryOf(options);
   const database = new Database({ maxMemoryBytes, writesFiles: true });
+  const scratch = new ScratchFolders();
 
   async function encode(records: readonly unknown[]): Promise<Uint8Array[]> {
     const pieces = piecesOf(records, declared, unsaveable);
@@ -76,20 +77,19 @@ function parquetSink(
     if (stored.fields.size === 0)
       throw new ValueError('the records have no properties. Declare the columns.');
     const session = database.session();
-    let folder: string | undefined;
     try {
       await load(session, stored, pieces);
-      folder = await mkdtemp(join(tmpdir(), 'millrace-parquet-'));
-      const file = join(folder, 'part');
       const codec = compression === 'none' ? 'uncompressed' : compression;
       const copy = `COPY (${selectFrom(stored, IN_PARQUET)}) TO $1 (FORMAT parquet, COMPRESSION ${codec})`;
-      await session.call((connection) => connection.run(copy, [file]));
-      return [await readFile(file)];
+      return await scratch.use(async (folder) => {
+        const file = join(folder, 'part');
+        await session.call((connection) => connection.run(copy, [file]));
+        return [await readFile(file)];
+      });
     } catch (error) {
       throw explained(error, [], maxMemoryBytes);
     } finally {
       await session.close();
-      if (folder) await rm(folder, { recursive: true, force: true });
     }
   }
 

@@ -149,8 +149,8 @@ export abstract class Sources {
   }
 
   /**
-   * The records of an iterable, pulled no faster than the job takes them. It is a live feed: a restart iterates
-   * afresh, and whatever the iterable gives then is new input.
+   * The records of an iterable, pulled no faster than the job takes them. It is a live feed: a restart, or a move
+   * to another process, iterates afresh, and whatever the iterable gives then is new input.
    */
   fromIterable<T extends Inferred>(
     iterable: AsyncIterable<T> | Iterable<T>,

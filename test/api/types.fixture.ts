@@ -164,3 +164,13 @@ defineJob({ batchInterval: '1s', backpressure: gains }, (ssc) => {
   typeOf(parse(new Uint8Array())).is<number>();
   model.trainOn(ssc.queueStream([[[1]]]));
 });
+
+export function csvRows(ssc: StreamingContext, name: string): void {
+  ssc.csvFileStream('in', { columns: { Price: 'number' } }).map((row) => {
+    const cells: [number, string, string | undefined] = [row.Price, row.city, row[name]];
+    // @ts-expect-error the names of other columns are in lower case
+    const city: string = row.City;
+    return [cells, city];
+  });
+  ssc.csvFileStream('in', { keepCase: true }).map((row): string => row.City + row[name].trim());
+}

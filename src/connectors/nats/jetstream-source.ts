@@ -6,6 +6,7 @@ import { preview } from '../../core/preview.js';
 import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../core/source.js';
 import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
+import { SharedClient } from '../messages/shared-client.js';
 import { cut } from './cut.js';
 import { bytesOf, headersOf } from './message-parts.js';
 import { identityOf, isSameStream, lossAt, type Identity, type Position, type Range } from './positions.js';
@@ -31,7 +32,8 @@ export function jetStreamSource<D extends Decoder = 'text'>(
 class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range> {
   readonly origin: string;
   readonly onGone: 'fail' | 'skip';
-  readonly #stream: Stream;
+  readonly #server: SharedClient<Server>;
+  readonly #name: string;
   readonly #subjects: string[];
   readonly #startAt: StartAt;
   readonly #decoding: Decoding;
@@ -40,12 +42,18 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
   #atStart: StreamInfo | undefined;
 
   constructor(options: JetStreamSourceOptions) {
-    this.#stream = new Stream(new Server(options), options.stream);
+    this.#server = new SharedClient(() => new Server(options));
+    // These check the options, and make no connection yet.
+    this.#name = new Stream(this.#server.current, options.stream).name;
     this.#subjects = filtersOf(options.subjects);
     this.#startAt = startOf(options.startAt ?? 'earliest');
     this.#decoding = new Decoding(options);
     this.onGone = oneOf('onGone', options.onGone ?? 'fail', ['fail', 'skip']);
     this.origin = ['jetstream', options.stream, ...this.#subjects].join(' ');
+  }
+
+  get #stream(): Stream {
+    return new Stream(this.#server.current, this.#name);
   }
 
   async open(context: SourceContext): Promise<void> {
@@ -97,10 +105,18 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     };
   }
 
-  async *read(range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
+  read(range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
+    return this.#server.reading(context.signal, (server) => this.#read(server, range, context));
+  }
+
+  async close(): Promise<void> {
+    await this.#server.close();
+  }
+
+  async *#read(server: Server, range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
     const { logger, signal } = context;
     const { from, to, subjects, count } = range;
-    const stream = new Stream(this.#stream.server, range.stream);
+    const stream = new Stream(server, range.stream);
     const where = `sequences ${from} to ${to} of the stream ${stream.name}`;
     const verify = (): Promise<void> => verifyStream(stream, range);
     let missing = count;
@@ -117,10 +133,6 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     }
     // The engine would skip the whole range. A job at the edge of retention would then never read anything.
     if (missing > 0) this.#gone(`${missing} of the ${count} messages at ${where} were removed`, logger);
-  }
-
-  close(): Promise<void> {
-    return this.#stream.server.close();
   }
 
   async #look(): Promise<StreamInfo> {

@@ -37,7 +37,7 @@ async function driven(options, { drain = false, positions = new Map() } = {}) {
     return records;
   };
   const next = async (limits?) => (await read(await plan(limits))).map(({ value }) => value);
-  return { plan, read, next, warnings, positions };
+  return { source, plan, read, next, warnings, positions };
 }
 
 test('a job gets each message with its subject, headers, time and position, and a tombstone as null', async () => {
@@ -226,6 +226,15 @@ test('a server that is down is retried and reported, while batches go on', async
   await job.logged(/Cannot reach NATS at 127.0.0.1.*retrying/);
   await server.run();
   while (!output.some(([, records]) => records.length > 0)) await job.tick();
+});
+
+test('a close leaves a read that is under way its connection', async () => {
+  const { servers, publish } = await brokerWith();
+  await publish('s.a', numbers(1, 50));
+  const { source, plan, read } = await driven({ servers });
+  const reading = read(await plan({ partitions: 1 }));
+  await source.close!();
+  expect((await reading).map(({ value }) => value)).toEqual(numbers(1, 50));
 });
 
 test('a close ends a connection to a server that never greets', async () => {

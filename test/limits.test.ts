@@ -1,10 +1,7 @@
 // Goes past those limits of docs/limits.md that belong to no one part. The others are tested beside their code.
-import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
-import { connect } from 'node:net';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { freePorts } from '../scripts/nats-server.js';
+import { expect, test } from 'vitest';
 import { objectFiles, sequenceFiles } from '../src/index.js';
 import { StreamingKMeans, StreamingLinearRegression } from '../src/ml/index.js';
 import { sql } from '../src/sql/index.js';
@@ -131,7 +128,9 @@ test.each([
   await save(6000);
   const read = async (maxRecordBytes: number) => {
     const job = new TestJob();
-    const output = job.collect(job.ssc.fileStream(join(folder, 'at-*', 'part-*'), format({ maxRecordBytes })));
+    const output = job.collect(
+      job.ssc.fileStream(join(folder, 'at-*', 'part-*'), format({ maxRecordBytes })),
+    );
     await job.ssc.start();
     await job.tick();
     return output[0][1];
@@ -145,23 +144,6 @@ test.each([
   (size, options) => new StreamingKMeans({ initialCenters: [new Float64Array(size)], ...options }),
 ])('a model of over maxModelNumbers is refused (%#)', (model) => {
   expect(() => model(2 ** 22 + 1, {})).toThrow(/Keep it to 4194304.*raise maxModelNumbers/);
-  expect(() => model(2 ** 22 + 1, { maxModelNumbers: 2 ** 23 })).not.toThrow();
-});
-
-test('the page closes a connection beyond its 256th', async () => {
-  const [port] = await freePorts(1);
-  const job = new TestJob({ ui: port });
-  job.collect(job.ssc.queueStream([]));
-  await job.ssc.start();
-  const open = () => {
-    const socket = connect(port, '127.0.0.1').on('error', () => {});
-    onTestFinished(() => void socket.destroy());
-    return socket.resume();
-  };
-  const first = open();
-  await once(first, 'connect');
-  for (let count = 1; count < 256; count++) await once(open(), 'connect');
-  await once(open(), 'close');
-  first.write('GET /api/status HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n');
-  expect(String(await once(first, 'data'))).toMatch(/^HTTP/);
+  expect(() => model(9, { maxModelNumbers: 8 })).toThrow('Keep it to 8');
+  expect(() => model(9, { maxModelNumbers: 9 })).not.toThrow();
 });

@@ -1,4 +1,8 @@
-import type { CsvSaveOptions, HadoopSaveOptions, ObjectSaveOptions } from '../connectors/files/outputs/save-options.js';
+import type {
+  CsvSaveOptions,
+  HadoopSaveOptions,
+  ObjectSaveOptions,
+} from '../connectors/files/outputs/save-options.js';
 import { formatDuration, type Duration } from '../core/duration.js';
 import { keyId } from '../core/keys.js';
 import { wholeNumber } from '../core/option-checks.js';

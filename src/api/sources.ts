@@ -42,7 +42,16 @@ export interface SourceOptions extends Named {
 
 const WATCH_OPTIONS = ['newFilesOnly', 'onGone', 'maxFilesPerBatch', 'quietPeriod'];
 const TEXT_OPTIONS = ['maxLineBytes', 'onLongLine', 'encoding'];
-const CSV_OPTIONS = ['columns', 'keepCase', 'delimiter', 'header', 'trim', 'decimal', 'dateOrder', 'maxColumns'];
+const CSV_OPTIONS = [
+  'columns',
+  'keepCase',
+  'delimiter',
+  'header',
+  'trim',
+  'decimal',
+  'dateOrder',
+  'maxColumns',
+];
 
 /** The methods of a `StreamingContext` that declare its input. */
 export abstract class Sources {

@@ -1,5 +1,5 @@
 // Compiled, and never run, by types.test.ts.
-import { defineJob, type DStream, type RDD, type State } from 'millrace';
+import { defineJob, type DStream, type RDD, type State, type StreamingContext } from 'millrace';
 import type { Backpressure, Comparator, Decoded, Decoder, Pair, TimeOf } from 'millrace';
 import { StreamingKMeans, StreamingLogisticRegression, type StreamingModel } from 'millrace/ml';
 import { runBatches } from 'millrace/testing';

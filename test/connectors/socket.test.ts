@@ -12,7 +12,11 @@ async function listen() {
   return { server, port: (server.address() as AddressInfo).port };
 }
 
-type Options = SocketOptions & { drain?: boolean; host?: string; deadLetter?: Receiver<string>['deadLetter'] };
+type Options = SocketOptions & {
+  drain?: boolean;
+  host?: string;
+  deadLetter?: Receiver<string>['deadLetter'];
+};
 
 function receive(port: number, { drain = false, host = '127.0.0.1', deadLetter, ...options }: Options = {}) {
   const receiver = new SocketReceiver(host, port, options);
@@ -135,7 +139,11 @@ test('a line that is too long is a dead letter, if the job keeps them', async ()
   await until(() => seen.ended);
   expect(seen).toMatchObject({ lines: ['one', 'two'], reports: [] });
   expect(deadLetter.mock.calls).toEqual([
-    [null, expect.stringMatching(/100 bytes.*maxLineBytes/), expect.stringMatching(/^byte 4 of the connection/)],
+    [
+      null,
+      expect.stringMatching(/100 bytes.*maxLineBytes/),
+      expect.stringMatching(/^byte 4 of the connection/),
+    ],
   ]);
 });
 

@@ -1,14 +1,24 @@
-// What a listener is sent: the body of a request to the ingest endpoint, and a Flume agent's first call.
+// The body of a request to the ingest endpoint, and both sides of Flume's handshake.
+import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
+import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { Duplex, Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { AgentConnection } from '../../src/connectors/flume/agent-connection.js';
-import { avroInt, avroString, MalformedError, NOTHING, PRESENT, TooLargeError } from '../../src/connectors/flume/avro.js';
+import {
+  avroInt,
+  avroString,
+  MalformedError,
+  NOTHING,
+  PRESENT,
+  TooLargeError,
+} from '../../src/connectors/flume/avro.js';
 import { packetOf } from '../../src/connectors/flume/packets.js';
-import { SOURCE_PROTOCOL } from '../../src/connectors/flume/protocols.js';
+import { MATCH, SINK_PROTOCOL, SOURCE_PROTOCOL } from '../../src/connectors/flume/protocols.js';
+import { SinkClient } from '../../src/connectors/flume/sink-client.js';
 import { messagesOf, Rejection } from '../../src/connectors/http/ingest-request.js';
+import { SetupError } from '../../src/core/errors.js';
 import { check, fuzz, UNTIMED } from './fuzz.js';
 
 describe('a body for ingestReceiver', UNTIMED, () => {
@@ -31,7 +41,8 @@ describe('a body for ingestReceiver', UNTIMED, () => {
 
   test('is not inflated past its limit', () => {
     const member = gzipSync(Buffer.alloc(500_000));
-    const parse = (bytes: Buffer) => expect(parserOf('application/json', 'gzip')(bytes)).rejects.toMatchObject({ status: 413 });
+    const parse = (bytes: Buffer) =>
+      expect(parserOf('application/json', 'gzip')(bytes)).rejects.toMatchObject({ status: 413 });
     return check({ parse, errors: [] }, member);
   });
 });
@@ -67,4 +78,25 @@ describe("a Flume agent's handshake", UNTIMED, () => {
       },
       errors: [MalformedError, TooLargeError],
     }));
+});
+
+test("a Flume sink's answer to the handshake is accepted, or refused by name", UNTIMED, async () => {
+  let answer: Buffer;
+  const server = createServer((socket) =>
+    socket.on('error', () => {}).once('data', () => socket.end(packetOf(1, [answer]))),
+  );
+  onTestFinished(() => void server.close());
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const address = { host: '127.0.0.1', port: (server.address() as AddressInfo).port };
+  const { name, hash } = SINK_PROTOCOL;
+  await fuzz({
+    samples: [Buffer.concat([avroInt(MATCH.client), PRESENT, avroString(name), PRESENT, hash, NOTHING])],
+    parse(bytes) {
+      answer = bytes;
+      const client = new SinkClient(address, { maxBytes: 2 ** 24, timeoutMs: 60_000 });
+      return client.shakeHands().finally(() => client.close());
+    },
+    errors: [MalformedError, TooLargeError, SetupError],
+    runs: 100,
+  });
 });

@@ -1,8 +1,10 @@
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { appendFileSync, rmSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { isOnPath, unpackedFromDebian } from '../../scripts/debian.js';
 import { freePorts } from '../../scripts/nats-server.js';
 import { statusText } from '../../src/cli/status-text.js';
@@ -269,4 +271,19 @@ test('in a cluster any process shows the whole job, outlasts a failover, and sto
     status: 0,
   });
   await cluster.expectCleanExit(others);
+});
+
+test('a connection beyond the 256th is closed, and the others are served', async () => {
+  const { ui } = await start();
+  const open = () => {
+    const socket = connect(ui.port, '127.0.0.1').on('error', () => {});
+    onTestFinished(() => void socket.destroy());
+    return socket;
+  };
+  const first = open();
+  await once(first, 'connect');
+  for (let count = 1; count < 256; count++) await once(open(), 'connect');
+  await once(open().resume(), 'close');
+  first.write('GET /api/status HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n');
+  expect(String(await once(first, 'data'))).toMatch(/^HTTP\/1.1 200/);
 });

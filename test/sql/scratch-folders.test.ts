@@ -8,6 +8,8 @@ test('a folder that a killed process left is removed once it is old, and no othe
   const [killed, ...kept] = ['killed', 'active', 'of-a-user'].map((end) => `millrace-parquet-${end}`);
   const parent = folderWith(Object.fromEntries([killed, ...kept].map((name) => [`${name}/part`, 'PAR1'])));
   for (const name of [killed, kept[1]]) utimesSync(join(parent, name), 0, 0);
-  await expect(new ScratchFolders(parent).use(() => Promise.reject(new Error('full')))).rejects.toThrow('full');
+  await expect(new ScratchFolders(parent).use(() => Promise.reject(new Error('full')))).rejects.toThrow(
+    'full',
+  );
   expect(readdirSync(parent).filter((name) => name.startsWith('millrace-'))).toEqual(kept);
 });

@@ -58,7 +58,8 @@ type ValueOf<Type> = Type extends `${infer Base extends keyof ColumnValues}?`
 /** The declared columns with their types, and any others as strings. A name that may have capitals may be missing. */
 export type CsvRow<Columns extends CsvColumns = Record<never, never>, KeepCase extends boolean = false> = {
   -readonly [Name in keyof Columns]: ValueOf<Columns[Name]>;
-} & Record<KeepCase extends true ? string : Lowercase<string>, string> & Record<string, string | undefined>;
+} & Record<KeepCase extends true ? string : Lowercase<string>, string> &
+  Record<string, string | undefined>;
 
 export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCase extends boolean = boolean>
   extends TextFileOptions, FileOptions {

@@ -92,7 +92,7 @@ async function fetchOnce(cluster: Cluster, request: Fetch, settings: FetchSettin
 }
 
 /** A producer's batches are hidden from the first offset of an aborted transaction up to its marker. */
-export function visibleOf(
+function visibleOf(
   batches: readonly RecordsBatch[],
   aborted: readonly { producerId: bigint; firstOffset: bigint }[],
 ): RecordsBatch[] {

@@ -44,7 +44,7 @@ export interface Page {
 export type Start = 'TRIM_HORIZON' | 'LATEST' | { readonly sequence: string } | { readonly time: number };
 
 /** A call failed. `reason` is the name of the service's exception, a system error's code, or `'timeout'`. */
-export class CallError extends Error {
+class CallError extends Error {
   constructor(
     message: string,
     readonly reason: string,

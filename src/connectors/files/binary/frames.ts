@@ -18,7 +18,10 @@ export interface FrameLimit {
 /** For a reader. `format` is the function that takes the option, and `frame` what the format calls one. */
 export function frameLimit(maxBytes: number, frame: string, format: string): FrameLimit {
   const remedy = `If the file is not damaged, raise the maxRecordBytes of ${format}().`;
-  return { maxBytes, tooLarge: () => new SourceError(`${frame} claims more than ${maxBytes} bytes. ${remedy}`) };
+  return {
+    maxBytes,
+    tooLarge: () => new SourceError(`${frame} claims more than ${maxBytes} bytes. ${remedy}`),
+  };
 }
 
 export function tooLargeToSave(maxBytes: number): ValueError {

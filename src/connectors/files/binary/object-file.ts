@@ -7,7 +7,14 @@ import { DamageError, type ByteReader } from './byte-reader.js';
 import { fileSink, unsaveable, type FileSink } from '../outputs/file-sink.js';
 import { recordLimit, type ObjectSaveOptions } from '../outputs/save-options.js';
 import type { FramedLayout } from './framed-format.js';
-import { frameLimit, MAX_FRAME_BYTES, MAX_RECORD_BYTES, tooLargeToSave, type FrameLimit, type Framing } from './frames.js';
+import {
+  frameLimit,
+  MAX_FRAME_BYTES,
+  MAX_RECORD_BYTES,
+  tooLargeToSave,
+  type FrameLimit,
+  type Framing,
+} from './frames.js';
 
 const VERSION = 1;
 const MAGIC = Buffer.from('millrace objects\0');
@@ -27,7 +34,10 @@ export function objectFileSink(prefix: string, suffix?: string, options: ObjectS
   return fileSink({ encode: (records) => ({ content: objectFileOf(records, maxBytes) }) }, prefix, suffix);
 }
 
-export function* objectFileOf(records: readonly unknown[], maxRecordBytes = MAX_RECORD_BYTES): Generator<Buffer> {
+export function* objectFileOf(
+  records: readonly unknown[],
+  maxRecordBytes = MAX_RECORD_BYTES,
+): Generator<Buffer> {
   // Random, so that no record can hold it by design.
   const mark = randomBytes(MARK_BYTES);
   yield Buffer.concat([MAGIC, Buffer.of(VERSION), mark]);
@@ -45,7 +55,8 @@ function encodeSome(records: readonly unknown[], maxBytes: number): { body: Buff
   const count = records.length;
   try {
     const body = encode(records);
-    if (body.length <= Math.min(maxBytes, count > 1 ? 4 * TARGET_FRAME_BYTES : Infinity)) return { body, count };
+    if (body.length <= Math.min(maxBytes, count > 1 ? 4 * TARGET_FRAME_BYTES : Infinity))
+      return { body, count };
     throw tooLargeToSave(maxBytes);
   } catch (error) {
     if (count === 1) throw unsaveable(records[0], error);
@@ -73,20 +84,23 @@ interface Header {
 
 /** `maxBytes` is for a frame's body, as it is for the writer. */
 export function objectFileLayout(maxBytes = MAX_FRAME_BYTES): FramedLayout<unknown, Header> {
-  const limit = { ...frameLimit(maxBytes, 'a frame', 'objectFiles'), maxBytes: MARK_BYTES + FIELDS_BYTES + maxBytes };
+  const limit = {
+    ...frameLimit(maxBytes, 'a frame', 'objectFiles'),
+    maxBytes: MARK_BYTES + FIELDS_BYTES + maxBytes,
+  };
   return { readHeader, framingOf: ({ mark }) => framingOf(Buffer.from(mark, 'base64'), limit) };
 }
 
 function readHeader(reader: ByteReader): Header {
-    if (!reader.accept(MAGIC)) throw foreignFile(reader);
-    const [version] = reader.bytes(1);
-    if (version === 0) throw new DamageError('its format is 0');
-    if (version > VERSION) {
-      throw new SourceError(
-        `it is an object file of format ${version}, and this Millrace reads format ${VERSION}. Upgrade Millrace.`,
-      );
-    }
-    return { mark: reader.bytes(MARK_BYTES).toString('base64') };
+  if (!reader.accept(MAGIC)) throw foreignFile(reader);
+  const [version] = reader.bytes(1);
+  if (version === 0) throw new DamageError('its format is 0');
+  if (version > VERSION) {
+    throw new SourceError(
+      `it is an object file of format ${version}, and this Millrace reads format ${VERSION}. Upgrade Millrace.`,
+    );
+  }
+  return { mark: reader.bytes(MARK_BYTES).toString('base64') };
 }
 
 function foreignFile(reader: ByteReader): SourceError {

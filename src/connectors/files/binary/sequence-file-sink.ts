@@ -5,7 +5,12 @@ import { ValueError } from '../../../core/errors.js';
 import { ByteWriter } from './byte-writer.js';
 import { fileSink, pairOf, unsaveable, type FileSink, type PartFormat } from '../outputs/file-sink.js';
 import { MAX_RECORD_BYTES, tooLargeToSave } from './frames.js';
-import { recordLimit, type Compression, type HadoopSaveOptions, type WritableType } from '../outputs/save-options.js';
+import {
+  recordLimit,
+  type Compression,
+  type HadoopSaveOptions,
+  type WritableType,
+} from '../outputs/save-options.js';
 import { headerBytesOf, markOf, SYNC_BYTES, type SequenceHeader } from './sequence-header.js';
 import { inferredTypeOf, WRITABLES, type Writable } from './writables.js';
 
@@ -71,7 +76,11 @@ export function* sequenceFileOf(
   yield* (compression === 'block' ? blocksOf : recordsOf)(records, header, maxRecordBytes);
 }
 
-function* recordsOf(records: readonly unknown[], header: SequenceHeader, maxBytes: number): Generator<Buffer> {
+function* recordsOf(
+  records: readonly unknown[],
+  header: SequenceHeader,
+  maxBytes: number,
+): Generator<Buffer> {
   const [out, keys, values] = [new ByteWriter(), new ByteWriter(), new ByteWriter()];
   for (const record of records) {
     if (out.length >= SYNC_INTERVAL_BYTES) {
@@ -120,7 +129,13 @@ function compressed(writer: ByteWriter): Buffer {
   return deflateSync(writer.drain(), { chunkSize });
 }
 
-function writePair(record: unknown, types: PairTypes, keys: ByteWriter, values: ByteWriter, maxBytes: number): void {
+function writePair(
+  record: unknown,
+  types: PairTypes,
+  keys: ByteWriter,
+  values: ByteWriter,
+  maxBytes: number,
+): void {
   try {
     const [key, value] = pairOf(record);
     const before = keys.length + values.length;

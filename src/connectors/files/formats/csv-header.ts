@@ -95,7 +95,9 @@ function accept(
   const { fault } = settings.columns.size > 0 ? rows[header] : rows[0];
   if (fault) throw new SourceError(`the header of ${path} ${fault.problem}. ${fault.remedy}.`);
   if (cells.length > settings.maxColumns)
-    throw new SourceError(`${path} has more than ${settings.maxColumns} columns. Check its delimiter and line ends, or raise maxColumns.`);
+    throw new SourceError(
+      `${path} has more than ${settings.maxColumns} columns. Check its delimiter and line ends, or raise maxColumns.`,
+    );
   if (settings.header === undefined && header > 0) {
     warn(
       `${path}: its header is taken to be ${preview(cells)}. What is above that, from ${preview(rows[0].cells[0])}, ` +

@@ -111,7 +111,11 @@ export class RowSplitter implements Splitter {
 }
 
 /** The fields of each row. Only rows with a quote need the parser, which is several times slower than a split. */
-export function fieldsOf(rows: readonly (string | Malformed)[], dialect: Dialect, maxColumns: number): (string[] | Malformed)[] {
+export function fieldsOf(
+  rows: readonly (string | Malformed)[],
+  dialect: Dialect,
+  maxColumns: number,
+): (string[] | Malformed)[] {
   const quoted = rows.filter((row): row is string => typeof row === 'string' && row.includes('"'));
   const together = quoted.length > 0 ? parsed(quoted.join('\n'), dialect, dialect.trim) : [];
   let next = 0;

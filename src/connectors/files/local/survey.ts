@@ -7,7 +7,7 @@ import type { FilePosition, StoredPosition } from './positions.js';
 import type { Listing, WatchedPath } from './watched-path.js';
 
 /** A listing that meets more names than this is too slow for every batch. */
-export const LARGE_FOLDER_NAMES = 1000;
+const LARGE_FOLDER_NAMES = 1000;
 
 /** What one plan sees. It may leave out files that have not changed, along with their positions. */
 export interface Sight extends Pick<Listing, 'root' | 'files' | 'faults' | 'saved'> {

@@ -134,7 +134,9 @@ test.each(COMPRESSIONS)('maxRecordBytes sets the limit, with the compression %s'
 
 test('a record of over 64 MiB is not saved', () => {
   const types = { keyType: 'null', valueType: 'bytes' } as const;
-  expect(() => sequenceBytes([[null, Buffer.alloc(2 ** 26)]], types, 'none')).toThrow('more than 67108864 bytes');
+  expect(() => sequenceBytes([[null, Buffer.alloc(2 ** 26)]], types, 'none')).toThrow(
+    'more than 67108864 bytes',
+  );
 });
 
 test('a header of over maxRecordBytes is refused', async () => {
@@ -143,6 +145,8 @@ test('a header of over maxRecordBytes is refused', async () => {
   // Hadoop's variable-length form of 2 ** 20, and that much metadata.
   const long = Buffer.concat([Buffer.from('8d100000', 'hex')], 4 + 2 ** 20);
   const swollen = Buffer.concat([file.subarray(0, at), long, file.subarray(at + 3)]);
-  await expect(drained(sequenceFormat(2 ** 20), swollen)).rejects.toThrow('header claims more than 1048576 bytes');
+  await expect(drained(sequenceFormat(2 ** 20), swollen)).rejects.toThrow(
+    'header claims more than 1048576 bytes',
+  );
   expect((await drained(sequenceFormat(), swollen)).records).toHaveLength(1);
 });

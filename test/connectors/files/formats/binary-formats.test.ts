@@ -24,7 +24,6 @@ test('a last record that is too short fails, or is skipped with a warning', asyn
   expect([texts(await file.all()), file.warnings]).toEqual([['one'], [expect.stringContaining('record 2')]]);
   expect(() => binaryRecordsFormat(0, settingsOf({}))).toThrow('recordBytes is 0');
   expect(() => binaryRecordsFormat(2 ** 30 + 1, settingsOf({}))).toThrow('from 1 to 1073741824');
-  expect(() => binaryRecordsFormat(2 ** 26 + 1, settingsOf({}))).toThrow('from 1 to 67108864');
 });
 
 test("a user's format gets a file once it is finished, in chunks that it may keep", async () => {

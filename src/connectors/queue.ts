@@ -4,6 +4,7 @@ import { preview } from '../core/preview.js';
 import type { Source } from '../core/source.js';
 import { copy } from '../core/copy.js';
 
+/** What `queueStream` takes. */
 export interface QueueOptions<T> {
   /** Take one entry for each batch (the default), or all that are queued. */
   readonly oneAtATime?: boolean;

@@ -10,6 +10,7 @@ import { addressOf } from '../core/address.js';
 import { LineCutter, lineLimit } from './lines.js';
 import { KEEP_ALIVE_MS } from './tcp/listener.js';
 
+/** What `socketTextStream` takes. */
 export interface SocketOptions {
   /** A longer line is a dead letter, or else is dropped with a warning. Default: 16 MiB. */
   readonly maxLineBytes?: number;

@@ -6,6 +6,7 @@ import { gotPromise } from './narrow.js';
 import { chunkOf, perPartition, type Chunk, type Operator, type Partition } from './operator.js';
 import { naturalOrder } from './top.js';
 
+/** What `mapPartitions` calls with each partition's records. */
 export type PartitionMapping<T = unknown, U = unknown> = (
   records: T[],
   info: { time: number; partition: number },

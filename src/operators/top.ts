@@ -3,6 +3,7 @@ import { MillraceError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Aggregator } from './combine.js';
 
+/** Orders two records, as for `Array.sort`. */
 export type Comparator<T> = (a: T, b: T) => number;
 
 /** Ascending: numbers, bigints, strings, booleans and dates as `<` has them, and arrays item by item. */

@@ -19,11 +19,13 @@ export interface WatchOptions {
   readonly quietPeriod?: Duration;
 }
 
+/** What `fileStream` and `binaryRecordsStream` take. */
 export interface FileOptions extends WatchOptions {
   /** Whether a malformed record fails the job, or is dropped with a warning. Default: a dead letter, or else fail. */
   readonly onMalformed?: 'fail' | 'skip';
 }
 
+/** What `textFileStream` takes. */
 export interface TextFileOptions extends WatchOptions {
   /** The longest line, CSV row or JSON value, without its line end. Default: 16 MiB. */
   readonly maxLineBytes?: number;
@@ -33,6 +35,7 @@ export interface TextFileOptions extends WatchOptions {
   readonly encoding?: string;
 }
 
+/** What `jsonFileStream` takes. */
 export interface JsonFileOptions extends TextFileOptions, FileOptions {
   /** Whether a file has a value on each line, or is one array. Default: told from how it starts. */
   readonly layout?: 'lines' | 'array';
@@ -49,6 +52,7 @@ interface ColumnValues {
 /** With a `?`, an empty cell gives `null`. */
 export type ColumnType = keyof ColumnValues | `${keyof ColumnValues}?`;
 
+/** The types of CSV columns, by name. */
 export type CsvColumns = Readonly<Record<string, ColumnType>>;
 
 type ValueOf<Type> = Type extends `${infer Base extends keyof ColumnValues}?`
@@ -61,6 +65,7 @@ export type CsvRow<Columns extends CsvColumns = Record<never, never>, KeepCase e
 } & Record<KeepCase extends true ? string : Lowercase<string>, string> &
   Record<string, string | undefined>;
 
+/** What `csvFileStream` takes. */
 export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCase extends boolean = boolean>
   extends TextFileOptions, FileOptions {
   /** Columns that every file must have, in any letter case, and their types. Rows spell them as you do here. */

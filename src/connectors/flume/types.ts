@@ -2,6 +2,7 @@
 import type { Duration } from '../../core/duration.js';
 import type { DecodeOptions, Decoder } from '../messages/formats.js';
 
+/** A record of either Flume receiver. */
 export interface FlumeEvent<T = string> {
   /** The event's body, decoded. */
   readonly value: T;
@@ -14,6 +15,7 @@ export interface FlumeEvent<T = string> {
   readonly position: { readonly agent: string; readonly batch: string; readonly index: number };
 }
 
+/** What `flumeReceiver` takes. */
 export interface FlumeOptions<D extends Decoder = Decoder> extends DecodeOptions<D> {
   /** Where the agents' Avro sinks send to. */
   readonly port: number;
@@ -29,6 +31,7 @@ export interface FlumeOptions<D extends Decoder = Decoder> extends DecodeOptions
   readonly timeout?: Duration;
 }
 
+/** What `flumePollingReceiver` takes. */
 export interface FlumePollingOptions<D extends Decoder = Decoder> extends DecodeOptions<D> {
   /** Where Spark's sinks listen, each as `'host:port'`. */
   readonly sinks: string | readonly string[];

@@ -12,6 +12,7 @@ import { FeedReceiver } from './feed-receiver.js';
 
 type Headers = Readonly<Record<string, string>>;
 
+/** A record of `httpReceiver`. */
 export interface FeedMessage<T> {
   readonly value: T;
   /** The type of a server-sent event, by default `'message'`. Null for a line. */
@@ -22,6 +23,7 @@ export interface FeedMessage<T> {
   readonly position: { readonly id: string | null };
 }
 
+/** What `httpReceiver` takes. */
 export interface HttpOptions<D extends Decoder = Decoder> extends DecodeOptions<D> {
   readonly url: string;
   /** A function is called for each connection, so it can renew a token. */

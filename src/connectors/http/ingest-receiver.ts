@@ -16,6 +16,7 @@ import type { Decoded, DecodeOptions, Decoder } from '../messages/formats.js';
 import { tokenOf } from './exchange.js';
 import { admit, messagesOf, Rejection, type Admission } from './ingest-request.js';
 
+/** A record of `ingestReceiver`. */
 export interface IngestMessage<T> {
   readonly value: T;
   /** The request's `Idempotency-Key` header. With `position`, it tells a record that was sent again. */
@@ -26,6 +27,7 @@ export interface IngestMessage<T> {
   readonly position: { readonly line: number };
 }
 
+/** What `ingestReceiver` takes. */
 export interface IngestOptions<D extends Decoder = Decoder> extends Pick<DecodeOptions<D>, 'decode'> {
   readonly port: number;
   /** The address to listen on. Any but loopback needs a `token`. Default: 127.0.0.1. */

@@ -11,6 +11,7 @@ import { tokenOf, urlOf } from './exchange.js';
 import { FeedReceiver } from './feed-receiver.js';
 import { addRules, describe, type Problem } from './twitter-rules.js';
 
+/** A record of `twitterStream`. */
 export interface Tweet {
   /** The post, with the fields that `query` asks for, under X's names. */
   readonly value: {
@@ -28,6 +29,7 @@ export interface Tweet {
   readonly includes: Readonly<Record<string, readonly unknown[]>>;
 }
 
+/** What `twitterStream` takes. */
 export interface TwitterOptions {
   /** The app's bearer token. */
   readonly bearerToken: string;

@@ -3,6 +3,7 @@ import type { Duration } from '../../core/duration.js';
 import type { Source } from '../../core/source.js';
 import type { DecodeOptions, Decoder, Encoder } from '../messages/formats.js';
 
+/** How a source or a sink reaches Kafka. */
 export interface KafkaConnection {
   /** `'host:port'` of one broker or more, as a list or with commas between. */
   readonly brokers: string | readonly string[];
@@ -19,6 +20,7 @@ export interface KafkaConnection {
     | { readonly mechanism: 'OAUTHBEARER'; readonly token: string | (() => string | Promise<string>) };
 }
 
+/** What `kafkaSource` takes. */
 export interface KafkaSourceOptions<D extends Decoder = Decoder, K extends Decoder = Decoder>
   extends KafkaConnection, DecodeOptions<D> {
   /** A topic, a list of them, or a pattern. Every partition is read, including those added later. */
@@ -45,6 +47,7 @@ export interface KafkaSourceOptions<D extends Decoder = Decoder, K extends Decod
   readonly onGone?: 'fail' | 'skip';
 }
 
+/** A record of `kafkaSource`. */
 export interface KafkaRecord<Value = string, Key = string> {
   /** Null for a tombstone. */
   value: Value | null;
@@ -64,11 +67,13 @@ export interface OffsetRange {
   untilOffset: number;
 }
 
+/** What `kafkaSource` gives. */
 export interface KafkaSource<Value = string, Key = string> extends Source<KafkaRecord<Value, Key>> {
   /** For use in `foreachRDD` or `transform`: a range for each partition that gives the batch at `time` input. */
   offsetRanges(time: number): OffsetRange[];
 }
 
+/** What `kafkaSink` takes. */
 export interface KafkaSinkOptions<T> extends KafkaConnection {
   readonly topic: string;
   /** A record's value. Null makes a tombstone. Default: the record itself. */

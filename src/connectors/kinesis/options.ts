@@ -14,6 +14,7 @@ interface Credentials {
   readonly expiration?: Date;
 }
 
+/** What `kinesisSource` takes. */
 export interface KinesisOptions<D extends Decoder = Decoder> extends DecodeOptions<D> {
   /** The stream's name. */
   readonly stream: string;
@@ -31,6 +32,7 @@ export interface KinesisOptions<D extends Decoder = Decoder> extends DecodeOptio
   readonly onGone?: 'fail' | 'skip';
 }
 
+/** A record of `kinesisSource`. */
 export interface KinesisRecord<T> {
   readonly value: T;
   /** The partition key. */

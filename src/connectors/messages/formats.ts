@@ -12,6 +12,7 @@ export type Decoded<D extends Decoder> = D extends (bytes: Uint8Array) => infer 
       ? Uint8Array
       : unknown;
 
+/** How a source of messages turns their bytes into values. */
 export interface DecodeOptions<D extends Decoder = Decoder> {
   // Without the second member, TypeScript holds `(bytes) => …` to the default of `D` before it has inferred `D`.
   /** Default: `'text'`, which is UTF-8. With `'json'`, an integer that a number cannot hold is a bigint. */

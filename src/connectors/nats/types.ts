@@ -1,6 +1,7 @@
 // The package exports these types, so none may need the client's or Node's.
 import type { DecodeOptions, Decoder, Encoder } from '../messages/formats.js';
 
+/** How a source or a sink reaches NATS. */
 export interface NatsServerOptions {
   /**
    * URLs, as a list or with commas between: `nats://HOST:PORT`, or `tls://` to insist on TLS. Before the host may
@@ -17,6 +18,7 @@ export interface NatsServerOptions {
   readonly keyFile?: string;
 }
 
+/** A record of `natsReceiver`. */
 export interface NatsMessage<T = string> {
   readonly value: T;
   readonly subject: string;
@@ -33,6 +35,7 @@ export interface JetStreamMessage<T = string> extends NatsMessage<T | null> {
   readonly position: { readonly stream: string; readonly sequence: number };
 }
 
+/** What `jetStreamSource` takes. */
 export interface JetStreamSourceOptions<D extends Decoder = Decoder>
   extends NatsServerOptions, DecodeOptions<D> {
   readonly stream: string;
@@ -44,6 +47,7 @@ export interface JetStreamSourceOptions<D extends Decoder = Decoder>
   readonly onGone?: 'fail' | 'skip';
 }
 
+/** What `natsReceiver` takes. */
 export interface NatsReceiverOptions<D extends Decoder = Decoder>
   extends NatsServerOptions, DecodeOptions<D> {
   /** It may hold `*` and `>`. */
@@ -54,6 +58,7 @@ export interface NatsReceiverOptions<D extends Decoder = Decoder>
   readonly maxBufferBytes?: number;
 }
 
+/** What `jetStreamSink` takes. */
 export interface JetStreamSinkOptions<T> extends NatsServerOptions {
   /** It must exist, and take every subject that the sink publishes to. */
   readonly stream: string;

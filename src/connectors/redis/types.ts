@@ -4,6 +4,7 @@ import type { Duration } from '../../core/duration.js';
 /** A command's name and its arguments, such as `['HINCRBY', 'clicks', user, 1]`. */
 export type RedisCommand = readonly (string | number | bigint | Uint8Array)[];
 
+/** What `redisSink` takes. */
 export interface RedisSinkOptions<T> {
   /** `redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE]`, or `rediss://` for TLS. */
   readonly url: string;

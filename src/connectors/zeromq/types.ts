@@ -1,6 +1,7 @@
 // The package exports these types, so no declaration here may need Node's types, or the client's.
 import type { DecodeOptions, Decoder } from '../messages/formats.js';
 
+/** A record of `zeromqReceiver`. */
 export interface ZeromqMessage<T = string> {
   /** The last frame, decoded. */
   readonly value: T;

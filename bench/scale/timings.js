@@ -55,6 +55,8 @@ export const timings = {
 
   pauses: (run) => pauses(run),
 
+  'pauses-small-heap': (run) => pauses(run),
+
   async 'pauses-on-nats'(run) {
     const server = await NatsServer.start();
     return pauses(run, server.url).finally(() => server.remove());

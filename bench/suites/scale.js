@@ -10,8 +10,10 @@ export const CASES = {
   'grouped-window': { size: 2_000_000 },
   'window-keys': { size: 12_000_000, isLarge: true },
   'event-window-keys': { size: 4_000_000, isLarge: true },
-  pauses: { size: 1_000_000 },
-  'pauses-on-nats': { size: 1_000_000 },
+  // With a small heap every batch waits for folding, and a high median would hide a pause.
+  pauses: { size: 1_000_000, heapMb: 4096 },
+  'pauses-on-nats': { size: 1_000_000, heapMb: 4096 },
+  'pauses-small-heap': { size: 1_000_000, isLarge: true },
   'hot-key': { size: 50_000_000 },
   'huge-group': { size: 100_000_000 },
   downtime: { size: 30_240_000 },
@@ -19,9 +21,9 @@ export const CASES = {
 };
 
 export async function run({ report, quick, cases }) {
-  const heapMb = quick ? 128 : 512;
   for (const name of cases ?? Object.keys(CASES).filter((name) => quick || !CASES[name].isLarge)) {
     const size = CASES[name].size / (quick ? 20 : 1);
+    const heapMb = (CASES[name].heapMb ?? 512) / (quick ? 4 : 1);
     const flags = [`--max-old-space-size=${heapMb}`];
     const { found, seconds, peakBytes } = await measure('scale', { name, size, quick }, flags);
     report(

@@ -72,7 +72,11 @@ test.each([
 
 describe('when an output is declared', () => {
   test.each([
-    ['saveAsObjectFiles', { header: true }, "there is no option 'header'. The options are maxRecordBytes, name."],
+    [
+      'saveAsObjectFiles',
+      { header: true },
+      "there is no option 'header'. The options are maxRecordBytes, name.",
+    ],
     ['saveAsJsonFiles', { name: '' }, "its name is ''"],
     ['saveAsJsonFiles', 'a/b', "the suffix is 'a/b'"],
     ['saveAsCsvFiles', { delimiter: '"' }, 'Use one character'],

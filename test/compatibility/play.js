@@ -65,6 +65,34 @@ export async function play(fixture, { from = 1, to = LAST_BATCH, isCut = false, 
   return results.lines;
 }
 
+/** Runs the batches `from` to `to` of an upgrade-job.js, and gives their results. `last(receiver)` precedes the crash. */
+export async function playUpgrade({ START, jobOf }, { from, to, inputOf, migrate, last, ...options }) {
+  const [clock, receiver] = [new ManualClock(START + (from - 1) * 1000), new Inlet()];
+  const results = new Results(START);
+  const job = jobOf({ receiver, migrate, emit: (...args) => results.add(...args) });
+  const system = createActorSystem(job, { clock, logger: SILENT, ...options });
+  const batches = new EventEmitter();
+  system.context.addStreamingListener({ onBatchCompleted: () => batches.emit('done') });
+
+  async function run() {
+    await system.start();
+    await receiver.started;
+    for (let batch = from; batch <= to; batch++) {
+      if (inputOf) await receiver.storeBatch(inputOf(batch));
+      const done = once(batches, 'done');
+      clock.setTime(START + batch * 1000);
+      await done;
+    }
+    await last?.(receiver);
+  }
+  try {
+    await Promise.race([run(), system.awaitTermination()]);
+  } finally {
+    await system.stop({ graceful: false });
+  }
+  return results.lines;
+}
+
 /** Gives the results of a recording, as `play` does. */
 export async function playRecording({ START, jobOf }, recording) {
   const results = new Results(START);

@@ -6,9 +6,10 @@ import { describe, expect, test } from 'vitest';
 import { takeSavepoint } from '../../dist/api/savepoint.js';
 import { linesOf, overviewOf, withStoredJob } from '../../dist/api/stored-job.js';
 import { natsServer } from '../support/cluster.js';
+import { lettersIn } from '../support/letters.js';
 import { folderWith, ROOT } from '../support/process.js';
 import { dumpStreams, loadStreams } from './jetstream-dump.js';
-import { LAST_BATCH, OPEN_BATCH, play, playRecording, SILENT } from './play.js';
+import { LAST_BATCH, OPEN_BATCH, play, playRecording, playUpgrade, SILENT } from './play.js';
 
 const FIXTURES = join(ROOT, 'test/compatibility/fixtures');
 const CURRENT = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).version;
@@ -85,6 +86,23 @@ describe.each(readdirSync(FIXTURES))('what version %s stored', (version) => {
     expect(await playRecording(fixture, at('job.recording'))).toEqual(results(1, OPEN_BATCH));
     await resume({ checkpoint: at('checkpoint'), record: at('job.recording') });
     expect(await playRecording(fixture, at('job.recording'))).toEqual(results(1));
+  });
+
+  test('its migration is finished, with the merged deltas and the dead letter that waited', async () => {
+    const { at } = await copyOf(version);
+    const upgrade = await import(join(FIXTURES, version, 'upgrade-job.js'));
+    const options = { checkpoint: at('upgrading'), deadLetters: at('letters'), from: 133, to: 134 };
+    await expect(playUpgrade(upgrade, options)).rejects.toThrow(/part of the way from version 1 to 2/);
+    const totals = '["a",[133]] ["b",[132]] ["c",[1]] ["d",[1]] ["e",[1]] ["f",[1]]';
+    expect(await playUpgrade(upgrade, { ...options, migrate: (count) => [count] })).toEqual([
+      '133 count ["a",133]',
+      `133 total ${totals}`,
+      `134 count ${['c', 'd', 'e', 'f'].map((key) => `["${key}",1,"timed out"]`).join(' ')}`,
+      `134 total ${totals}`,
+    ]);
+    expect(lettersIn(at('letters'))).toMatchObject([
+      { error: 'not text', position: 'line 7', record: { $bytes: '/w==' } },
+    ]);
   });
 
   test('its object file gives back every kind of value', async () => {

@@ -6,15 +6,18 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { StreamingContext } from 'millrace';
 import { takeSavepoint } from '../../dist/api/savepoint.js';
+import { Database } from '../../dist/storage/database.js';
+import { groupPrefix, Part, startingWith } from '../../dist/storage/key-space.js';
+import { readChanges } from '../../dist/storage/rows.js';
 import { NatsServer } from '../../scripts/nats-server.js';
 import { fail, note, root } from '../../scripts/project.js';
 import { dumpStreams } from './jetstream-dump.js';
-import { OPEN_BATCH, play, SILENT } from './play.js';
+import { OPEN_BATCH, play, playUpgrade, SILENT } from './play.js';
 
 const { version } = JSON.parse(fs.readFileSync(join(root, 'package.json'), 'utf8'));
 const target = join(root, 'test/compatibility/fixtures', version);
 if (!fs.existsSync(join(target, 'job.js')))
-  fail(`${target} has no job.js. Copy the last version's, and add any new kind of state to it.`, 2);
+  fail(`${target} has no job.js. Copy the last version's two jobs, and add any new kind of state.`, 2);
 if (fs.existsSync(join(target, 'results.txt')) && !process.argv.includes('--replace'))
   fail(`${version} has its fixtures. Only if it is not released yet, run: npm run fixtures -- --replace`, 2);
 
@@ -28,8 +31,10 @@ try {
   await writeFolder();
   await writeCluster();
   await writeObjectFile();
+  await writeUpgrade();
   keep([
     ...['results.txt', 'checkpoint/millrace.json', 'checkpoint/state.mdb'],
+    ...['upgrading/millrace.json', 'upgrading/state.mdb'],
     ...['job.savepoint', 'job.recording', 'jetstream.jsonl', 'values.objects'],
   ]);
 } finally {
@@ -68,6 +73,32 @@ async function writeObjectFile() {
   await ssc.awaitTermination();
   const batch = fs.readdirSync('saved').find((name) => name.startsWith('at-'));
   fs.renameSync(join('saved', batch, 'part-00000'), 'values.objects');
+}
+
+async function writeUpgrade() {
+  const upgrade = await import(pathToFileURL(join(target, 'upgrade-job.js')));
+  const { STORED_BATCHES: to, KEYS, inputOf } = upgrade;
+  const place = { checkpoint: 'upgrading', deadLetters: 'letters' };
+  const last = (receiver) =>
+    Promise.all([
+      receiver.deadLetter(Buffer.of(0xff), new Error('not text'), 'line 7'),
+      receiver.storeBatch(['a']),
+    ]);
+  await playUpgrade(upgrade, { ...place, from: 1, to, inputOf, last });
+  // A rehearsal comes first. The padding makes each key group a step of its own, and the last step fails.
+  let calls = 0;
+  const migrate = (count) =>
+    ++calls < 2 * KEYS.length ? [count, 'x'.repeat(1000)] : assert.fail('cut short');
+  const cut = { ...place, from: to + 1, to: to + 1, migrate, maxUnfoldedBytes: 1000 };
+  await assert.rejects(playUpgrade(upgrade, cut), /cut short/);
+
+  const database = new Database('upgrading/state.mdb', true);
+  const deltas = [0, 1].flatMap((group) => [
+    ...database.entries(startingWith(groupPrefix(group, Part.Deltas))),
+  ]);
+  await database.close();
+  const isAged = ([, stored]) => readChanges(stored)[4]?.some((age) => age > 0);
+  assert(deltas.some(isAged), 'No merged delta is left');
 }
 
 function keep(files) {

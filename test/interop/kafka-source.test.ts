@@ -2,6 +2,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { USER } from '../../scripts/kafka-broker.js';
 import { kafkaSink, kafkaSource } from '../../src/connectors/kafka/index.js';
 import { InputGoneError, SetupError } from '../../src/index.js';
+import { resumed } from '../compatibility/stored-positions.js';
 import { eventually } from '../support/cluster.js';
 import { TestJob } from '../support/job.js';
 import { folderWith } from '../support/process.js';
@@ -387,4 +388,15 @@ describe('TLS and SASL', () => {
       /refuses the token/,
     );
   });
+});
+
+test('the positions and the open plan that version 0.1.0 stored are taken up', async () => {
+  const topic = await kafka.topic(numbered(4));
+  const topicId = await java('topicId', { topic });
+  const stored = {
+    positions: { 'kafka:started': true, [`kafka:${topic}:0`]: { topicId, offset: 3, slot: 0 } },
+    ranges: [{ topic, topicId, partition: 0, from: 1, until: 3 }],
+  };
+  const source = kafkaSource({ brokers: kafka.brokers, topics: topic });
+  expect(await resumed(source, stored)).toEqual({ again: ['1', '2'], rest: ['3'] });
 });

@@ -57,6 +57,10 @@ public class Client {
         admin.incrementalAlterConfigs(Map.of(new ConfigResource(ConfigResource.Type.TOPIC, topic), changes)).all().get();
       }
       case "delete" -> admin.deleteTopics(List.of(topic)).all().get();
+      case "topicId" -> {
+        var id = admin.describeTopics(List.of(topic)).allTopicNames().get().get(topic).topicId();
+        return new UUID(id.getMostSignificantBits(), id.getLeastSignificantBits()).toString();
+      }
       case "trim" -> {
         var before = RecordsToDelete.beforeOffset(call.get("before").asLong());
         admin.deleteRecords(Map.of(new TopicPartition(topic, 0), before)).all().get();

@@ -1,10 +1,13 @@
 // DuckDB writes Parquet only to a file with a name, so a process that is killed meanwhile leaves that file behind.
 // Later ones remove it. They go by its age: a process id says nothing where containers share the folder.
-import { lstat, mkdtemp, readdir, rm } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { lstat, mkdir, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-const PREFIX = 'millrace-parquet-';
+const PREFIX = '.millrace-scratch-';
+/** With a whole UUID, no folder that a user has named is taken for one. */
+const NAME = /^\.millrace-scratch-[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 const ABANDONED_MS = 3_600_000;
 
 export class ScratchFolders {
@@ -15,7 +18,8 @@ export class ScratchFolders {
   /** Runs `work` in a new folder, and then removes that. */
   async use<R>(work: (folder: string) => Promise<R>): Promise<R> {
     if (Date.now() - this.sweptAt > ABANDONED_MS) await this.sweep();
-    const folder = await mkdtemp(join(this.parent, PREFIX));
+    const folder = join(this.parent, PREFIX + randomUUID());
+    await mkdir(folder, { mode: 0o700 });
     try {
       return await work(folder);
     } finally {
@@ -26,8 +30,7 @@ export class ScratchFolders {
   private async sweep(): Promise<void> {
     this.sweptAt = Date.now();
     for (const name of await readdir(this.parent).catch(() => [])) {
-      // `mkdtemp` adds six characters.
-      if (!name.startsWith(PREFIX) || name.length !== PREFIX.length + 6) continue;
+      if (!NAME.test(name)) continue;
       const folder = join(this.parent, name);
       try {
         if (Date.now() - (await lstat(folder)).mtimeMs > ABANDONED_MS) await remove(folder);

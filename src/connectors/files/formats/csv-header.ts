@@ -13,6 +13,8 @@ const DELIMITERS = ['\t', ';', ',', '|'];
 /** However short its lines must be, this much of a file is searched. */
 const MIN_SEARCH_BYTES = 1024 * 1024;
 const SAMPLED_ROWS = 100;
+/** How much is split into rows at a time, until there are enough. */
+const STEP_BYTES = 4096;
 /** Fewer lines without a delimiter may be a title whose table is not written yet. */
 const MIN_ROWS_OF_ONE_COLUMN = 10;
 const NUMERIC = /^[-+]?\d[\d.,/:-]*$/;
@@ -28,6 +30,8 @@ export interface Header {
   /** Where the rows below it start. */
   readonly end: number;
 }
+
+type Decoder = ReturnType<TextToCut<CsvLayout>['decoder']>;
 
 interface Row {
   readonly start: number;
@@ -69,13 +73,22 @@ export async function findHeader(
     if (
       header >= 0 &&
       (isPlain || isMany || isLastTry) &&
-      (header < rows.length - 1 || (isLastTry && !isAll))
+      (header < rows.length - 1 || rows.length === SAMPLED_ROWS || (isLastTry && !isAll))
     )
       return accept(table, view.path, settings, request);
     if (header < 0 && rows.length > 0 && (isLastTry || rows.length >= SAMPLED_ROWS / 2))
       throw noHeader(table, view.path, settings);
     // With no row below it, the header may have been the file's only record.
     if (isFinished && header >= 0) accept(table, view.path, settings, request);
+    if (
+      isFinished &&
+      rows.length === 0 &&
+      typeof settings.header === 'number' &&
+      /\S/.test(bytes.toString('latin1'))
+    )
+      request.warn(
+        `${view.path} has no row from line ${settings.header} on, so none of it is read. Check the header option.`,
+      );
     if (isAll) return undefined;
     if (isLastTry)
       throw new SourceError(
@@ -94,10 +107,7 @@ function accept(
   // The rows below a broken header must not be mistaken for one.
   const { fault } = settings.columns.size > 0 ? rows[header] : rows[0];
   if (fault) throw new SourceError(`the header of ${path} ${fault.problem}. ${fault.remedy}.`);
-  if (cells.length > settings.maxColumns)
-    throw new SourceError(
-      `${path} has more than ${settings.maxColumns} columns. Check its delimiter and line ends, or raise maxColumns.`,
-    );
+  if (cells.length > settings.maxColumns) throw tooWide(path, settings);
   if (settings.header === undefined && header > 0) {
     warn(
       `${path}: its header is taken to be ${preview(cells)}. What is above that, from ${preview(rows[0].cells[0])}, ` +
@@ -121,9 +131,16 @@ function accept(
   return { layout: { delimiter, names: cells }, end };
 }
 
-function noHeader({ rows }: Table, path: string, { columns, header }: CsvSettings): SourceError {
-  if (columns.size === 0)
-    return new SourceError(`${path} has no row at line ${String(header)}. Correct the header option.`);
+function tooWide(path: string, { maxColumns }: CsvSettings): SourceError {
+  return new SourceError(
+    `${path} has more than ${maxColumns} columns. Check its delimiter and line ends, or raise maxColumns.`,
+  );
+}
+
+/** No row has all of `columns`. */
+function noHeader({ rows }: Table, path: string, settings: CsvSettings): SourceError {
+  const { columns, header, maxColumns } = settings;
+  if (rows.some(({ cells }) => cells.length > maxColumns)) return tooWide(path, settings);
   const missingIn = (row: Row) =>
     [...columns].filter(([key]) => !row.cells.some((cell) => folded(cell) === key));
   const nearest = rows.reduce((best, row) => (missingIn(row).length < missingIn(best).length ? row : best));
@@ -153,33 +170,46 @@ function bestTable(
   const decoder = text.decoder();
 
   const tables = (stated ? [stated] : present.length > 0 ? present : [',']).map((delimiter): Table => {
-    const dialect = { delimiter, trim: true };
-    const splitter = new RowSplitter(text.textStart + from, dialect, settings.maxLineBytes);
-    const spans = [...splitter.push(bytes.subarray(from)), ...splitter.end(isFinished)]
-      .filter((span) => span.raw !== '')
-      .slice(0, SAMPLED_ROWS);
-    const decoded = spans.map((span) =>
-      typeof span.raw === 'string' ? decoder.decodeRaw(span.raw) : span.raw,
+    const rows = firstRows(
+      bytes.subarray(from),
+      text.textStart + from,
+      { delimiter, decoder, isFinished },
+      settings,
     );
-    const rows = fieldsOf(decoded, dialect, settings.maxColumns)
-      .map((fields, i): Row => {
-        // A malformed row still counts as one, for the reader to report.
-        const cells = Array.isArray(fields) ? fields : ['a malformed row'];
-        const fault = Array.isArray(fields) ? undefined : fields;
-        return {
-          start: spans[i].start,
-          end: spans[i].end,
-          fault,
-          cells,
-          extent: cells.findLastIndex((cell) => cell !== '') + 1,
-        };
-      })
-      .filter((row) => row.extent > 0);
     return { delimiter, rows, header: headerIn(rows, settings) };
   });
   const best = tables.reduce((a, b) => (fitOf(b, settings) > fitOf(a, settings) ? b : a));
   // With one column, a semicolon or a bar in a value is no reason to split there.
   return stated || best.rows[best.header]?.cells.length !== 1 ? best : { ...best, delimiter: ',' };
+}
+
+/** Empty rows do not count, however many there are. */
+function firstRows(
+  bytes: Buffer,
+  start: number,
+  { delimiter, decoder, isFinished }: { delimiter: string; decoder: Decoder; isFinished: boolean },
+  { maxLineBytes, maxColumns }: CsvSettings,
+): Row[] {
+  const dialect = { delimiter, trim: true };
+  const splitter = new RowSplitter(start, dialect, maxLineBytes);
+  const rows: Row[] = [];
+  for (let at = 0; at < bytes.length && rows.length < SAMPLED_ROWS; at += STEP_BYTES) {
+    const isLast = at + STEP_BYTES >= bytes.length;
+    const spans = [
+      ...splitter.push(bytes.subarray(at, at + STEP_BYTES)),
+      ...(isLast ? splitter.end(isFinished) : []),
+    ].filter(({ raw }) => raw !== '');
+    const decoded = spans.map(({ raw }) => (typeof raw === 'string' ? decoder.decodeRaw(raw) : raw));
+    fieldsOf(decoded, dialect, maxColumns).forEach((fields, i) => {
+      // A malformed row still counts as one, for the reader to report.
+      const [cells, fault] = Array.isArray(fields) ? [fields] : [['a malformed row'], fields];
+      // What lies past the limit on columns is not known to be empty.
+      const extent =
+        cells.length > maxColumns ? cells.length : cells.findLastIndex((cell) => cell !== '') + 1;
+      if (extent > 0) rows.push({ start: spans[i].start, end: spans[i].end, fault, cells, extent });
+    });
+  }
+  return rows.slice(0, SAMPLED_ROWS);
 }
 
 function lineStart(raw: string, line: number): number {

@@ -43,6 +43,10 @@ export function csvSettingsOf(options: CsvFileOptions, { maxLineBytes }: FileSet
   if (typeof types !== 'object' || types === null || Array.isArray(types))
     throw new SetupError(`columns is ${preview(types)}. Use an object, such as { price: 'number' }.`);
 
+  const maxColumns = wholeNumber(options.maxColumns ?? DEFAULT_MAX_COLUMNS, 'maxColumns', 1, 2 ** 23);
+  if (typeof header === 'object' && header.length > maxColumns)
+    throw new SetupError(`header has ${header.length} names, more than ${maxColumns}. Raise maxColumns.`);
+
   const columns = new Map<string, { name: string; read: CellReader }>();
   for (const [name, type] of Object.entries(types)) {
     oneOf(`the type of ${preview(name)} in columns`, type, CELL_TYPES);
@@ -58,7 +62,7 @@ export function csvSettingsOf(options: CsvFileOptions, { maxLineBytes }: FileSet
     header,
     columns,
     maxLineBytes,
-    maxColumns: wholeNumber(options.maxColumns ?? DEFAULT_MAX_COLUMNS, 'maxColumns', 1, 2 ** 23),
+    maxColumns,
     keepCase: oneOf('keepCase', options.keepCase ?? false, [true, false]),
     trim: oneOf('trim', options.trim ?? true, [true, false]),
   };

@@ -229,3 +229,38 @@ test('a header with too many columns, or too many bytes, is refused unless the l
   );
   expect((await csv(long).all()).map(Object.values)).toEqual([['1', '2']]);
 });
+
+test('a file that is too wide names maxColumns, however its header is given', async () => {
+  const [text, maxColumns] = ['a,b,c,d,e\n1,2,3,4,5\n', 3];
+  for (const options of [{ columns: { e: 'number' } }, { header: 1 }])
+    await expect(csv(text, { maxColumns, ...options }).all()).rejects.toThrow('or raise maxColumns');
+  await expect(csv(',,,,e\n,,,,5\n', { maxColumns }).all()).rejects.toThrow('or raise maxColumns');
+  expect(() => csv(text, { maxColumns, header: [...'abcde'] })).toThrow(
+    '5 names, more than 3. Raise maxColumns',
+  );
+});
+
+test.each([98, 99, 100, 50_000])(
+  'no row is lost to %i empty ones, above or below the header',
+  async (count) => {
+    const rows = [{ a: '1', b: '2' }];
+    for (const empty of [',\n', '"",""\n', ' , \r\n'].map((row) => row.repeat(count))) {
+      for (const options of [{}, { header: 1 }, { columns: { a: 'string' } }]) {
+        expect(await csv(`a,b\n${empty}1,2\n`, options).all()).toEqual(rows);
+        expect(await csv(`${empty}a,b\n1,2\n`, options).all()).toEqual(rows);
+      }
+      expect(await csv(`${empty}1,2\n`, { header: ['a', 'b'] }).all()).toEqual(rows);
+    }
+  },
+);
+
+test('a header in the last row that is searched has its rows read, and one below that is refused', async () => {
+  const titled = (lines: number) => csv(`${'title\n'.repeat(lines)}a,b\n1,2\n`, { columns: { a: 'number' } });
+  expect(await titled(99).all()).toEqual([{ a: 1, b: '2' }]);
+  await expect(titled(100).all()).rejects.toThrow("has no column 'a'");
+});
+
+test('a file that ends above the line of its header is warned of', async () => {
+  const file = csv('a,b\n1,2\n', { header: 5 });
+  expect([await file.all(), file.warnings]).toEqual([[], [expect.stringContaining('no row from line 5 on')]]);
+});

@@ -13,6 +13,7 @@ test.each([
   'https://example.com/millrace.tgz',
   'github:ann/millrace',
   'ann/millrace#main',
+  'npm:@acme/millrace@1.2.3',
 ])('a copy from %s leads there', (spec) => {
   expect(originIn(projectWith(spec))).toBe(spec);
 });
@@ -25,9 +26,28 @@ test.each([
   expect(originIn(project, path)).toBe(`file:${join(project, 'millrace.tgz')}`);
 });
 
-test.each(['^1.0.0', 'latest', 'catalog:', 'file:gone.tgz'])('%s gives the version in hand', (spec) => {
-  expect(originIn(projectWith(spec))).toBe('^1.2.3');
+test.each(['./millrace.tgz', 'millrace.tgz', 'link:millrace.tgz', 'a/../millrace.tgz'])(
+  '%s is a path too',
+  (spec) => {
+    const project = projectWith(spec);
+    expect(originIn(project)).toBe(`file:${join(project, 'millrace.tgz')}`);
+  },
+);
+
+test.each([
+  ['git+https://ann:secret@example.com/m.git', 'git+https://example.com/m.git'],
+  ['https://secret@example.com/@a/m.tgz', 'https://example.com/@a/m.tgz'],
+  ['git+ssh://git:secret@example.com/m.git', 'git+ssh://git@example.com/m.git'],
+])('the secret in %s is left behind', (spec, origin) => {
+  expect(originIn(projectWith(spec))).toBe(origin);
 });
+
+test.each(['^1.0.0', '~1.0.0', 'latest', 'catalog:', 'file:gone.tgz'])(
+  '%s gives the version in hand',
+  (spec) => {
+    expect(originIn(projectWith(spec))).toBe('^1.2.3');
+  },
+);
 
 test('so does a copy that belongs to no project', () => {
   expect(originIn(folderWith())).toBe('^1.2.3');

@@ -1,3 +1,4 @@
+import { distance } from 'fastest-levenshtein';
 import { messageOf, SetupError } from '../core/errors.js';
 import type { Notify, StreamingEvents, StreamingListener } from '../core/listener.js';
 import type { Logger } from '../core/logger.js';
@@ -28,12 +29,16 @@ const EVENTS = Object.keys({
   onOutputOperationCompleted: 0,
 } satisfies Record<keyof StreamingEvents, 0>);
 
-/** A listener may have members of its own, so only those that begin as an event does are judged. */
-const LIKE_AN_EVENT = /^on(Stream|Rec[ei]+v|Batch|Output)/i;
+const MAX_SLIPS = 2;
 
-/** A misspelt method would never be called. */
+/** A misspelt method would never be called. A listener that hears some event may have methods of its own. */
 export function checkListener(listener: object): void {
-  const unknown = membersOf(listener).find((name) => LIKE_AN_EVENT.test(name) && !EVENTS.includes(name));
+  const members = membersOf(listener);
+  const hearsNothing = !members.some((name) => EVENTS.includes(name));
+  const isMisspelt = (name: string): boolean =>
+    (hearsNothing && /^on[A-Z]/.test(name)) ||
+    EVENTS.some((event) => distance(event.toLowerCase(), name.toLowerCase()) <= MAX_SLIPS);
+  const unknown = members.find((name) => !EVENTS.includes(name) && isMisspelt(name));
   if (unknown)
     throw new SetupError(
       `addStreamingListener: there is no event ${unknown}. The events are ${EVENTS.join(', ')}.`,

@@ -11,6 +11,8 @@ test.each([
   ['a base class', new (class extends Misspelt {})(), 'onBatchComplete'],
   ['the wrong case', { onbatchCompleted() {} }, 'onbatchCompleted'],
   ['swapped letters', { onRecieverError() {} }, 'onRecieverError'],
+  ['a lost letter, beside a right name', { onBatchStarted() {}, onBachCompleted() {} }, 'onBachCompleted'],
+  ['a guess, and no right name', { onBatchDone() {} }, 'onBatchDone'],
 ])('a misspelt method is refused: %s', (_, listener: object, name) => {
   expect(() => new TestJob().ssc.addStreamingListener(listener)).toThrow(`there is no event ${name}.`);
 });
@@ -19,9 +21,9 @@ test('an instance of a class is told of events, and may have other methods', asy
   class Times {
     readonly seen: number[] = [];
     onBatchStarted({ batchTime }) {
-      this.onTime(batchTime);
+      this.onBatchTime(batchTime);
     }
-    onTime(time: number) {
+    onBatchTime(time: number) {
       this.seen.push(time);
     }
   }

@@ -50,7 +50,7 @@ export interface JobOptions extends NatsOptions {
   /** Where time comes from. Tests pass a `ManualClock`. */
   readonly clock?: Clock;
   /** Sizes batches to what the job can process in an interval. It is on unless this is `false`. */
-  readonly backpressure?: boolean | Partial<Backpressure>;
+  readonly backpressure?: boolean | Backpressure;
   /** The most partitions that the job can ever have. A checkpoint keeps the number it began with. Default: 128. */
   readonly keyGroups?: number;
   /** About how many bytes one source may put in one batch. Default: 1/16 of the heap limit. */
@@ -164,7 +164,7 @@ function clusterSettingsOf(
   };
 }
 
-function backpressureOf(option: JobOptions['backpressure'] = true): Backpressure | false {
+function backpressureOf(option: JobOptions['backpressure'] = true): Required<Backpressure> | false {
   if (option === false) return false;
   const defaults = { ...DEFAULT_GAINS, firstBatchRecords: FIRST_BATCH_RECORDS };
   if (option === true) return defaults;

@@ -39,11 +39,11 @@ export interface SourceContext {
   readonly drain: boolean;
   /** With it, a source can turn a rate of its own into a number of records for each batch. */
   readonly batchIntervalMs: number;
-  /** The job's checkpoint folder, which a source must never read. */
+  /** @internal The job's checkpoint folder, which a file source must never read. */
   readonly checkpoint: string;
-  /** Nor must it read the folders that the job saves: `PREFIX-TIME…` for each of these absolute prefixes. */
+  /** @internal Nor must it read the folders that the job saves: `PREFIX-TIME…` for each of these absolute prefixes. */
   readonly outputs: readonly string[];
-  /** Nor the job's dead-letter folder, if it has one. */
+  /** @internal Nor the job's dead-letter folder, if it has one. */
   readonly deadLetters?: string;
 }
 

@@ -5,18 +5,18 @@ import { preview } from '../core/preview.js';
 /** Tunes the PID controller that sizes batches. The option `backpressure` takes any of these. */
 export interface Backpressure {
   /** The weight of the gap between the last rate and the speed measured. Default: 1. */
-  readonly proportional: number;
+  readonly proportional?: number;
   /** The weight of the delay that has built up. Default: 0.2. */
-  readonly integral: number;
+  readonly integral?: number;
   /** The weight of the change in that gap. Default: 0. */
-  readonly derivative: number;
+  readonly derivative?: number;
   /** The rate never falls below this many records a second. Default: 100. */
-  readonly minRate: number;
+  readonly minRate?: number;
   /** The most records that a source gives before any speed has been measured. Default: 100,000. */
-  readonly firstBatchRecords: number;
+  readonly firstBatchRecords?: number;
 }
 
-interface RateSettings extends Omit<Backpressure, 'firstBatchRecords'> {
+interface RateSettings extends Omit<Required<Backpressure>, 'firstBatchRecords'> {
   readonly batchIntervalMs: number;
 }
 
@@ -122,7 +122,7 @@ export class Budget {
   constructor(
     private readonly intervalMs: number,
     private readonly maxRate: number,
-    backpressure: Backpressure | false,
+    backpressure: Required<Backpressure> | false,
   ) {
     const { firstBatchRecords = Infinity, ...gains } = backpressure || {};
     this.records = firstBatchRecords;

@@ -33,7 +33,7 @@ export interface Settings {
   /** Encode every message, even within a thread. */
   readonly wire: boolean;
   readonly keyGroups: number;
-  readonly backpressure: Backpressure | false;
+  readonly backpressure: Required<Backpressure> | false;
   readonly maxBatchBytes: number;
   readonly maxQueuedBatches: number;
   readonly maxStageBytes: number;

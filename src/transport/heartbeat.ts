@@ -11,6 +11,8 @@ export interface Enrolment {
   readonly fingerprint: string;
   /** How long a silent process is waited for. */
   readonly timeoutMs: number;
+  /** How long it tries to join before it reports trouble. */
+  readonly patienceMs: number;
 }
 
 export type News =
@@ -49,6 +51,7 @@ export class Heartbeat {
   /** Resolves after `quit`. */
   async run(): Promise<void> {
     const beatMs = this.enrolment.timeoutMs / MISSED_BEATS;
+    const joinBy = performance.now() + this.enrolment.patienceMs;
     let countedAt = -Infinity;
     for (let failures = 0; !this.own.gone && !this.connection.isClosed();) {
       this.pause = new AbortController();
@@ -64,7 +67,9 @@ export class Heartbeat {
         if (this.roster.beats >= BEATS_BEFORE_VIEW) await this.tendLease();
         failures = 0;
       } catch (error) {
-        if (++failures === MISSED_BEATS) this.tell({ type: 'trouble', message: (error as Error).message });
+        failures++;
+        if (this.lastView ? failures === MISSED_BEATS : performance.now() > joinBy)
+          this.tell({ type: 'trouble', message: (error as Error).message });
       }
       const restMs = failures > 0 ? beatMs : countedAt + beatMs + 1 - performance.now();
       await sleep(restMs, undefined, { signal: this.pause.signal }).catch(() => {});

@@ -70,3 +70,16 @@ test('a process that was frozen while the job changed is refused, and the new jo
   expect(await old.ended).toMatchObject({ status: 2, stderr: expect.stringContaining('different graph') });
   expect((await current.kill('SIGTERM')).status).toBe(0);
 });
+
+test('an error that is too large for one message still ends every process', async () => {
+  const job = `
+    import { defineJob } from 'millrace';
+    export default defineJob({ name: 'ending', batchInterval: 50, outputRetries: 0 }, (ssc) => {
+      ssc.queueStream([[1]]).foreachRDD(() => { throw new Error('a long story ' + '\\0é'.repeat(5000)); });
+    });`;
+  const cluster = new TestCluster((await natsServer({ config: 'max_payload: 4096' })).url, { 'job.ts': job });
+  const worker = cluster.start('--role', 'worker');
+  await worker.waitFor('waiting for a coordinator', 'stderr');
+  for (const { ended } of [cluster.start('--role', 'coordinator'), worker])
+    expect(await ended).toMatchObject({ status: 1, stderr: expect.stringContaining('a long story') });
+});

@@ -20,6 +20,9 @@ const STATIC_IMPORT = [
   ],
 ];
 
+/** A stack has the project's path. Its length would decide how messages are cut, and so what a seed does. */
+const NO_PATHS = [['actors/messages/failure.js', 'String(stack)', "'at a function\\n'.repeat(60)"]];
+
 /** Bugs to plant, to show that the simulator finds them. */
 export const BUGS = {
   // A coordinator that has been deposed may still append to the log.
@@ -57,5 +60,5 @@ export function patchesFor(bug) {
     `const ${name} =`,
     `globalThis.tune.${name} = (value) => ${name} = value ?? real_${name}; let ${name}; const real_${name} =`,
   ]);
-  return [...STATIC_IMPORT, ...tunables, ...(bug ? BUGS[bug] : [])];
+  return [...STATIC_IMPORT, ...NO_PATHS, ...tunables, ...(bug ? BUGS[bug] : [])];
 }

@@ -51,6 +51,21 @@ export function toFailure(thrown: unknown, depth = 0): Failure {
   };
 }
 
+/** For one message. If its JSON would exceed `maxBytes`, it has only a name and the start of its text. */
+export function toFailureWithin(thrown: unknown, maxBytes: number): Failure {
+  const whole = toFailure(thrown);
+  let failure = whole;
+  for (
+    let length = maxBytes;
+    length > 0 && Buffer.byteLength(JSON.stringify(failure)) > maxBytes;
+    length >>= 1
+  ) {
+    const cut = (text: string): string => (text.length > length ? `${text.slice(0, length)}…` : text);
+    failure = { name: cut(whole.name), message: cut(whole.message) };
+  }
+  return failure;
+}
+
 const CLASSES = new Map<string, new (message: string) => Error>(
   [
     ...[errors.MillraceError, errors.SetupError, errors.OperatorError, errors.ValueError, errors.SourceError],

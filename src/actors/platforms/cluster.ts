@@ -17,14 +17,19 @@ import { JetStream } from '../../storage/jetstream/client.js';
 import { copyOut } from '../../storage/jetstream/copy-out.js';
 import { importIntoCluster } from '../../storage/jetstream/import.js';
 import { namesOf } from '../../storage/jetstream/names.js';
-import { checkProvisioned, mayBeProvisioned, provision } from '../../storage/jetstream/provision.js';
+import {
+  checkProvisioned,
+  ELECTION_PATIENCE_MS,
+  mayBeProvisioned,
+  provision,
+} from '../../storage/jetstream/provision.js';
 import { JetStreamStateLog } from '../../storage/jetstream/state-log.js';
 import { withOffer } from '../../storage/savepoint/offer.js';
 import type { News } from '../../transport/heartbeat.js';
 import { Membership } from '../../transport/membership.js';
 import { chunkBytesOf, connectTo } from '../../transport/nats-connection.js';
 import { NatsLink } from '../../transport/nats-link.js';
-import { fromFailure, toFailure, type Failure } from '../messages/failure.js';
+import { fromFailure, toFailureWithin, type Failure } from '../messages/failure.js';
 import type { JobSetup } from '../runtime/runtime.js';
 import type { Access, End, Platform } from './platform.js';
 
@@ -75,7 +80,9 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
   const caches: Checkpoint[] = [];
   let membership: Membership | undefined;
   const close: Platform['close'] = async (ending) => {
-    await membership?.quit(ending && { failure: ending.error && toFailure(ending.error) });
+    // It travels in one heartbeat. If that were too large to send, the other processes would go on.
+    const failure = ending?.error && toFailureWithin(ending.error, access.jetStream.chunkBytes);
+    await membership?.quit(ending && { failure });
     await Promise.all([access.close(), ...caches.map((cache) => cache.close())]);
   };
   const where = placeOf(address);
@@ -110,6 +117,7 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
         member: { host, workers, mayLead: settings.role !== 'worker', leaving: false },
         fingerprint: fingerprintOf(graph),
         timeoutMs: settings.failoverTimeoutMs,
+        patienceMs: ELECTION_PATIENCE_MS,
       };
       membership = new Membership(
         { address, enrolment },

@@ -7,8 +7,8 @@ import { UnavailableError } from '../storage.js';
 import { apiErrorOf, NO_STREAM, TIMEOUT_MS, type JetStream } from './client.js';
 import type { Names } from './names.js';
 
-/** Servers that have just started need a moment to elect a leader. */
-const PATIENCE_MS = 20_000;
+/** Servers that have just started, or lost one of their number, need a moment to elect a leader. */
+export const ELECTION_PATIENCE_MS = 20_000;
 const MEMBER_ENTRY_TTL_MS = 60_000;
 const NOT_ENABLED = [10039, 10076];
 const BAD_REQUEST = 400;
@@ -26,7 +26,7 @@ export async function provision(
     `${where} has no JetStream for this account. Start the server with: nats-server -js`,
   );
   if (!jetStream.connection.info?.jetstream) throw noJetStream;
-  for (const deadline = performance.now() + PATIENCE_MS; !signal.aborted; await sleep(250)) {
+  for (const deadline = performance.now() + ELECTION_PATIENCE_MS; !signal.aborted; await sleep(250)) {
     try {
       return await ensureAll(jetStream, job, replicas);
     } catch (error) {

@@ -83,3 +83,25 @@ test('an error that is too large for one message still ends every process', asyn
   for (const { ended } of [cluster.start('--role', 'coordinator'), worker])
     expect(await ended).toMatchObject({ status: 1, stderr: expect.stringContaining('a long story') });
 });
+
+test('a process that was taken for dead gives its receiver up, though it gets no work', async () => {
+  const open = new Set<Socket>();
+  const port = await listening((socket) => open.add(socket.resume().on('close', () => open.delete(socket))));
+  // The second source goes to the second process, and the only key group to the first.
+  const job = socketJob(port)
+    ['job.ts'].replace('failoverTimeout', 'keyGroups: 1, failoverTimeout')
+    .replace('ssc.socket', 'ssc.queueStream([]).print(); ssc.socket');
+  const cluster = new TestCluster((await natsServer()).url, { 'job.ts': job });
+  const workers = [];
+  for (let i = 0; i < 2; i++) {
+    workers.push(cluster.start('--role', 'worker'));
+    await workers[i].waitFor('waiting for a coordinator', 'stderr');
+  }
+  cluster.start('--role', 'coordinator');
+  await eventually(() => expect(open.size).toBe(1));
+  const [first] = open;
+  workers[1].child.kill('SIGSTOP');
+  await eventually(() => expect(open.size).toBe(2));
+  workers[1].child.kill('SIGCONT');
+  await eventually(() => expect([open.size, open.has(first)]).toEqual([1, false]));
+});

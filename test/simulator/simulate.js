@@ -48,12 +48,22 @@ async function finish(job, machines) {
     return world.violate(
       `The job had not finished by ${(START_TIME + world.now) / 1000}s, long after the faults.`,
     );
+  if (!(await world.runUntil(() => !receivesTwice(machines), PATIENCE_MS)))
+    return world.violate('A receiver runs in two processes, long after the faults.');
   for (const machine of machines) {
     machine.isRetired = true;
     machine.inProcess(({ ssc }) => ssc.stop());
   }
   if (!(await world.runUntil(() => machines.every(({ process }) => !process), PATIENCE_MS)))
     world.violate('The job did not stop.');
+}
+
+function receivesTwice(machines) {
+  const running = machines
+    .flatMap(({ process }) => process?.actors ?? [])
+    .filter((actor) => actor.logic.id === 'receiver' && actor.getSnapshot().matches('active'))
+    .map((actor) => actor.getSnapshot().context.index);
+  return new Set(running).size < running.length;
 }
 
 function machinesFor(job, isCluster) {

@@ -95,6 +95,11 @@ export function workforce(cluster: ClusterView): Member[] {
     : cluster.members.filter(({ workers }) => workers.length > 0);
 }
 
+/** The processes that a receiver may be running on. */
+export function receiverHosts({ members }: ClusterView): string[] {
+  return members.filter(({ workers }) => workers.length > 0).map(({ host }) => host);
+}
+
 export function leads({ cluster, runtime }: Context): boolean {
   return cluster.leader === runtime.post.host && workersOf(cluster.members).length > 0;
 }
@@ -111,12 +116,20 @@ export function lostDependency({ cluster, tenure }: Context): boolean {
 
 export function needsRebalance({ cluster, tenure, phase, runtime }: Context): boolean {
   if (phase !== 'running') return false;
-  const { assignment, sourceHosts } = tenure!;
+  const { assignment, sourceHosts, asked } = tenure!;
   const members = workforce(cluster);
   const wanted = workersOf(members).slice(0, assignment.layout.length);
   const isStranded = (host: string): boolean =>
     host !== runtime.post.host && !members.some((member) => member.host === host);
-  return String([...assignment.hosts].sort()) !== String(wanted.sort()) || sourceHosts.some(isStranded);
+  // A process that was taken for dead comes back with its receivers running, though it may get no work.
+  const mayReceiveTwice =
+    runtime.graph.sources.some(({ input }) => 'receiver' in input) &&
+    receiverHosts(cluster).some((host) => !asked.includes(host));
+  return (
+    String([...assignment.hosts].sort()) !== String(wanted.sort()) ||
+    sourceHosts.some(isStranded) ||
+    mayReceiveTwice
+  );
 }
 
 /** Those that are leaving, and have no work left. */

@@ -6,7 +6,7 @@ import type { Epoch } from '../../storage/storage.js';
 import { workersIn, type Assignment } from '../messages/assignment.js';
 import { subjects } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { workersOf, workforce, type Context } from './decisions.js';
+import { receiverHosts, workersOf, workforce, type Context } from './decisions.js';
 import { installShared } from './shared.js';
 import { namesToDrop, unfinishedPlan } from './takeover.js';
 import type { Tenure } from './tenure.js';
@@ -27,6 +27,7 @@ export async function recover(
     epoch,
     assignment,
     sourceHosts,
+    asked: receiverHosts(cluster),
     sent: new Map(),
     installed: new Map(),
     hasClearedLetters: false,
@@ -81,7 +82,7 @@ async function placeSource(
   const at = (host: string): string => subjects.source(host, index);
   let chosen = post.host;
   if ('receiver' in input) {
-    const everyone = cluster.members.filter(({ workers }) => workers.length > 0).map(({ host }) => host);
+    const everyone = receiverHosts(cluster);
     const runs = await Promise.all(
       everyone.map((host) => post.ask(at(host), { type: 'source.locate', epoch }, signal)),
     );

@@ -12,6 +12,8 @@ export interface Tenure {
   readonly assignment: Assignment;
   /** For each source, the host of its actor. */
   readonly sourceHosts: readonly string[];
+  /** The processes that were asked whether they run a receiver. */
+  readonly asked: readonly string[];
   /** The broadcasts and accumulators as the workers have them, and as this thread has them. */
   readonly sent: Map<string, unknown>;
   readonly installed: Map<string, unknown>;

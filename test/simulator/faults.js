@@ -35,16 +35,16 @@ const BLOWS = {
   'graceful stop': (machine) => machine.inProcess(({ ssc }) => ssc.stop()),
   'crashed actor': (machine) => machine.inProcess(crashActor),
   'clock step': (machine) => (machine.clockErrorMs = world.random.pick([-8000, -900, 0, 700, 9000])),
-  'busy thread': ({ process }) => (process.main.frozenUntil = lasting()),
+  'busy thread': ({ process }) => process.main.freezeUntil(lasting()),
   freeze({ process }, until = lasting()) {
-    for (const thread of process.threads) thread.frozenUntil = until;
+    for (const thread of process.threads) thread.freezeUntil(until);
   },
 };
 
 const CLUSTER_BLOWS = {
   'cut-off': (machine) => (machine.cutOffUntil = lasting()),
   // The others take it for dead and choose a new coordinator, while it goes on as if nothing had happened.
-  'silent heartbeat': ({ process: { threads } }) => threads[1] && (threads[1].frozenUntil = lasting() + 2000),
+  'silent heartbeat': ({ process: { threads } }) => threads[1]?.freezeUntil(lasting() + 2000),
   'server outage': () => (world.server.downUntil = lasting()),
   'lost disk': (machine) => (machine.kill(), (machine.disk = new Map())),
 };

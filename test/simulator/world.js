@@ -12,6 +12,11 @@ export class Thread {
   constructor(process) {
     this.process = process;
   }
+
+  /** To shorten a freeze would let later events overtake those that it has put off, which no real thread does. */
+  freezeUntil(time) {
+    this.frozenUntil = Math.max(this.frozenUntil, time);
+  }
 }
 
 const isBefore = (a, b) => a.at < b.at || (a.at === b.at && a.number < b.number);

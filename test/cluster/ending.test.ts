@@ -87,9 +87,10 @@ test('an error that is too large for one message still ends every process', asyn
 test('a process that was taken for dead gives its receiver up, though it gets no work', async () => {
   const open = new Set<Socket>();
   const port = await listening((socket) => open.add(socket.resume().on('close', () => open.delete(socket))));
+  const { 'job.ts': plain } = socketJob(port);
   // The second source goes to the second process, and the only key group to the first.
-  const job = socketJob(port)
-    ['job.ts'].replace('failoverTimeout', 'keyGroups: 1, failoverTimeout')
+  const job = plain
+    .replace('failoverTimeout', 'keyGroups: 1, failoverTimeout')
     .replace('ssc.socket', 'ssc.queueStream([]).print(); ssc.socket');
   const cluster = new TestCluster((await natsServer()).url, { 'job.ts': job });
   const workers = [];

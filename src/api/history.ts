@@ -1,8 +1,7 @@
 // The recent batches of one stream, kept in memory beside the coordinator for `slice`.
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
-import type { Output } from '../plan/node.js';
-import type { DStream } from './dstream.js';
+import type { Node, Output } from '../plan/node.js';
 import type { GraphBuilder } from './graph-builder.js';
 import { rddOutput } from './outputs.js';
 import type { RDD } from './rdd.js';
@@ -42,7 +41,7 @@ export function addHistories(builder: GraphBuilder, site: Site, keepMs: number):
 /** What `DStream.slice` gives. */
 export function sliceOf(
   site: Site,
-  { builder, node, slideDuration }: Pick<DStream<unknown>, 'builder' | 'node' | 'slideDuration'>,
+  { builder, node, slideDuration }: { builder: GraphBuilder; node: Node; slideDuration: number },
   from: number | Date,
   to: number | Date,
 ): RDD<unknown>[] {

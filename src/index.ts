@@ -24,11 +24,8 @@ export {
 } from './api/streaming-context.js';
 export type { ReduceByKeyWindowOptions, ReduceWindowOptions, WindowOptions } from './api/windows.js';
 export { objectFiles, sequenceFiles } from './connectors/files/binary-formats.js';
+export type { ColumnType, CsvColumns, CsvFileOptions, CsvRow } from './connectors/files/csv-options.js';
 export type {
-  ColumnType,
-  CsvColumns,
-  CsvFileOptions,
-  CsvRow,
   FileOptions,
   JsonFileOptions,
   TextFileOptions,

@@ -1,4 +1,10 @@
 // The streams that a job can start from.
+import {
+  CSV_OPTIONS,
+  type CsvColumns,
+  type CsvFileOptions,
+  type CsvRow,
+} from '../connectors/files/csv-options.js';
 import type { FileFormat } from '../connectors/files/file-format.js';
 import { binaryRecordsFormat } from '../connectors/files/formats/binary-records.js';
 import { csvFormat } from '../connectors/files/formats/csv-format.js';
@@ -6,14 +12,7 @@ import { jsonFormat } from '../connectors/files/formats/json-format.js';
 import { wholeFileFormat } from '../connectors/files/formats/whole-file.js';
 import { fileSource } from '../connectors/files/locations.js';
 import { settingsOf, type FileSettings } from '../connectors/files/options.js';
-import type {
-  CsvColumns,
-  CsvFileOptions,
-  CsvRow,
-  FileOptions,
-  JsonFileOptions,
-  TextFileOptions,
-} from '../connectors/files/options.js';
+import type { FileOptions, JsonFileOptions, TextFileOptions } from '../connectors/files/options.js';
 import { formatIn, type BuiltInFormat, type CustomFormat } from '../connectors/files/public-format.js';
 import { textFileSource } from '../connectors/files/text-file-source.js';
 import { IterableReceiver } from '../connectors/iterable.js';
@@ -42,16 +41,6 @@ export interface SourceOptions extends Named {
 
 const WATCH_OPTIONS = ['newFilesOnly', 'onGone', 'maxFilesPerBatch', 'quietPeriod'];
 const TEXT_OPTIONS = ['maxLineBytes', 'onLongLine', 'encoding'];
-const CSV_OPTIONS = [
-  'columns',
-  'keepCase',
-  'delimiter',
-  'header',
-  'trim',
-  'decimal',
-  'dateOrder',
-  'maxColumns',
-];
 
 /** The methods of a `StreamingContext` that declare its input. */
 export abstract class Sources {

@@ -41,51 +41,6 @@ export interface JsonFileOptions extends TextFileOptions, FileOptions {
   readonly layout?: 'lines' | 'array';
 }
 
-interface ColumnValues {
-  string: string;
-  number: number;
-  bigint: bigint;
-  boolean: boolean;
-  date: Date;
-}
-
-/** With a `?`, an empty cell gives `null`. */
-export type ColumnType = keyof ColumnValues | `${keyof ColumnValues}?`;
-
-/** The types of CSV columns, by name. */
-export type CsvColumns = Readonly<Record<string, ColumnType>>;
-
-type ValueOf<Type> = Type extends `${infer Base extends keyof ColumnValues}?`
-  ? ColumnValues[Base] | null
-  : ColumnValues[Type & keyof ColumnValues];
-
-/** The declared columns with their types, and any others as strings. A name that may have capitals may be missing. */
-export type CsvRow<Columns extends CsvColumns = Record<never, never>, KeepCase extends boolean = false> = {
-  -readonly [Name in keyof Columns]: ValueOf<Columns[Name]>;
-} & Record<KeepCase extends true ? string : Lowercase<string>, string> &
-  Record<string, string | undefined>;
-
-/** What `csvFileStream` takes. */
-export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCase extends boolean = boolean>
-  extends TextFileOptions, FileOptions {
-  /** Columns that every file must have, in any letter case, and their types. Rows spell them as you do here. */
-  readonly columns?: Columns;
-  /** Other columns keep the header's letter case. Default: false, so their names are in lower case. */
-  readonly keepCase?: KeepCase;
-  /** One character. Default: a comma, semicolon, tab or `|`, told from each file's first rows. */
-  readonly delimiter?: string;
-  /** The header's line number, or the names for files that have none. Default: the first row below any title. */
-  readonly header?: number | readonly string[];
-  /** Drops spaces around a value, unless they are within its quotes. Default: true. */
-  readonly trim?: boolean;
-  /** The decimal mark. It settles whether `1.234` is above a thousand. */
-  readonly decimal?: '.' | ',';
-  /** Settles whether `01/02/2024` is in February (`'dmy'`) or January (`'mdy'`). */
-  readonly dateOrder?: 'dmy' | 'mdy';
-  /** The most columns that a file may have. Default: 16,384. */
-  readonly maxColumns?: number;
-}
-
 /** These have no default of their own. */
 type LeftOpen = 'encoding' | 'onMalformed' | 'onLongLine';
 

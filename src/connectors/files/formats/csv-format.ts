@@ -1,6 +1,7 @@
 // The format behind `csvFileStream`. The header is found by the first cut, and carried to every piece.
 import type { FileFormat } from '../file-format.js';
-import type { CsvFileOptions, FileSettings } from '../options.js';
+import type { CsvFileOptions } from '../csv-options.js';
+import type { FileSettings } from '../options.js';
 import { resumeAt } from './text-cut.js';
 import type { CellReader } from './csv-cells.js';
 import { findHeader, type CsvLayout } from './csv-header.js';

@@ -4,6 +4,7 @@ import { CR, lastLineEnd, LF } from '../../lines.js';
 import { DamageError } from '../binary/byte-reader.js';
 import { Decoder, FILE_START, type Mark, type Packing } from './decoder.js';
 import type { FileView } from '../file-view.js';
+import { refuseCompressed } from './signatures.js';
 import { utf16Of } from './text-encoding.js';
 
 const HEAD_BYTES = 1024;
@@ -23,7 +24,10 @@ export interface Extent {
 export async function packingOf(raw: FileView, isBinary: boolean): Promise<Packing | undefined> {
   const first = await raw.bytes(0, HEAD_BYTES);
   const isGzip = first[0] === 0x1f && first[1] === 0x8b && (first[2] ?? 8) === 8;
-  const utf16 = isBinary ? undefined : utf16Of(isGzip ? await headOf(raw, { isGzip }) : first);
+  if (isBinary) return isGzip ? { isGzip } : undefined;
+  const head = isGzip ? await headOf(raw, { isGzip }) : first;
+  refuseCompressed(raw.path, head);
+  const utf16 = utf16Of(head);
   return isGzip || utf16 ? { isGzip, utf16 } : undefined;
 }
 

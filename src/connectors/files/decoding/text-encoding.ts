@@ -7,20 +7,9 @@ const SNIFFED_BYTES = 16;
 const UTF8_MARK = 'efbbbf';
 export const UTF8_MARK_BYTES = 3;
 
-const unpack = 'Unpack it, or use a glob that leaves it out.';
-
 /** Patterns over the bytes in hex. */
 const FOREIGN: readonly (readonly [start: RegExp, what: string, remedy: string])[] = [
   [/^(fffe0000|0000feff)/, 'UTF-32', 'Save it as UTF-8, for example with iconv -f UTF-32 -t UTF-8.'],
-  [/^1f8b/, 'compressed with gzip twice', unpack],
-  [/^28b52ffd/, 'compressed with zstd', unpack],
-  [/^fd377a585a00/, 'compressed with xz', unpack],
-  [/^425a683.314159265359/, 'compressed with bzip2', unpack],
-  [
-    /^504b0304/,
-    'a zip archive or an office document',
-    'Unpack or export it, or use a glob that leaves it out.',
-  ],
 ];
 
 /** Throws if the file is known not to be text. Returns where its text starts, past any byte-order mark or hole. */

@@ -21,6 +21,8 @@ export type News =
   | { readonly type: 'ended'; readonly outcome: unknown }
   /** The coordinator, or failing that the oldest process, runs another graph. */
   | { readonly type: 'refused' }
+  /** The server refuses the heartbeat's connection, or something on it, for good. */
+  | { readonly type: 'denied'; readonly message: string }
   | { readonly type: 'trouble'; readonly message: string };
 
 /** It holds the coordinator's host, or nothing, or the last beat of one that ended the job. */

@@ -1,5 +1,6 @@
 // The link between processes: channels over core NATS, which delivers at most once and caps a message's size.
 import type { Msg, NatsConnection } from 'nats';
+import { codeOf } from '../core/errors.js';
 import type { Link } from './bus.js';
 import { Kind, packFrame, Recipient, Sender, unpackFrame, type Frame } from './channel.js';
 import { chunkBytesOf } from './nats-connection.js';
@@ -17,6 +18,8 @@ export class NatsLink implements Link {
   private readonly absentSince = new Map<string, number>();
   private living: ReadonlySet<string> = new Set();
   private firstNumber = 0;
+  /** Read once: while it reconnects, a connection does not know its account's limit. */
+  private readonly frameBytes: number;
   private readonly timer = setInterval(() => this.tend(), PROBE_MS);
 
   /** `hosts` are those of this thread. Subjects are `prefix.TO.FROM`. */
@@ -25,6 +28,7 @@ export class NatsLink implements Link {
     private readonly prefix: string,
     private readonly hosts: readonly string[],
   ) {
+    this.frameBytes = chunkBytesOf(connection);
     for (const host of hosts) {
       connection.subscribe(`${prefix}.${host}.*`, {
         callback: (error, message) => error || this.receive(host, message),
@@ -39,11 +43,7 @@ export class NatsLink implements Link {
   send(host: string, bytes: Buffer): Promise<void> {
     let sender = this.senders.get(host);
     if (!sender) {
-      sender = new Sender(
-        this.firstNumber,
-        chunkBytesOf(this.connection),
-        this.transmitter(this.hosts[0], host),
-      );
+      sender = new Sender(this.firstNumber, this.frameBytes, this.transmitter(this.hosts[0], host));
       this.senders.set(host, sender);
     }
     return sender.send(bytes);
@@ -73,7 +73,14 @@ export class NatsLink implements Link {
 
   private transmitter(from: string, to: string): (frame: Frame) => void {
     const subject = `${this.prefix}.${to}.${from}`;
-    return (frame) => void (this.connection.isClosed() || this.connection.publish(subject, packFrame(frame)));
+    return (frame) => {
+      try {
+        if (!this.connection.isClosed()) this.connection.publish(subject, packFrame(frame));
+      } catch (error) {
+        // The limit has fallen, which `watchRefusals` reports.
+        if (codeOf(error) !== 'MAX_PAYLOAD_EXCEEDED') throw error;
+      }
+    };
   }
 
   private tend(): void {

@@ -3,10 +3,10 @@ import { randomBytes } from 'node:crypto';
 import { settlesWithin } from '../../core/clock.js';
 import type { ClusterView } from '../../core/cluster.js';
 import { counted } from '../../core/counted.js';
-import { MillraceError, SetupError } from '../../core/errors.js';
+import { SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { NatsAddress } from '../../core/nats-address.js';
-import { explain, placeOf } from '../../core/nats-login.js';
+import { placeOf } from '../../core/nats-login.js';
 import { fingerprintOf } from '../../plan/fingerprint.js';
 import { openCache } from '../../storage/cache-folder.js';
 import type { Checkpoint } from '../../storage/checkpoint-folder.js';
@@ -27,13 +27,14 @@ import { JetStreamStateLog } from '../../storage/jetstream/state-log.js';
 import { withOffer } from '../../storage/savepoint/offer.js';
 import type { News } from '../../transport/heartbeat.js';
 import { Membership } from '../../transport/membership.js';
-import { chunkBytesOf, connectTo } from '../../transport/nats-connection.js';
+import { chunkBytesOf, connectTo, watchRefusals } from '../../transport/nats-connection.js';
 import { NatsLink } from '../../transport/nats-link.js';
 import { fromFailure, toFailureWithin, type Failure } from '../messages/failure.js';
 import type { JobSetup } from '../runtime/runtime.js';
 import type { Access, End, Platform } from './platform.js';
 
 const FLUSH_TIMEOUT_MS = 500;
+const MIN_FAILURE_BYTES = 64;
 
 /** One thread's connection. `hosts` are those that it serves. */
 export async function clusterAccess(
@@ -45,17 +46,7 @@ export async function clusterAccess(
   const connection = await connectTo(address, `millrace ${hosts[0]}`);
   const jetStream = new JetStream(connection, namesOf(graph.name), chunkBytesOf(connection));
   const link = new NatsLink(connection, `${jetStream.names.prefix}.bus`, hosts);
-  void connection.closed().then((error) => error && end(new MillraceError(explain(error, address))));
-  void (async () => {
-    for await (const { type, permissionContext: denied } of connection.status()) {
-      if (String(type) !== 'error' || !denied) continue;
-      end(
-        new SetupError(
-          `NATS does not allow this user to ${denied.operation} ${denied.subject}. Widen its permissions.`,
-        ),
-      );
-    }
-  })();
+  void watchRefusals(connection, address, end);
   return {
     jetStream,
     links: [link],
@@ -77,11 +68,13 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
   const count = settings.role === 'coordinator' ? 0 : settings.workers;
   const workers = Array.from({ length: count }, (_, i) => `${host}-${i}`);
   const access = await clusterAccess(setup, settings.threads ? [host] : [host, ...workers], end);
+  // A heartbeat names every worker, and cannot be cut.
+  const roomInBeat = access.jetStream.chunkBytes - JSON.stringify(workers).length;
   const caches: Checkpoint[] = [];
   let membership: Membership | undefined;
   const close: Platform['close'] = async (ending) => {
     // It travels in one heartbeat. If that were too large to send, the other processes would go on.
-    const failure = ending?.error && toFailureWithin(ending.error, access.jetStream.chunkBytes);
+    const failure = ending?.error && toFailureWithin(ending.error, roomInBeat);
     await membership?.quit(ending && { failure });
     await Promise.all([access.close(), ...caches.map((cache) => cache.close())]);
   };
@@ -91,6 +84,11 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
     await provision(access.jetStream, { job: graph.name, replicas: settings.replicas, where }, signal);
   };
   try {
+    if (roomInBeat < MIN_FAILURE_BYTES) {
+      throw new SetupError(
+        `The max_payload of ${where} is too small for a heartbeat that names ${count} workers. Raise it, or lower --threads.`,
+      );
+    }
     if (settings.fromSavepoint === undefined) await prepare();
     else {
       await withOffer(settings.fromSavepoint, graph.name, logger, async (offer) => {
@@ -161,7 +159,8 @@ function newsReader(
       hasEnded = true;
       const { failure } = news.outcome as { failure?: Failure };
       end(failure && fromFailure(failure));
-    } else if (news.type === 'refused') {
+    } else if (news.type === 'denied') end(new SetupError(news.message));
+    else if (news.type === 'refused') {
       end(
         new SetupError(
           `The job ${JSON.stringify(job)} is running with a different graph: its operators, names, windows, state ` +

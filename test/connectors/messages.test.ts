@@ -67,3 +67,24 @@ test('msgpack with references or foreign extensions does not decode, and a times
   };
   expect(decoderOf('msgpack')(encoderOf('msgpack')(plain))).toEqual({ ...plain, map: { a: 1 } });
 });
+
+test.each([
+  ['undefined', undefined, 'c0'],
+  ['undefined in an array, and a hole', Object.assign([undefined], { length: 2 }), '92c0c0'],
+  ['undefined in an object', { a: undefined, b: 1 }, '81a16201'],
+  ['a typed array', Uint16Array.of(1, 300), '9201cd012c'],
+  ['a set', new Set([1]), '9101'],
+  ['a map with a number for a key', new Map([[1, [undefined]]]), '810191c0'],
+  ['a date', new Date(1000), 'd6ff00000001'],
+])('msgpack writes %s in a standard form', (_, value, hex) => {
+  expect(encoderOf('msgpack')(value).toString('hex')).toBe(hex);
+});
+
+test.each([
+  [{ a: [() => 1] }, "a function, at 'a.0'"],
+  [new Date(NaN), 'an invalid date'],
+  [{ n: 2n ** 64n }, "an integer of over 64 bits, at 'n'"],
+  [/a/, 'an instance of RegExp'],
+])('msgpack refuses what it has no standard form for: %s', (value, what) => {
+  expect(() => encoderOf('msgpack')(value)).toThrow(`MessagePack cannot hold ${what}.`);
+});

@@ -1,4 +1,5 @@
 // From the events on the wire to a stream's records.
+import { messageOf, MillraceError } from '../../core/errors.js';
 import type { Receiver } from '../../core/receiver.js';
 import { outletsOf, type Decoding } from '../messages/decoding.js';
 import type { AvroReader } from './avro.js';
@@ -32,9 +33,10 @@ export async function storeEvents<T>(
     for (const [index, { headers, body }] of events.entries()) {
       const timestamp = /^\d{1,15}$/.test(headers.timestamp ?? '') ? Number(headers.timestamp) : now;
       try {
-        const value = decoding.decode(body) as T;
+        let value = decoding.decode(body);
+        if (value instanceof Promise) value = await value;
         records.push({
-          value,
+          value: value as T,
           key: headers.key ?? null,
           headers,
           timestamp,
@@ -43,11 +45,12 @@ export async function storeEvents<T>(
       } catch (error) {
         const position = `index ${index} of batch ${batch} from ${agent}`;
         // A letter is durable by the time that the batch below is.
-        void decoding.reject({ bytes: body, error, position }, outletsOf(receiver));
+        void decoding.rejectOrRetry({ bytes: body, error, position }, outletsOf(receiver));
       }
     }
   } catch (error) {
-    receiver.fail(error);
+    if (error instanceof MillraceError) receiver.fail(error);
+    else receiver.reportError(`${messageOf(error)} (the agent will send it again)`);
     return false;
   }
   // The engine reports why it could not store.

@@ -118,8 +118,10 @@ export class FeedReceiver<T> extends Receiver<T> {
         try {
           if (!frame.data)
             throw new Error(`it is longer than ${feed.maxMessageBytes} bytes. Raise maxMessageBytes`);
+          let value = feed.decoding.decode(frame.data);
+          if (value instanceof Promise) value = await value;
           // A value that cannot be stored, such as one nested too deep, would fail the job.
-          const record = feed.recordOf(copy(feed.decoding.decode(frame.data)), frame, warn);
+          const record = feed.recordOf(copy(value), frame, warn);
           if (record !== undefined) records.push(record);
         } catch (error) {
           const id = frame.id === null ? '' : ` (id ${JSON.stringify(frame.id.slice(0, 100))})`;

@@ -7,6 +7,7 @@ import { isLoopback } from '../../core/access.js';
 import { settlesWithin } from '../../core/clock.js';
 import { copy } from '../../core/copy.js';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
+import { isNetworkError } from '../../core/network-error.js';
 import { checkKnown, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
 import { Receiver } from '../../core/receiver.js';
@@ -139,24 +140,22 @@ class IngestReceiver<T> extends Receiver<IngestMessage<T>> {
     const messages = await messagesOf(request, this.#admission.maxRequestBytes);
     const key = (request.headers['idempotency-key'] as string | undefined) ?? null;
     const timestamp = Date.now();
-    const records = messages.map(([line, bytes]) => ({
-      value: this.#valueOf(bytes, line),
-      key,
-      timestamp,
-      position: { line },
-    }));
+    const records: IngestMessage<T>[] = [];
+    for (const [line, bytes] of messages) {
+      try {
+        let value = this.#decode(bytes);
+        if (value instanceof Promise) value = await value;
+        // A value that cannot be stored, such as one nested too deep, would fail the job.
+        records.push({ value: copy(value) as T, key, timestamp, position: { line } });
+      } catch (error) {
+        throw isNetworkError(error)
+          ? new Rejection(503, `The message at line ${line} cannot be decoded for now.`, TRY_AGAIN)
+          : new Rejection(400, `The message at line ${line} does not decode: ${messageOf(error)}`);
+      }
+    }
     if (this.isStopped()) throw new Rejection(503, 'The job is stopping.', TRY_AGAIN);
     await this.storeBatch(records);
     return records.length;
-  }
-
-  #valueOf(bytes: Buffer, line: number): T {
-    try {
-      // A value that cannot be stored, such as one nested too deep, would fail the job.
-      return copy(this.#decode(bytes)) as T;
-    } catch (error) {
-      throw new Rejection(400, `The message at line ${line} does not decode: ${messageOf(error)}`);
-    }
   }
 
   /** Senders must not be able to flood the log. */

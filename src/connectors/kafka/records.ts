@@ -21,11 +21,11 @@ export class RecordDecoder {
   }
 
   /** Those that lie within the range. */
-  recordsIn(
+  async recordsIn(
     batches: readonly RecordsBatch[],
     { topic, partition, from, until }: Range,
     context: ReadContext,
-  ): AnyRecord[] {
+  ): Promise<AnyRecord[]> {
     const { decode } = this.#decoding;
     const records: AnyRecord[] = [];
     for (const batch of batches) {
@@ -36,16 +36,20 @@ export class RecordDecoder {
         const offset = firstOffset + offsetDelta;
         if (offset < from || offset >= until) continue;
         try {
+          let decoded = value && decode(value);
+          if (decoded instanceof Promise) decoded = await decoded;
+          let decodedKey = key && this.#keyOf(key);
+          if (decodedKey instanceof Promise) decodedKey = await decodedKey;
           records.push({
-            value: value && decode(value),
-            key: key && this.#keyOf(key),
+            value: decoded,
+            key: decodedKey,
             headers: headers.length === 0 ? {} : headersOf(headers),
             timestamp: appendTime ?? firstTimestamp + Number(timestampDelta),
             position: { topic, partition, offset },
           });
         } catch (error) {
           const position = `offset ${offset} of ${topic}-${partition}`;
-          this.#decoding.reject({ bytes: value, error, position }, context);
+          this.#decoding.rejectOrRetry({ bytes: value, error, position }, context);
         }
       }
     }
@@ -54,11 +58,16 @@ export class RecordDecoder {
 
   #keyOf(bytes: Buffer): unknown {
     try {
-      return this.#decodeKey(bytes);
+      const key = this.#decodeKey(bytes);
+      return key instanceof Promise ? key.catch(blameKey) : key;
     } catch (cause) {
-      throw new Error(`decodeKey refuses its key: ${messageOf(cause)}`, { cause });
+      return blameKey(cause);
     }
   }
+}
+
+function blameKey(cause: unknown): never {
+  throw new Error(`decodeKey refuses its key: ${messageOf(cause)}`, { cause });
 }
 
 /** `fromEntries` makes `__proto__` a property like any other. */

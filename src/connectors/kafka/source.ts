@@ -41,7 +41,7 @@ export function kafkaSource<D extends Decoder = 'text', K extends Decoder = 'tex
     async *read(range, context) {
       const { signal } = context;
       for await (const batches of cluster.reading(signal, (held) => reader.read(held, range, signal)))
-        yield decoder.recordsIn(batches, range, context);
+        yield await decoder.recordsIn(batches, range, context);
     },
     onBatch(time, ranges) {
       rangesByTime.set(time, ranges);

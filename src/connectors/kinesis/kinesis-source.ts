@@ -62,17 +62,22 @@ class KinesisSource<T> implements Source<KinesisRecord<T>, Position, ShardRange>
     return this.#client.close();
   }
 
-  *#decode(shard: string, entries: readonly Entry[], context: ReadContext): Generator<KinesisRecord<T>[]> {
+  async *#decode(
+    shard: string,
+    entries: readonly Entry[],
+    context: ReadContext,
+  ): AsyncGenerator<KinesisRecord<T>[]> {
     let records: KinesisRecord<T>[] = [];
     for (const { sequence, arrivedAt: timestamp, messages } of entries) {
       for (const [subsequence, { key, data }] of messages.entries()) {
         try {
-          const value = this.decoding.decode(data) as T;
-          records.push({ value, key, timestamp, position: { shard, sequence, subsequence } });
+          let value = this.decoding.decode(data);
+          if (value instanceof Promise) value = await value;
+          records.push({ value: value as T, key, timestamp, position: { shard, sequence, subsequence } });
         } catch (error) {
           const part = messages.length > 1 ? `part ${subsequence} of ` : '';
           const position = `${part}sequence ${sequence} of ${shard}`;
-          this.decoding.reject({ bytes: data, error, position }, context);
+          this.decoding.rejectOrRetry({ bytes: data, error, position }, context);
         }
       }
       if (records.length < BLOCK_RECORDS) continue;

@@ -3,6 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { messageOf, SetupError, SourceError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import { fromMsgpack } from '../../core/msgpack.js';
+import { isNetworkError } from '../../core/network-error.js';
 import { preview } from '../../core/preview.js';
 import type { Receiver } from '../../core/receiver.js';
 import { bytesOf, MAX_DEPTH } from '../../core/value-types.js';
@@ -15,6 +16,7 @@ export const DECODE_OPTIONS = ['decode', 'onMalformed'];
 /** It leaves room for the record around a value, and for what a job wraps that in. */
 const MAX_NESTING = MAX_DEPTH - 100;
 
+/** A user's function may give a promise. Await only that: a wait for every message would halve a source's speed. */
 export type Decode = (bytes: Buffer) => unknown;
 
 const DECODERS: Record<Decoder & string, Decode> = {
@@ -55,7 +57,13 @@ function textOf(bytes: Buffer): string {
 
 /** The result throws for bytes that do not decode. `option` is for the refusal of anything but a decoder. */
 export function decoderOf(decoder: Decoder = 'text', option = 'decode'): Decode {
-  if (typeof decoder === 'function') return (bytes) => decoder(Buffer.from(bytes));
+  if (typeof decoder === 'function') {
+    return (bytes) => {
+      const value = decoder(Buffer.from(bytes));
+      const isThenable = typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+      return isThenable ? Promise.resolve(value) : value;
+    };
+  }
   if (typeof decoder === 'string' && Object.hasOwn(DECODERS, decoder)) return DECODERS[decoder];
   throw new SetupError(
     `${option} is ${preview(decoder)}. Use 'text', 'json', 'msgpack', 'bytes' or a function.`,
@@ -92,6 +100,28 @@ export class Decoding {
   ) {
     this.decode = decoderOf(decode);
     this.#choice = choiceOf('onMalformed', onMalformed);
+  }
+
+  /**
+   * `reject`, for a source that can get the message again. A decoder that could not reach its schema registry has
+   * found no fault in the message, so that throws a plain error, after which the message is read again.
+   */
+  rejectOrRetry<Room>(message: BadMessage, outlets: Outlets<Room>): Room | undefined {
+    const { error, position } = message;
+    if (!isNetworkError(error)) return this.reject(message, outlets);
+    throw new Error(`cannot decode the message at ${position} for now: ${messageOf(error)}`, {
+      cause: error,
+    });
+  }
+
+  /** `reject`, for a live feed. It does not throw: a refusal fails the receiver. */
+  rejectOrFail(message: BadMessage, receiver: Receiver<unknown>): Promise<void> | undefined {
+    try {
+      return this.reject(message, outletsOf(receiver));
+    } catch (refusal) {
+      receiver.fail(refusal);
+      return undefined;
+    }
   }
 
   /** Makes a dead letter of the message, skips it with a warning, or throws a `SourceError`. */

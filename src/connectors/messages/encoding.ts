@@ -6,13 +6,14 @@ import { preview } from '../../core/preview.js';
 import { bytesOf } from '../../core/value-types.js';
 import { jsonTextOf } from '../json/json-text.js';
 import type { Encoder } from './formats.js';
+import { msgpackValueOf } from './msgpack-value.js';
 
 export type Encode = (value: unknown) => Buffer;
 
 const ENCODERS: Record<Encoder & string, (value: unknown) => unknown> = {
   text: (value) => (['number', 'bigint', 'boolean'].includes(typeof value) ? String(value) : value),
   json: jsonTextOf,
-  msgpack: toMsgpack,
+  msgpack: (value) => toMsgpack(msgpackValueOf(value)),
   bytes: (value) => value,
 };
 

@@ -1,11 +1,11 @@
 // The package exports these types, so no declaration here may need Node's types, even through an import.
 
-/** How a message's bytes become a value. A function must give the same value every time. */
+/** How a message's bytes become a value. A function may be async, and must give the same value every time. */
 export type Decoder<T = unknown> = 'text' | 'json' | 'msgpack' | 'bytes' | ((bytes: Uint8Array) => T);
 
 /** What a decoder gives. Nothing checks the shape of JSON or MessagePack. */
 export type Decoded<D extends Decoder> = D extends (bytes: Uint8Array) => infer T
-  ? T
+  ? Awaited<T>
   : D extends 'text'
     ? string
     : D extends 'bytes'

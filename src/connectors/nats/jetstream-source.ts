@@ -123,7 +123,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     try {
       for await (const deliveries of scan(stream, { from, to, subjects, limit: count, verify, signal })) {
         missing -= deliveries.length;
-        yield this.#recordsOf(deliveries, stream.name, context);
+        yield await this.#recordsOf(deliveries, stream.name, context);
       }
     } catch (error) {
       if (!(error instanceof NoStreamError)) throw error;
@@ -184,14 +184,19 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     logger.warn(`${what}. The job goes on with what is left.`);
   }
 
-  #recordsOf(deliveries: readonly Delivery[], stream: string, context: ReadContext): JetStreamMessage<T>[] {
+  async #recordsOf(
+    deliveries: readonly Delivery[],
+    stream: string,
+    context: ReadContext,
+  ): Promise<JetStreamMessage<T>[]> {
     const records: JetStreamMessage<T>[] = [];
     for (const { message, sequence, timestamp } of deliveries) {
       try {
         const [headers, bytes] = [headersOf(message), bytesOf(message)];
-        const value = bytes.length === 0 && isTombstone(headers) ? null : (this.#decoding.decode(bytes) as T);
+        let value = bytes.length === 0 && isTombstone(headers) ? null : this.#decoding.decode(bytes);
+        if (value instanceof Promise) value = await value;
         records.push({
-          value,
+          value: value as T,
           subject: message.subject,
           key: null,
           headers,
@@ -200,7 +205,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
         });
       } catch (error) {
         const position = `sequence ${sequence} of the stream ${stream}`;
-        this.#decoding.reject({ bytes: message.data, error, position }, context);
+        this.#decoding.rejectOrRetry({ bytes: message.data, error, position }, context);
       }
     }
     return records;

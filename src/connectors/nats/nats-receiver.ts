@@ -5,9 +5,9 @@ import { MillraceError, SetupError } from '../../core/errors.js';
 import { checkKnown, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
 import { Receiver } from '../../core/receiver.js';
-import { DECODE_OPTIONS, Decoding, outletsOf } from '../messages/decoding.js';
+import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
-import { bytesOf, headersOf } from './message-parts.js';
+import { headersOf } from './message-parts.js';
 import { Server, SERVER_OPTIONS } from './server.js';
 import { checkSubject, faultOf } from './subjects.js';
 import type { NatsMessage, NatsReceiverOptions } from './types.js';
@@ -15,6 +15,15 @@ import type { NatsMessage, NatsReceiverOptions } from './types.js';
 /** About what a message takes in memory beside its subject, headers and data. */
 const OVERHEAD_BYTES = 200;
 const LAST_READ_MS = 1000;
+
+/** A message that waits to be decoded. It has its headers, or the error that reading them gave. */
+interface Received {
+  readonly subject: string;
+  readonly bytes: Buffer;
+  readonly timestamp: number;
+  readonly headers?: NatsMessage<unknown>['headers'];
+  readonly error?: unknown;
+}
 
 /** A core NATS subscription, at most once. Pass it to `ssc.receiverStream`. */
 export function natsReceiver<D extends Decoder = 'text'>(
@@ -32,8 +41,8 @@ class NatsReceiver<T> extends Receiver<NatsMessage<T>> {
   readonly #maxBufferBytes: number;
   readonly #decoding: Decoding;
   #connection: NatsConnection | undefined;
-  #buffer: NatsMessage<T>[] = [];
-  readonly #letters: (() => Promise<void>)[] = [];
+  #buffer: Received[] = [];
+  #handedOver: Promise<unknown> = Promise.resolve();
   #bufferBytes = 0;
   #dropped = 0;
   #isStoring = false;
@@ -89,45 +98,30 @@ class NatsReceiver<T> extends Receiver<NatsMessage<T>> {
   /** It must not throw: the client would stop reading. */
   #take(message: Msg): void {
     if (this.#bufferBytes >= this.#maxBufferBytes) return void this.#dropped++;
-    const { subject } = message;
+    // The client's bytes are a slice of all that it read at once, which must not stay alive with them.
+    const entry = { subject: message.subject, bytes: Buffer.from(message.data), timestamp: Date.now() };
+    this.#bufferBytes += OVERHEAD_BYTES + entry.subject.length + entry.bytes.length;
     try {
-      const [headers, bytes] = [headersOf(message), bytesOf(message)];
-      const value = this.#decoding.decode(bytes) as T;
-      this.#buffer.push({ value, subject, key: null, headers, timestamp: Date.now() });
-      this.#bufferBytes += OVERHEAD_BYTES + subject.length + bytes.length;
+      const headers = headersOf(message);
       for (const name in headers) this.#bufferBytes += name.length + headers[name].length;
+      this.#buffer.push({ ...entry, headers });
     } catch (error) {
-      this.#refuse(error, message);
+      this.#buffer.push({ ...entry, error });
     }
     if (!this.#isStoring) this.#storeBuffer().catch((error: unknown) => this.fail(error));
-  }
-
-  #refuse(error: unknown, { subject, data }: Msg): void {
-    const { logger, deadLetter } = outletsOf(this);
-    // Nothing slows the sender down, so letters wait in the same bounded buffer as records.
-    const hold = (raw: unknown, why: unknown, position: string): void => {
-      this.#letters.push(() => deadLetter!(raw, why, position));
-      this.#bufferBytes += OVERHEAD_BYTES + position.length + data.length;
-    };
-    try {
-      const bad = { bytes: data, error, position: `the subject ${preview(subject)}` };
-      this.#decoding.reject(bad, { logger, deadLetter: deadLetter && hold });
-    } catch (failure) {
-      this.fail(failure);
-    }
   }
 
   async #storeBuffer(): Promise<void> {
     this.#isStoring = true;
     try {
-      while (this.#buffer.length + this.#letters.length > 0) await this.#flush();
+      while (this.#buffer.length > 0) await this.#flush();
     } finally {
       this.#isStoring = false;
     }
   }
 
   async #flush(): Promise<void> {
-    const [records, dropped] = [this.#buffer, this.#dropped];
+    const [messages, dropped] = [this.#buffer, this.#dropped];
     [this.#buffer, this.#bufferBytes, this.#dropped] = [[], 0, 0];
     if (dropped > 0) {
       this.reportError(
@@ -135,8 +129,29 @@ class NatsReceiver<T> extends Receiver<NatsMessage<T>> {
           `Raise maxBufferBytes, or put them in a stream and use jetStreamSource.`,
       );
     }
-    const stored = this.#letters.splice(0).map((store) => store());
-    if (records.length > 0) stored.push(this.storeAll(records));
-    await Promise.all(stored);
+    // One buffer is decoded at a time, so that an async decoder keeps the messages in order.
+    const handedOver = this.#handedOver.then(() => this.#decodeAndStore(messages));
+    this.#handedOver = handedOver;
+    await Promise.all(await handedOver);
+  }
+
+  /** Each promise resolves when the job can take more. */
+  async #decodeAndStore(messages: readonly Received[]): Promise<Promise<void>[]> {
+    const records: NatsMessage<T>[] = [];
+    const rooms: Promise<void>[] = [];
+    for (const { subject, bytes, timestamp, headers, error } of messages) {
+      try {
+        if (!headers) throw error;
+        let value = this.#decoding.decode(bytes);
+        if (value instanceof Promise) value = await value;
+        records.push({ value: value as T, subject, key: null, headers, timestamp });
+      } catch (error) {
+        const position = `the subject ${preview(subject)}`;
+        const room = this.#decoding.rejectOrFail({ bytes, error, position }, this);
+        if (room) rooms.push(room);
+      }
+    }
+    if (records.length > 0) rooms.push(this.storeAll(records));
+    return rooms;
   }
 }

@@ -7,7 +7,7 @@ import { formatDuration } from '../../core/duration.js';
 import { Receiver } from '../../core/receiver.js';
 import type { Address } from '../../core/address.js';
 import { faultLog, listen } from '../tcp/listener.js';
-import { Decoding, outletsOf, type BadMessage } from '../messages/decoding.js';
+import { Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { checkPeer, importPeer } from '../optional-peer.js';
 import { Gate } from './gate.js';
@@ -126,7 +126,7 @@ class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
     while (!signal.aborted) {
       const frames = await inlet.receive();
       if (!frames && (inlet.hasGivenUp || (inlet.hasLeft && this.isDraining()))) return;
-      const room = frames && this.#store(feed, frames);
+      const room = frames && (await this.#store(feed, frames)).room;
       if (!signal.aborted) await room;
     }
     const deadline = performance.now() + LAST_READ.mostMs;
@@ -134,11 +134,12 @@ class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
       const frames = await inlet.receive();
       if (!frames) return;
       left -= sizeOf(frames);
-      void this.#store(feed, frames);
+      await this.#store(feed, frames);
     }
   }
 
-  #store(feed: Feed, frames: Buffer[]): Promise<void> | undefined {
+  /** Resolves once the message is handed to the job. `room` resolves when the job can take more. */
+  async #store(feed: Feed, frames: Buffer[]): Promise<{ room?: Promise<void> }> {
     const { endpoint } = feed;
     const sequence = feed.sequence++;
     const { maxMessageBytes } = this.#settings;
@@ -147,26 +148,20 @@ class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
         `dropped message ${sequence} of ${endpoint}: it has more than ${maxMessageBytes} bytes. ` +
           'Raise maxMessageBytes to take it.',
       );
-      return undefined;
+      return {};
     }
     const envelope = frames.slice(0, -1);
-    let value: T;
+    let value: unknown;
     try {
-      value = this.#decoding.decode(frames.at(-1)!) as T;
+      value = this.#decoding.decode(frames.at(-1)!);
+      if (value instanceof Promise) value = await value;
     } catch (error) {
-      return this.#reject({ bytes: frames.at(-1), error, position: `sequence ${sequence} of ${endpoint}` });
+      const position = `sequence ${sequence} of ${endpoint}`;
+      return { room: this.#decoding.rejectOrFail({ bytes: frames.at(-1), error, position }, this) };
     }
     const key = envelope.at(0)?.toString() ?? null;
-    return this.store({ value, key, envelope, timestamp: Date.now(), position: { endpoint, sequence } });
-  }
-
-  #reject(message: BadMessage): Promise<void> | undefined {
-    try {
-      return this.#decoding.reject(message, outletsOf(this));
-    } catch (refusal) {
-      this.fail(refusal);
-      return undefined;
-    }
+    const position = { endpoint, sequence };
+    return { room: this.store({ value: value as T, key, envelope, timestamp: Date.now(), position }) };
   }
 }
 

@@ -53,6 +53,8 @@ export interface Cut {
   readonly offset: number;
   /** What the format has learnt of the file, such as its header. It is stored, so keep it small and plain. */
   readonly carry?: unknown;
+  /** Where the NULs that end the file start, if it has any. They are not input, and may yet be written over. */
+  readonly paddedFrom?: number;
   /** The budget ran out before the records did. */
   readonly more: boolean;
 }

@@ -8,6 +8,8 @@ export interface FileView {
   readonly isSequential: boolean;
   /** The file is stored in UTF-16, and its bytes here are UTF-8. */
   readonly isTranscoded?: boolean;
+  /** For a file that can be written in place: it changes with each such write. */
+  readonly version?: string;
   /** The bytes from `start` up to `end`, or up to the file's size. They stay valid. For small probes. */
   bytes(start: number, end: number): Promise<Buffer>;
   /** A range of any size, in chunks. Each may be overwritten once the next is asked for. */

@@ -39,9 +39,9 @@ export type Utf16 = 'UTF-16LE' | 'UTF-16BE';
 export function utf16Of(head: Buffer): Utf16 | undefined {
   const hex = head.toString('hex', 0, SNIFFED_BYTES);
   // Without a mark, Latin text shows as a zero in every other byte.
-  if (/^(fffe(?!0000)|((?!00)..00){4})/.test(hex)) return 'UTF-16LE';
+  if (/^(fffe(?!0000(?!0000))|((?!00)..00){4})/.test(hex)) return 'UTF-16LE';
   if (/^(feff|(00(?!00)..){4})/.test(hex)) return 'UTF-16BE';
-  if (!head.includes(0)) return undefined;
+  if (!head.includes(0) || isPlainText(head)) return undefined;
   // With no mark and no Latin start, only the line ends show it. A few letters have such a byte too.
   let [little, big, other] = [0, 0, 0];
   for (let at = 0; at + 1 < head.length; at += 2) {
@@ -53,4 +53,14 @@ export function utf16Of(head: Buffer): Utf16 | undefined {
   }
   if (little > 0 && big === 0 && little >= other) return 'UTF-16LE';
   return big > 0 && little === 0 && big >= other ? 'UTF-16BE' : undefined;
+}
+
+/**
+ * UTF-8 in which a NUL, as padding or as a separator, happens to stand beside a line end. A few letters of UTF-16 may
+ * be valid UTF-8 too, but hardly ever with a space, a quote or a digit. Every kana has the byte of a 0.
+ */
+function isPlainText(head: Buffer): boolean {
+  // The last character may be cut short.
+  const text = head.toString().replace(/\uFFFD$/, '');
+  return /[ "1-9]/.test(text) && !/[\uFFFD\p{Cc}]/u.test(text.replace(/[\0\t\r\n]/g, ''));
 }

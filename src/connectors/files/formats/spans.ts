@@ -2,6 +2,7 @@
 // It reads what it takes, forward and once. The reader finds the same records with the same splitter.
 import type { Cut, CutRequest } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
+import { HoleFilter } from './holes.js';
 import { MIN_PIECE_BYTES } from './text-cut.js';
 import type { Malformed } from '../../bad-input.js';
 
@@ -14,10 +15,29 @@ export interface Span {
 }
 
 export interface Splitter {
+  /** It reads a NUL as a separator between records. */
+  readonly splitsAtNul?: boolean;
   /** The caller may then reuse `chunk`. */
   push(chunk: Buffer): Span[];
   /** No more bytes come for now or, if `isFinished`, ever. */
   end(isFinished: boolean): Span[];
+}
+
+/** Hides the file's holes from `splitter`, which starts at `start`. The spans' offsets are still the file's. */
+export function pastHoles(splitter: Splitter, start: number, onHole?: () => void): Splitter {
+  const holes = new HoleFilter(start, { separates: splitter.splitsAtNul, onHole });
+  const placed = (spans: Span[]): Span[] =>
+    !holes.hasDropped
+      ? spans
+      : spans.map((span) => ({
+          ...span,
+          start: holes.fileOffset(span.start),
+          end: holes.fileOffset(span.end - 1) + 1,
+        }));
+  return {
+    push: (chunk) => placed(splitter.push(holes.push(chunk))),
+    end: (isFinished) => placed(splitter.end(isFinished)),
+  };
 }
 
 interface Mark {
@@ -34,6 +54,7 @@ export async function cutSpans(
   request: CutRequest,
 ): Promise<Cut> {
   const { until, finished, maxRecords, maxBytes, mustProgress } = request;
+  const spans = pastHoles(splitter, start);
   const marks: Mark[] = [];
   let end = start;
   let records = 0;
@@ -46,9 +67,7 @@ export async function cutSpans(
 
   for (let at = start, isLast = false; !isLast && end < until; at += WINDOW_BYTES) {
     isLast = at >= file.size;
-    for (const span of isLast
-      ? splitter.end(finished)
-      : splitter.push(await file.bytes(at, at + WINDOW_BYTES))) {
+    for (const span of isLast ? spans.end(finished) : spans.push(await file.bytes(at, at + WINDOW_BYTES))) {
       if (span.start >= until) return cut(false);
       if (span.raw !== '') {
         const fits = span.end - start <= maxBytes || (mustProgress && records === 0);
@@ -59,6 +78,8 @@ export async function cutSpans(
       }
       end = span.end;
     }
+    // Only a hole can be left.
+    if (isLast && finished) end = Math.max(end, file.size);
   }
   return cut(false);
 }
@@ -70,10 +91,11 @@ export async function lastEndUpTo(
   splitter: Splitter,
   offset: number,
 ): Promise<number> {
+  const spans = pastHoles(splitter, start);
   let end = start;
   // A number ends only at the byte after it.
   for (let at = start; at <= offset; at += WINDOW_BYTES) {
-    for (const span of splitter.push(await file.bytes(at, at + WINDOW_BYTES)))
+    for (const span of spans.push(await file.bytes(at, at + WINDOW_BYTES)))
       if (span.end <= offset) end = span.end;
   }
   return end;

@@ -15,7 +15,7 @@ export const MIN_PIECE_BYTES = 32 * 1024;
 export async function cutText(file: FileView, textStart: number, request: CutRequest): Promise<Cut> {
   const start = await resumeAt(file, textStart, request);
   if (file.isSequential) return cutForward(file, start, request);
-  const last = start < request.until ? await lastBoundary(file, start, request) : start;
+  const last = start < Math.min(request.until, file.size) ? await lastBoundary(file, start, request) : start;
   if (last === start) return { pieces: [], offset: start, more: false };
 
   const { end, lines } = await spendBudget(file, start, last, request);
@@ -80,6 +80,8 @@ export async function resumeAt(
   if (next === LF) return offset + 1;
   if (before === CR) return offset;
   if (next === CR) return offset + (afterNext === LF ? 2 : 1);
+  // The line ended at a hole.
+  if (before === 0 || next === 0) return offset;
   warn(
     `${file.path} grew in the middle of a line that had been taken as its last, at byte ${offset}. ` +
       `The rest is read as a line of its own. Raise quietPeriod if its writer pauses within lines.`,
@@ -89,7 +91,8 @@ export async function resumeAt(
 
 /** The end of the last complete line that starts before `until`. */
 async function lastBoundary(file: FileView, start: number, { until, finished }: CutRequest): Promise<number> {
-  return (await boundaryAfter(file, until - 1)) ?? (finished ? file.size : boundaryUpTo(file, until, start));
+  const end = Math.min(until, file.size);
+  return (await boundaryAfter(file, end - 1)) ?? (finished ? file.size : boundaryUpTo(file, end, start));
 }
 
 async function spendBudget(

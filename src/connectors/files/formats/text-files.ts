@@ -10,9 +10,14 @@ import { textStartOf, UTF8_MARK_BYTES } from '../decoding/text-encoding.js';
 import { Warnings } from '../warnings.js';
 import { Sample, UTF8, type Guess } from './code-pages.js';
 import { Faults, LineNumbers } from './faults.js';
+import { Padding, shortened } from './padding.js';
 import { LineDecoder, TextPiece, wholeCharacters } from './text-piece.js';
 
+/** Release 0.1.0 stored none. Its pieces are read with NULs as text, and with one JSON value to a line. */
+const CARRY_VERSION = 2;
+
 interface Carry<Layout> {
+  readonly version?: typeof CARRY_VERSION;
   /** The text starts here, past a byte-order mark or a hole. */
   readonly textStart?: number;
   readonly guess?: Guess;
@@ -36,10 +41,28 @@ export type TextCut<Layout> = Omit<Cut, 'carry'> & { readonly layout?: Layout };
 export class TextFiles<Layout = never> {
   readonly #warnings = new Warnings();
   readonly #numbers = new LineNumbers();
+  readonly #padding = new Padding();
 
   constructor(readonly settings: FileSettings) {}
 
   async cut(
+    file: FileView,
+    request: CutRequest,
+    cutWith: (text: TextToCut<Layout>) => Promise<TextCut<Layout>>,
+  ): Promise<Cut> {
+    const { offset, carry, finished } = request;
+    const textEnd = await this.#padding.textEnd(file);
+    const cut =
+      offset < textEnd
+        ? await this.#cutText(shortened(file, textEnd), request, cutWith)
+        : { pieces: [], offset, carry, more: false };
+    if (finished && !cut.more) this.#padding.finish(file);
+    if (textEnd === file.size) return cut;
+    const paddedFrom = Math.max(offset, textEnd);
+    return { ...cut, offset: Math.min(cut.offset, paddedFrom), paddedFrom };
+  }
+
+  async #cutText(
     file: FileView,
     request: CutRequest,
     cutWith: (text: TextToCut<Layout>) => Promise<TextCut<Layout>>,
@@ -65,13 +88,14 @@ export class TextFiles<Layout = never> {
     });
     if (settle() && !known?.guess) this.#warnOfGuess(file, guess!, request.warn);
     const carry: Carry<Layout> = {
+      version: CARRY_VERSION,
       // A sequential file's start is costly to go back to.
       ...((textStart > 0 || (file.isSequential && cut.offset > 0)) && { textStart }),
       ...(guess && { guess }),
       ...(known?.isSkipped && cut.offset === request.offset && layout === undefined && SKIPPED),
       ...(layout !== undefined && { layout }),
     };
-    return Object.keys(carry).length > 0 ? { ...cut, carry } : cut;
+    return { ...cut, carry };
   }
 
   async *read<T>(
@@ -80,7 +104,7 @@ export class TextFiles<Layout = never> {
     { logger, deadLetter }: Omit<ReadContext, 'signal'>,
     readWith: (text: TextPiece, layout: Layout) => AsyncIterable<T[]>,
   ): AsyncGenerator<T[]> {
-    const { textStart = 0, guess, layout } = (piece.carry ?? {}) as Carry<Layout>;
+    const { version, textStart = 0, guess, layout } = (piece.carry ?? {}) as Carry<Layout>;
     const stated = this.#stated(file, textStart);
     const warn = (message: string) => this.#warnings.once(logger, message);
     const decoder = new LineDecoder(stated ?? guess, (encoding) =>
@@ -92,6 +116,7 @@ export class TextFiles<Layout = never> {
     const faults = new Faults(file, this.settings, this.#numbers, deadLetter);
     const text = new TextPiece(file, piece, decoder, faults, {
       maxLineBytes: this.settings.maxLineBytes,
+      isFromFirstRelease: version === undefined,
       warn: (problem) => warn(`${file.path} ${problem}`),
       onGuess: (late) => this.#warnOfGuess(file, late, (message) => logger.warn(message)),
       onInvalidText: (found) =>
@@ -131,7 +156,7 @@ export async function fromWholeLine(
 ): Promise<CutRequest> {
   if (!isSkipped) return request;
   const [next] = await view.bytes(request.offset, request.offset + 1);
-  if (next === LF || next === CR) return request;
+  if (next === LF || next === CR || next === 0) return request;
   return { ...request, offset: await boundaryUpTo(view, request.offset, textStart) };
 }
 

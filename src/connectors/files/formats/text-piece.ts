@@ -5,8 +5,10 @@ import type { Piece } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
 import { decodeAs, decodeMostlyUtf8, isMostlyUtf8, Sample, UTF8, type Guess } from './code-pages.js';
 import { tooLong, type Faults } from './faults.js';
-import type { Span, Splitter } from './spans.js';
+import { HoleFilter } from './holes.js';
+import { pastHoles, type Span, type Splitter } from './spans.js';
 
+const NULS = 'NUL bytes, a sign of UTF-16 or binary data';
 const NOT_ASCII = /[\x80-\xff]/;
 
 export class LineDecoder {
@@ -55,6 +57,7 @@ export class LineDecoder {
 
 interface PieceRules {
   readonly maxLineBytes: number;
+  readonly isFromFirstRelease: boolean;
   /** Logs a warning that follows the file's name, once. */
   readonly warn: (problem: string) => void;
   readonly onGuess: (guess: Guess) => void;
@@ -74,22 +77,29 @@ export class TextPiece {
     return this.piece.start;
   }
 
+  /** Release 0.1.0 planned it, so it must give the records that it gave there. */
+  get isFromFirstRelease(): boolean {
+    return this.rules.isFromFirstRelease;
+  }
+
   warn(problem: string): void {
     this.rules.warn(problem);
   }
 
-  /** With `keepsPlace`, a line that is skipped leaves an empty one. */
+  /** With `keepsPlace`, lines keep their numbers: one that is skipped leaves an empty one, and a hole leaves a NUL. */
   async *lines(keepsPlace = false): AsyncGenerator<string[]> {
-    const { maxLineBytes, onInvalidText } = this.rules;
+    const { maxLineBytes, onInvalidText, isFromFirstRelease } = this.rules;
+    const holes = new HoleFilter(this.start, { separates: keepsPlace, onHole: this.#onHole });
     const cutter = new LineCutter({
       maxLineBytes,
       keepsPlace,
-      onInvalidText,
+      onInvalidText: keepsPlace ? () => {} : onInvalidText,
       decode: (bytes) => this.decoder.decode(bytes),
-      onLongLine: (offset) => this.faults.add(tooLong(maxLineBytes), { start: this.start + offset }),
+      onLongLine: (offset) =>
+        this.faults.add(tooLong(maxLineBytes), { start: holes.fileOffset(this.start + offset) }),
     });
     for await (const chunk of this.#chunks()) {
-      const lines = cutter.push(chunk);
+      const lines = cutter.push(isFromFirstRelease ? chunk : holes.push(chunk));
       if (lines.length > 0) yield lines;
     }
     const last = cutter.end();
@@ -98,12 +108,24 @@ export class TextPiece {
 
   /** The records that `splitter` finds, not yet decoded. */
   async *spans(splitter: Splitter): AsyncGenerator<Span[]> {
-    for await (const chunk of this.#chunks()) {
-      if (chunk.includes(0)) this.rules.onInvalidText('NUL bytes, a sign of UTF-16 or binary data');
-      yield splitter.push(chunk);
-    }
-    yield splitter.end(true);
+    const checking: Splitter = {
+      splitsAtNul: splitter.splitsAtNul,
+      push: (chunk) => {
+        if (!splitter.splitsAtNul && chunk.includes(0)) this.rules.onInvalidText(NULS);
+        return splitter.push(chunk);
+      },
+      end: (isFinished) => splitter.end(isFinished),
+    };
+    const spans = this.isFromFirstRelease ? checking : pastHoles(checking, this.start, this.#onHole);
+    for await (const chunk of this.#chunks()) yield spans.push(chunk);
+    yield spans.end(true);
   }
+
+  readonly #onHole = (): void =>
+    this.warn(
+      'has runs of NUL bytes within its text, which are passed over. ' +
+        'If a crash left them, check its writer for records that never reached the disk.',
+    );
 
   /** Before it gives a chunk that is not UTF-8, the decoder has a guess. */
   async *#chunks(): AsyncGenerator<Buffer> {

@@ -18,7 +18,6 @@ export function installedFromConda(name, spec, remedy) {
     // Each install has a package cache of its own, so two at once share nothing until the rename.
     const env = {
       ...process.env,
-      MAMBA_REGISTER_ENVS: 'false',
       MAMBA_ROOT_PREFIX: join(draft, 'mamba'),
       CONDA_PKGS_DIRS: join(draft, 'packages'),
     };

@@ -1,13 +1,11 @@
 // What version 0.1.0 stored for a server's input, and left on that server. A fixture cannot hold these, since they
-// name one server's streams. Kafka's and Redis's are in test/interop.
+// name one server's streams. Kafka's and Redis's are in test/interop, and S3's in test/connectors/remote.
 import { createHash } from 'node:crypto';
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { textFileSource } from '../../src/connectors/files/text-file-source.js';
+import { expect, onTestFinished, test } from 'vitest';
 import { kinesisSource } from '../../src/connectors/kinesis/index.js';
 import { jetStreamSink, jetStreamSource } from '../../src/connectors/nats/index.js';
 import { ACCOUNT, Kinesalite, shardId } from '../connectors/kinesis/kinesalite.js';
 import { brokerWith, messagesOf } from '../connectors/nats/broker.js';
-import { S3Emulator } from '../connectors/remote/s3-emulator.js';
 import { resumed } from './stored-positions.js';
 
 const INPUT = ['k 1', 'k 2', 'k 3', 'k 4'];
@@ -56,22 +54,4 @@ test('a Kinesis source goes on from its positions and its open plan', async () =
   };
   const source = kinesisSource({ ...ACCOUNT, endpoint: server.endpoint, stream: name, pollInterval: 10 });
   expect(await resumed(source, stored)).toEqual(EXPECTED);
-});
-
-describe('a remote file', () => {
-  const s3 = new S3Emulator();
-
-  test('is read on from its position and its open plan', async () => {
-    const text = INPUT.map((line) => `${line}\n`).join('');
-    await s3.put({ 'in/a': text });
-    const version = createHash('md5').update(text).digest('hex');
-    const file = { path: 'in/a', id: s3.url('in/a'), version, size: 16 };
-    const hash = sha256(text.slice(0, 12)).digest('base64url').slice(0, 16);
-    const mark = { offset: 12, head: hash, tail: hash };
-    const stored = {
-      positions: { [file.id]: { file, mark, doneBytes: 12, isDone: false } },
-      ranges: [{ file, start: 4, ...mark }],
-    };
-    expect(await resumed(textFileSource(s3.url('in')), stored)).toEqual(EXPECTED);
-  });
 });

@@ -6,7 +6,9 @@ import { buffer } from 'node:stream/consumers';
 
 /** The first two never reach the server. The last two do, and spoil its answer. */
 export const FAULTS = ['busy', 'reset', 'answer lost', 'answer cut short'] as const;
-export type Fault = (typeof FAULTS)[number];
+/** An answer of the proxy's own, given in place of the server's. */
+export type Answer = readonly [status: number, body: string];
+export type Fault = (typeof FAULTS)[number] | Answer;
 
 /** A redirect to another port, such as a data node's, is made to come back here. */
 const REDIRECTED = /^\/port\/(\d+)(.*)/;
@@ -19,15 +21,10 @@ export class FaultyProxy {
   dropsRange = false;
   port = 0;
   #target = 0;
-  readonly #agent: Agent;
+  readonly #agent = new Agent();
   readonly #server = createServer((asked, answer) =>
     this.#serve(asked, answer).catch(() => answer.destroy()),
   );
-
-  /** Requests beyond `maxAtOnce` wait their turn. */
-  constructor(maxAtOnce = Infinity) {
-    this.#agent = new Agent({ maxSockets: maxAtOnce });
-  }
 
   async listen(targetPort: number): Promise<void> {
     this.#target = targetPort;
@@ -54,10 +51,13 @@ export class FaultyProxy {
 
   async #serve(asked: IncomingMessage, answer: ServerResponse): Promise<void> {
     const { method, headers, url = '' } = asked;
+    // S3's signature covers what is changed here.
+    if (this.dropsRange || this.rewrite(url) !== url) delete headers.authorization;
     if (this.dropsRange) delete headers.range;
     const sent = await buffer(asked);
     this.requests.push(`${method} ${url}`);
     const fault = await this.faultFor(`${method} ${url}`);
+    if (typeof fault === 'object') return void answer.writeHead(fault[0]).end(fault[1]);
     if (fault === 'busy') return void answer.writeHead(503).end();
     if (fault === 'reset') return void answer.destroy();
 

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { folderWith, ROOT, TestProcess } from '../../support/process.js';
-import { S3Emulator } from './s3-emulator.js';
+import { BASIC_ACTIONS, Minio } from './minio.js';
 import { checkpointText, runWordCount, testWordCountAcrossKills } from './word-count.js';
 
-const s3 = new S3Emulator();
+const s3 = new Minio();
 
 testWordCountAcrossKills(s3, {
   staging: /^PUT .*x-id=PutObject/,
@@ -14,7 +14,7 @@ testWordCountAcrossKills(s3, {
 test('credentials appear in no log and no checkpoint', async () => {
   await s3.put({ 'in/a': 'a\n' });
   const cwd = folderWith();
-  const env = { AWS_SECRET_ACCESS_KEY: 'hunter2-secret', AWS_SESSION_TOKEN: 'hunter2-token' };
+  const env = await s3.session(BASIC_ACTIONS);
   expect(await runWordCount(cwd, s3.url('in'), s3.url('out'), env).ended).toMatchObject({
     status: 0,
     stderr: '',
@@ -22,7 +22,8 @@ test('credentials appear in no log and no checkpoint', async () => {
   const refused = runWordCount(cwd, s3.url('in'), s3.url('out'), { ...env, AWS_ACCESS_KEY_ID: 'hunter2-id' });
   expect(await refused.ended).toMatchObject({ status: 2, stderr: expect.stringContaining('were refused') });
   expect(checkpointText(cwd)).toContain(s3.url('in/a'));
-  expect(checkpointText(cwd) + refused.stderr + refused.stdout).not.toMatch(/hunter2|S3RVER/);
+  for (const secret of ['hunter2', ...Object.values(env)])
+    expect(checkpointText(cwd) + refused.stderr + refused.stdout).not.toContain(secret);
 });
 
 test('the SDK is loaded by the first request, and not by importing millrace or declaring a job', async () => {

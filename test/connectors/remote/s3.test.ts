@@ -1,17 +1,20 @@
+import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { textFileSink } from '../../../src/connectors/files/outputs/text-file-sink.js';
 import { textFileSource } from '../../../src/connectors/files/text-file-source.js';
 import { deferred } from '../../../src/core/deferred.js';
 import { SetupError } from '../../../src/core/errors.js';
+import { resumed } from '../../compatibility/stored-positions.js';
 import { TestJob } from '../../support/job.js';
 import { saveBatch } from '../files/binary/binary-files.js';
+import { expectNoLateRecord, LOGS } from '../files/overlapping-logs.js';
 import { testShards } from '../files/shards-contract.js';
 import { drained, SourceDriver } from '../files/source-driver.js';
-import { S3Emulator } from './s3-emulator.js';
+import { Minio } from './minio.js';
 import { testStoreContract } from './store-contract.js';
 
-const s3 = new S3Emulator();
+const s3 = new Minio();
 const LISTING = /list-type=2/;
 const CONTEXT = { logger: console, drain: false, checkpoint: '', outputs: [] };
 
@@ -25,6 +28,7 @@ testShards(async (files) => {
 async function putInPagesOfTwo(count: number): Promise<string[]> {
   const names = Array.from({ length: count }, (_, i) => `${i + 100}`);
   await s3.put(Object.fromEntries(names.map((name) => [`in/${name}`, `${name}\n`])));
+  await s3.letAnyoneRead();
   s3.proxy.rewrite = (url) => (LISTING.test(url) ? `${url}&max-keys=2` : url);
   return names;
 }
@@ -37,6 +41,7 @@ test('a bucket is listed page by page', async () => {
 
 test('a store that sends a whole object for a range is refused', async () => {
   await s3.put({ 'in/a': 'line\n'.repeat(100_000) });
+  await s3.letAnyoneRead();
   s3.proxy.dropsRange = true;
   await expect(drained(s3.url('in'))).rejects.toThrow(/sends more than the \d+ bytes.*Range header/);
 });
@@ -137,4 +142,23 @@ test('close ends a request that gets no answer', async () => {
   await asked.promise;
   await source.close!();
   await expect(opening).rejects.toThrow('the store was closed');
+});
+
+test('two logs that cover the same hours, drained in small batches, give no late record', async () => {
+  await s3.put(LOGS);
+  await expectNoLateRecord(s3.url('in'));
+});
+
+test('an object is read on from the position and the open plan that version 0.1.0 stored', async () => {
+  const text = 'k 1\nk 2\nk 3\nk 4\n';
+  await s3.put({ 'in/a': text });
+  const version = createHash('md5').update(text).digest('hex');
+  const file = { path: 'in/a', id: s3.url('in/a'), version, size: 16 };
+  const hash = createHash('sha256').update(text.slice(0, 12)).digest('base64url').slice(0, 16);
+  const mark = { offset: 12, head: hash, tail: hash };
+  const stored = {
+    positions: { [file.id]: { file, mark, doneBytes: 12, isDone: false } },
+    ranges: [{ file, start: 4, ...mark }],
+  };
+  expect(await resumed(textFileSource(s3.url('in')), stored)).toEqual({ again: ['k 2', 'k 3'], rest: ['k 4'] });
 });

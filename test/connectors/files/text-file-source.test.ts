@@ -159,7 +159,7 @@ test('a huge line is planned in small reads, and refused before most of it is re
 
 test.each([
   ['UTF-32', Buffer.from('fffe000061000000', 'hex')],
-  ['compressed with zstd', Buffer.from('28b52ffd0000', 'hex')],
+  ['compressed with lz4', Buffer.from('04224d186440', 'hex')],
   ['compressed with gzip twice', gzipSync(gzipSync('words\n'))],
 ])('a file that is %s is refused by name', async (what, bytes) => {
   const at = scratchFolder({ a: bytes });

@@ -1,10 +1,11 @@
-// What a gzip or UTF-16 file is, how long it is once decoded, and where it breaks off. Measuring takes one
-// pass over the bytes that are new, and a second over the whole file if it is a broken gzip.
+// What a compressed or UTF-16 file is, how long it is once decoded, and where it breaks off. Measuring takes one
+// pass over the bytes that are new, and a second over the whole file if it is cut off or damaged.
 import { CR, lastLineEnd, LF } from '../../lines.js';
 import { DamageError } from '../binary/byte-reader.js';
+import { gzip } from './codecs/gzip.js';
 import { Decoder, FILE_START, type Mark, type Packing } from './decoder.js';
 import type { FileView } from '../file-view.js';
-import { refuseCompressed } from './signatures.js';
+import { codecOf, refuseCompressed } from './signatures.js';
 import { utf16Of } from './text-encoding.js';
 
 const HEAD_BYTES = 1024;
@@ -18,17 +19,23 @@ export interface Extent {
   readonly marks: readonly Mark[];
   /** What is wrong and what to do, to follow the file's name. */
   readonly damage?: string;
+  /**
+   * For a compressed file that breaks off: how it was decoded, from its start. How much comes out before the break
+   * depends on the slices, so only a decoder that does the same is sure to reach `size`.
+   */
+  readonly carefulFrom?: number;
 }
 
-/** `undefined` for a file that needs no decoding. */
+/** `undefined` for a file that needs no decoding. Throws an `UnreadableFileError` if it cannot be decoded here. */
 export async function packingOf(raw: FileView, isBinary: boolean): Promise<Packing | undefined> {
   const first = await raw.bytes(0, HEAD_BYTES);
-  const isGzip = first[0] === 0x1f && first[1] === 0x8b && (first[2] ?? 8) === 8;
-  if (isBinary) return isGzip ? { isGzip } : undefined;
-  const head = isGzip ? await headOf(raw, { isGzip }) : first;
-  refuseCompressed(raw.path, head);
+  const codec = codecOf(first);
+  // A binary format may unpack the others itself.
+  if (isBinary) return codec === gzip ? { codec } : undefined;
+  const head = codec ? await headOf(raw, { codec }) : first;
+  refuseCompressed(raw.path, head, codec);
   const utf16 = utf16Of(head);
-  return isGzip || utf16 ? { isGzip, utf16 } : undefined;
+  return codec || utf16 ? { codec, utf16 } : undefined;
 }
 
 /** The first decoded kibibyte, or as much of it as there is, without a pass over the file. */
@@ -37,7 +44,7 @@ export async function headOf(raw: FileView, packing: Packing, carefulFrom?: numb
   const pieces: Buffer[] = [];
   try {
     while (decoder.at < HEAD_BYTES && decoder.rawAt < raw.size)
-      pieces.push(...(await decoder.step(raw, raw.size)));
+      pieces.push(await decoder.step(raw, raw.size));
   } catch (error) {
     if (!(error instanceof DamageError)) throw error;
     if (carefulFrom === undefined) return await headOf(raw, packing, decoder.rawAt);
@@ -67,7 +74,7 @@ export async function measure(raw: FileView, measuring: Measuring): Promise<Exte
     while (decoder.rawAt < raw.size) {
       signal.throwIfAborted();
       await decoder.step(raw, raw.size);
-      if (!packing.isGzip) noteMark();
+      if (!packing.codec) noteMark();
     }
     if (await decoder.isComplete()) {
       noteMark();
@@ -84,7 +91,7 @@ export async function measure(raw: FileView, measuring: Measuring): Promise<Exte
   return { ...(await salvage(raw, measuring, decoder.rawAt)), marks };
 }
 
-/** Finds the last whole line of a gzip that decodes well up to `goodUntil`. */
+/** Finds the last whole line of a compressed file that decodes well up to `goodUntil`. */
 async function salvage(
   raw: FileView,
   { packing, isBinary, signal }: Measuring,
@@ -93,10 +100,15 @@ async function salvage(
   const decoder = new Decoder(packing, FILE_START, goodUntil);
   const lines = new LineTally();
   let fault = 'cut off';
+  // What a slice gave before it failed cannot be had again without the failure.
+  let good = { size: 0, line: 1 };
   try {
     while (decoder.rawAt < raw.size) {
       signal.throwIfAborted();
-      for (const piece of await decoder.step(raw, raw.size)) if (!isBinary) lines.add(piece);
+      const { rawAt } = decoder;
+      const piece = await decoder.step(raw, raw.size);
+      if (!isBinary) lines.add(piece);
+      if (decoder.rawAt > rawAt) good = { size: isBinary ? decoder.at : lines.end, line: lines.count + 1 };
     }
     if (await decoder.isComplete()) return { size: decoder.at, rawEnd: raw.size };
   } catch (error) {
@@ -105,12 +117,13 @@ async function salvage(
   } finally {
     decoder.close();
   }
-  const place = isBinary ? `decoded byte ${decoder.at}` : `line ${lines.count + 1}`;
+  const place = isBinary ? `decoded byte ${good.size}` : `line ${good.line}`;
   const doubt = fault === 'cut off' ? '' : ', though the damage may have altered it';
   return {
-    size: isBinary ? decoder.at : lines.end,
+    size: good.size,
     rawEnd: decoder.rawAt,
-    damage: `is a gzip that is ${fault} at ${place}. Only what comes before is read${doubt}. Replace it with a whole copy.`,
+    carefulFrom: goodUntil,
+    damage: `is ${packing.codec?.noun} that is ${fault} at ${place}. Only what comes before is read${doubt}. Replace it with a whole copy.`,
   };
 }
 

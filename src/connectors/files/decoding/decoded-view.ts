@@ -1,4 +1,4 @@
-// Shows a gzip or UTF-16 file, wherever it is kept, as the UTF-8 bytes that it stands for.
+// Shows a compressed or UTF-16 file, wherever it is kept, as the UTF-8 bytes that it stands for.
 // The first view of a file costs a pass over it, to learn its size. Reading forward then costs one more.
 import { measure, packingOf } from './decoded-extent.js';
 import { Decoder, type Packing } from './decoder.js';
@@ -9,7 +9,7 @@ import type { FileView } from '../file-view.js';
 export { DecoderCache } from './decoder-cache.js';
 
 /**
- * `raw` itself if it is neither gzip nor UTF-16. `version` must change whenever the file's content does.
+ * `raw` itself if it is neither compressed nor UTF-16. `version` must change whenever the file's content does.
  * With `isBinary`, only gzip is looked for. The view can be used for as long as `raw` can.
  */
 export async function decodedView(
@@ -27,7 +27,8 @@ export async function decodedView(
     const { signal } = cache;
     const extent = await measure(raw, { packing, isBinary, signal, marks: shorter?.extent.marks });
     const tail = await hashLast(raw, raw.size);
-    const lineage = shorter?.lineage ?? { turn: Promise.resolve() };
+    const isBroken = (extent.carefulFrom ?? shorter?.extent.carefulFrom) !== undefined;
+    const lineage = shorter && !isBroken ? shorter.lineage : { turn: Promise.resolve() };
     file = { version, rawSize: raw.size, head, tail, packing, extent, lineage };
   }
   cache.remember(raw.path, file);

@@ -2,12 +2,14 @@
 // reads ended. Without them, each batch would decode its file from the start.
 import { DamageError } from '../binary/byte-reader.js';
 import type { Extent } from './decoded-extent.js';
-import { Decoder, type Mark, type Packing } from './decoder.js';
+import { Decoder, FILE_START, type Mark, type Packing } from './decoder.js';
 import type { FileView } from '../file-view.js';
 import { FileShrankError } from '../local/open-file.js';
 
 const MAX_FILES = 4096;
 const MAX_CURSORS = 8;
+/** For the windows of all cursors. One can be 128 MiB. */
+const MAX_CURSOR_BYTES = 320 * 1024 * 1024;
 /** How far a read may go back from the last one for free. */
 const RETAINED_BYTES = 1024 * 1024;
 
@@ -87,22 +89,27 @@ export class DecoderCache {
 
   /** The one with the least to decode before `offset`. */
   #takeCursor({ lineage, packing, extent }: DecodedFile, offset: number): Cursor {
-    const mark = extent.marks.findLast(({ at }) => at <= offset)!;
+    const { marks, carefulFrom } = extent;
+    const mark = carefulFrom === undefined ? marks.findLast(({ at }) => at <= offset)! : FILE_START;
     let best: Cursor | undefined;
     for (const cursor of this.#cursors) {
       if (cursor.lineage !== lineage || cursor.start > offset) continue;
       if (cursor.decoder.at >= (best?.decoder.at ?? mark.at)) best = cursor;
     }
     if (best) this.#cursors.delete(best);
-    return best ?? new Cursor(lineage, packing, mark);
+    return best ?? new Cursor(lineage, packing, mark, carefulFrom);
   }
 
   #keep(cursor: Cursor): void {
     this.#cursors.add(cursor);
-    if (this.#cursors.size <= MAX_CURSORS) return;
-    const [oldest] = this.#cursors;
-    this.#cursors.delete(oldest);
-    oldest.decoder.close();
+    let bytes = 0;
+    for (const { decoder } of this.#cursors) bytes += decoder.memoryBytes;
+    for (const oldest of this.#cursors) {
+      if (oldest === cursor || (this.#cursors.size <= MAX_CURSORS && bytes <= MAX_CURSOR_BYTES)) return;
+      bytes -= oldest.decoder.memoryBytes;
+      this.#cursors.delete(oldest);
+      oldest.decoder.close();
+    }
   }
 }
 
@@ -117,8 +124,9 @@ class Cursor {
     readonly lineage: Lineage,
     packing: Packing,
     from: Mark,
+    carefulFrom: number | undefined,
   ) {
-    this.decoder = new Decoder(packing, from);
+    this.decoder = new Decoder(packing, from, carefulFrom);
     this.start = from.at;
   }
 
@@ -127,7 +135,8 @@ class Cursor {
     while (this.decoder.at <= offset) {
       signal.throwIfAborted();
       if (this.decoder.rawAt >= rawEnd) throw new DamageError('unexpected end of file');
-      pieces.push(...(await this.decoder.step(raw, rawEnd)));
+      const piece = await this.decoder.step(raw, rawEnd);
+      if (piece.length > 0) pieces.push(piece);
       while (pieces.length > 0 && this.start + pieces[0].length < offset - RETAINED_BYTES)
         this.start += pieces.shift()!.length;
     }

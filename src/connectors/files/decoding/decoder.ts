@@ -1,17 +1,20 @@
-// Turns a gzip or UTF-16 file into UTF-8, forward, a slice at a time. A decoder holds no open file: each step
+// Turns a compressed or UTF-16 file into UTF-8, forward, a piece at a time. A decoder holds no open file: each step
 // is given one, so it can go on in a later batch.
-import { createGunzip } from 'node:zlib';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { SetupError } from '../../../core/errors.js';
 import { DamageError } from '../binary/byte-reader.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
+import { SLICE_BYTES, UnsupportedError, type Codec, type Decompressor } from './codecs/codec.js';
 import type { Utf16 } from './text-encoding.js';
+import { MissingCodecError, UnreadableFileError } from './unreadable-file.js';
 
-/** Deflate expands a slice 1,032 times at most, so this bounds a step's memory. */
-const GZIP_SLICE_BYTES = 16 * 1024;
+/** Other work gets a turn after this many bytes, stored and decoded together. */
+const TURN_BYTES = 1024 * 1024;
 const MAX_READ_BYTES = 1024 * 1024;
 const NOTHING: Buffer = Buffer.alloc(0);
 
 export interface Packing {
-  readonly isGzip: boolean;
+  readonly codec?: Codec;
   readonly utf16?: Utf16;
 }
 
@@ -23,16 +26,24 @@ export interface Mark {
 
 export const FILE_START: Mark = { rawAt: 0, at: 0 };
 
+/** The stored bytes that are being decoded. */
+interface Slice {
+  readonly bytes: number;
+  readonly pieces: ReturnType<Decompressor['write']>;
+}
+
 export class Decoder {
   rawAt: number;
   at: number;
-  readonly #inflater: Inflater | undefined;
+  #decompressor: Decompressor | undefined;
+  #slice: Slice | undefined;
+  #workBytes = 0;
   #unread = NOTHING;
   #readBytes = WINDOW_BYTES;
   /** The start of a UTF-16 character whose end has not come. */
   #held = NOTHING;
 
-  /** zlib withholds the output of a step that fails. So from `carefulFrom` on, a step is one byte. */
+  /** A codec withholds the output of a call that fails. So from `carefulFrom` on, a slice is one byte. */
   constructor(
     private readonly packing: Packing,
     from: Mark,
@@ -40,44 +51,80 @@ export class Decoder {
   ) {
     this.rawAt = from.rawAt;
     this.at = from.at;
-    if (packing.isGzip) this.#inflater = new Inflater();
   }
 
-  /** Decodes the next slice before `rawEnd`. The pieces stay valid. */
-  async step(raw: FileView, rawEnd: number): Promise<Buffer[]> {
-    if (this.#unread.length === 0) {
-      this.#unread = await raw.bytes(this.rawAt, Math.min(rawEnd, this.rawAt + this.#readBytes));
-      this.#readBytes = Math.min(MAX_READ_BYTES, this.#readBytes * 2);
-      if (this.#unread.length === 0) throw new DamageError('unexpected end of file');
+  get memoryBytes(): number {
+    return this.#decompressor?.memoryBytes ?? 0;
+  }
+
+  /**
+   * Gives the next piece of the bytes before `rawEnd`, which may be empty, and stays valid. `rawAt` passes a slice
+   * only once all its pieces have been given.
+   */
+  async step(raw: FileView, rawEnd: number): Promise<Buffer> {
+    const slice = (this.#slice ??= await this.#nextSlice(raw, rawEnd));
+    const stored = await this.#nextPiece(raw, slice);
+    if (!stored) {
+      this.rawAt += slice.bytes;
+      this.#slice = undefined;
     }
-    const sliceBytes = this.#inflater ? GZIP_SLICE_BYTES : WINDOW_BYTES;
-    const end = Math.min(rawEnd, this.rawAt + sliceBytes, Math.max(this.carefulFrom, this.rawAt + 1));
-    const slice = this.#unread.subarray(0, end - this.rawAt);
-    let pieces = this.#inflater ? await this.#inflater.inflate(slice) : [slice];
-    if (this.packing.utf16) pieces = pieces.map((piece) => this.#toUtf8(piece));
-    this.#unread = this.#unread.subarray(slice.length);
-    this.rawAt += slice.length;
-    for (const piece of pieces) this.at += piece.length;
-    return pieces;
+    // Only zlib works on another thread, and a pass over a large file must not hold up this one.
+    this.#workBytes += stored?.length ?? slice.bytes;
+    if (this.#workBytes >= TURN_BYTES) this.#workBytes = await nextTurn(0);
+    if (!stored) return NOTHING;
+    const piece = this.packing.utf16 ? this.#toUtf8(stored) : stored;
+    this.at += piece.length;
+    return piece;
   }
 
   get isWithinCharacter(): boolean {
     return this.#held.length > 0;
   }
 
-  /** Where another decoder could take over. In a gzip, ask only once `isComplete` has said yes. */
+  /** Where another decoder could take over. In a compressed file, ask only once `isComplete` has said yes. */
   get mark(): Mark | undefined {
-    if (this.#inflater && (this.#inflater.isPadded || this.isWithinCharacter)) return undefined;
+    if (this.#slice || this.#decompressor?.isPadded) return undefined;
+    if (this.packing.codec && this.isWithinCharacter) return undefined;
     return { rawAt: this.rawAt - this.#held.length, at: this.at };
   }
 
-  /** False if a gzip stops within a member. No step may follow. */
+  /** False if a compressed file stops within a stream. No step may follow. */
   async isComplete(): Promise<boolean> {
-    return (await this.#inflater?.end()) ?? true;
+    return (await this.#decompressor?.end()) ?? true;
   }
 
   close(): void {
-    this.#inflater?.close();
+    this.#decompressor?.close?.();
+    this.#decompressor = this.#slice = undefined;
+  }
+
+  async #nextSlice(raw: FileView, rawEnd: number): Promise<Slice> {
+    const { codec } = this.packing;
+    if (codec) this.#decompressor ??= await open(codec, raw.path);
+    if (this.#unread.length === 0) {
+      this.#unread = await raw.bytes(this.rawAt, Math.min(rawEnd, this.rawAt + this.#readBytes));
+      this.#readBytes = Math.min(MAX_READ_BYTES, this.#readBytes * 2);
+      if (this.#unread.length === 0) throw new DamageError('unexpected end of file');
+    }
+    const sliceBytes = codec ? SLICE_BYTES : WINDOW_BYTES;
+    const end = Math.min(rawEnd, this.rawAt + sliceBytes, Math.max(this.carefulFrom, this.rawAt + 1));
+    const slice = this.#unread.subarray(0, end - this.rawAt);
+    this.#unread = this.#unread.subarray(slice.length);
+    return { bytes: slice.length, pieces: this.#decompressor?.write(slice) ?? [slice].values() };
+  }
+
+  async #nextPiece({ path }: FileView, { pieces }: Slice): Promise<Buffer | undefined> {
+    try {
+      const next = await pieces.next();
+      return next.done ? undefined : next.value;
+    } catch (error) {
+      if (!(error instanceof UnsupportedError)) throw error;
+      if (this.at > 0) throw new DamageError(`a later part needs ${error.message}, which cannot be read`);
+      throw new UnreadableFileError(
+        `${path} is ${this.packing.codec?.noun} with ${error.message}, which cannot be read. ` +
+          `Unpack it, or compress it again with the default settings.`,
+      );
+    }
   }
 
   #toUtf8(piece: Buffer): Buffer {
@@ -92,42 +139,11 @@ export class Decoder {
   }
 }
 
-/** zlib's stream, as one call for each slice. */
-class Inflater {
-  /** Zeros have followed the last member, as they do on tape. zlib ignores all that comes after them. */
-  isPadded = false;
-  readonly #stream = createGunzip({ chunkSize: WINDOW_BYTES });
-  readonly #output: Buffer[] = [];
-  #onError: (error: Error) => void = () => {};
-
-  constructor() {
-    this.#stream.on('data', (piece: Buffer) => this.#output.push(piece));
-    this.#stream.on('error', (error) => this.#onError(error));
-  }
-
-  async inflate(slice: Buffer): Promise<Buffer[]> {
-    const before = this.#stream.bytesWritten;
-    if (!this.isPadded) {
-      await new Promise<void>((resolve, reject) => {
-        this.#onError = (error) => reject(new DamageError(error.message));
-        this.#stream.write(slice, (error) => (error ? this.#onError(error) : resolve()));
-      });
-    }
-    const unused = slice.subarray(this.#stream.bytesWritten - before);
-    this.isPadded ||= unused.length > 0;
-    if (unused.some((byte) => byte !== 0)) throw new DamageError('other data follows its end');
-    return this.#output.splice(0);
-  }
-
-  end(): Promise<boolean> {
-    return new Promise((resolve) => {
-      if (this.isPadded) return resolve(true);
-      this.#onError = () => resolve(false);
-      this.#stream.once('end', () => resolve(true)).end();
-    });
-  }
-
-  close(): void {
-    this.#stream.destroy();
+async function open(codec: Codec, path: string): Promise<Decompressor> {
+  try {
+    return await codec.open();
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    throw new MissingCodecError(`${path} is compressed, and ${error.message}`);
   }
 }

@@ -1,10 +1,10 @@
-// Rotation copies or gzips a log, and only then empties or deletes it. A listing in between shows both, and the
+// Rotation copies or compresses a log, and only then empties or deletes it. A listing in between shows both, and the
 // copy must not be read as new input: it is about to take over the log's position.
 import { join } from 'node:path';
 import type { FileEntry } from './file-entry.js';
 import { FileIndex } from './file-index.js';
 import type { Match, Matching } from './file-matcher.js';
-import { extendsName, GZIP_ENDING, isRotation, mayBeRepacked, stemOf, twinOf } from './file-names.js';
+import { extendsName, hasCompressedName, isRotation, mayBeRepacked, stemOf, twinsOf } from './file-names.js';
 import type { InputFile, InputFiles } from './input-file.js';
 import { FileShrankError } from './open-file.js';
 import { REPLACING_MS } from './position-changes.js';
@@ -16,7 +16,7 @@ const MAX_ORIGINALS = 8;
 
 export interface Sorted {
   readonly ready: Match[];
-  /** They hold what another file holds, gzipped or unpacked, and are not read for as long as that is there. */
+  /** They hold what another file holds, compressed or unpacked, and are not read for as long as that is there. */
   readonly twins: FileEntry[];
   /** They may be copies that are still being made. */
   readonly waiting: FileEntry[];
@@ -60,16 +60,18 @@ export class Copies {
         continue;
       }
       const isFresh = this.#stillness.of(entry, entry.changedMs, time) < REPLACING_MS;
-      const twin = byPath.get(twinOf(entry.path));
-      const gaveWay = twin && (twin.known !== undefined || entry.path.endsWith(GZIP_ENDING));
+      // Of two new files, the first by name is read, which is the unpacked one if there is one.
+      const twin = twinsOf(entry.path)
+        .map((path) => byPath.get(path))
+        .find((other) => other && (other.known !== undefined || other.entry.path < entry.path));
       const pair = twin && `${stateOf(entry)} ${stateOf(twin.entry)}`;
       const mayBeCopy =
         inDoubt.has(entry) ||
         (isFresh &&
           (inDoubtIfFresh.has(entry) ||
-            (await this.#startsAsAny(root, entry, gaveWay ? [twin] : originals.of(entry)))));
+            (await this.#startsAsAny(root, entry, twin ? [twin] : originals.of(entry)))));
       const isTwin =
-        gaveWay && !mayBeCopy && (this.#twins.has(pair!) || (await this.#isTwin(root, entry, twin)));
+        twin && !mayBeCopy && (this.#twins.has(pair!) || (await this.#isTwin(root, entry, twin)));
       if (mayBeCopy || isTwin === null) sorted.waiting.push(entry);
       else if (isTwin) {
         twins.add(pair!);
@@ -135,7 +137,7 @@ class Originals {
 
   #index(): Map<string, Match[]> {
     const byStem = new Map<string, Match[]>();
-    const plain = this.matches.filter(({ entry }) => entry.size > 0 && !entry.path.endsWith(GZIP_ENDING));
+    const plain = this.matches.filter(({ entry }) => entry.size > 0 && !hasCompressedName(entry.path));
     for (const match of plain.sort((a, b) => b.entry.modifiedMs - a.entry.modifiedMs)) {
       const stem = stemOf(match.entry.path);
       const others = byStem.get(stem) ?? [];

@@ -1,13 +1,13 @@
 // Finds a file's relatives among many files, with no pass over them all.
 import { posix } from 'node:path';
 import type { FileEntry } from './file-entry.js';
-import { GZIP_ENDING, stemOf } from './file-names.js';
+import { hasCompressedName, stemOf } from './file-names.js';
 
 type Keyed = readonly [key: string, entry: FileEntry];
 
 export class FileIndex {
   readonly #byInode: Map<string, FileEntry>;
-  /** In order of key. A gzip may have been moved to another folder, so its key has none. */
+  /** In order of key. A compressed file may have been moved to another folder, so its key has none. */
   readonly #byName: Keyed[];
 
   constructor(files: readonly FileEntry[]) {
@@ -15,7 +15,7 @@ export class FileIndex {
     this.#byName = files
       .map((entry): Keyed => {
         const { dir, base } = posix.parse(entry.path);
-        return [keyOf(base.endsWith(GZIP_ENDING) ? undefined : dir, base), entry];
+        return [keyOf(hasCompressedName(base) ? undefined : dir, base), entry];
       })
       .sort(([a], [b]) => (a < b ? -1 : 1));
   }
@@ -24,7 +24,7 @@ export class FileIndex {
     return this.#byInode.get(inode);
   }
 
-  /** The files in the folder of `path`, and the gzips anywhere, whose names start with its stem. */
+  /** The files in the folder of `path`, and the compressed ones anywhere, whose names start with its stem. */
   namedLike(path: string): FileEntry[] {
     return [posix.parse(path).dir, undefined].flatMap((dir) => this.#startingWith(keyOf(dir, stemOf(path))));
   }

@@ -3,10 +3,11 @@
 // the same:
 //
 //   1. by inode: it may have been renamed, even to a name that is not watched
-//   2. in a gzip that is named after it
+//   2. in a compressed file that is named after it
 //   3. by path: it was copied, or saved by an editor
 //   4. in a copy that was made before it was truncated
 import { join } from 'node:path';
+import { UnreadableFileError } from '../decoding/unreadable-file.js';
 import { entriesAt, hasInodeOf, liveKeyOf, type FileEntry } from './file-entry.js';
 import { FileIndex } from './file-index.js';
 import { extendsName, isNamedAfter, isRotation, mayBeRepacked } from './file-names.js';
@@ -14,6 +15,7 @@ import type { InputFiles } from './input-file.js';
 import { FileShrankError } from './open-file.js';
 import type { Extent, FilePosition } from './positions.js';
 import type { Sight } from './survey.js';
+import { UnreadableFiles } from './unreadable-files.js';
 
 export type Known = readonly [name: string, position: FilePosition];
 
@@ -24,6 +26,8 @@ export interface Match {
   readonly strayed?: true;
   /** For a file that has not been opened, it is that of a plain one. */
   readonly extent: Extent;
+  /** For a new file that cannot be decoded. */
+  readonly unreadable?: UnreadableFileError;
 }
 
 export interface Matching {
@@ -50,6 +54,7 @@ class Matcher {
   readonly #unsure: FilePosition[] = [];
   readonly #claimed = new Set<string>();
   readonly #byPath: Map<string, FileEntry>;
+  readonly #unreadable: UnreadableFiles;
   /** The listed files that were unclaimed when the first copy was looked for. */
   #unclaimed: FileIndex | undefined;
 
@@ -59,6 +64,7 @@ class Matcher {
     private readonly onFault: OnFault,
   ) {
     this.#lost = new Map(sight.positions);
+    this.#unreadable = new UnreadableFiles(files, sight.root);
     this.#byPath = new Map(sight.files.map((entry) => [entry.path, entry]));
   }
 
@@ -72,10 +78,13 @@ class Matcher {
     for (const known of this.#rewritten) await this.#findCopy(known, isNamedAfter);
     // The truncated file may have gone too by now. Less speaks for a copy then, so its name must say more.
     for (const known of this.#lost) await this.#findCopy(known, extendsName);
+    await this.#holdForUnreadable();
     for (const [name, position] of drafts) this.#rewritten.set(name, position);
 
     for (const entry of this.sight.files) {
-      if (!this.#claimed.has(liveKeyOf(entry))) this.#matches.push({ entry, extent: { size: entry.size } });
+      if (this.#claimed.has(liveKeyOf(entry))) continue;
+      const unreadable = await this.#unreadable.errorOf(entry);
+      this.#matches.push({ entry, extent: { size: entry.size }, unreadable });
       this.#claimed.add(liveKeyOf(entry));
     }
     return { matches: this.#matches, rewritten: this.#rewritten, lost: this.#lost, unsure: this.#unsure };
@@ -148,6 +157,19 @@ class Matcher {
     }
   }
 
+  /** A position that may belong to a file which cannot be decoded is left as it is, and so is that file. */
+  async #holdForUnreadable(): Promise<void> {
+    const isUnmatched = (name: string): boolean => this.#lost.has(name) || this.#rewritten.has(name);
+    for (const [name, candidates] of this.#unreadable.held(isUnmatched)) {
+      this.#lost.delete(name);
+      this.#rewritten.delete(name);
+      for (const entry of candidates) {
+        this.#claimed.add(liveKeyOf(entry));
+        this.onFault(join(this.sight.root, entry.path), await this.#unreadable.errorOf(entry));
+      }
+    }
+  }
+
   #unmatched(): Known[] {
     return [...this.#lost, ...this.#rewritten];
   }
@@ -157,9 +179,11 @@ class Matcher {
     if (this.#claimed.has(liveKeyOf(entry))) return;
     const extent = await this.#compare(position, entry).catch((error) => {
       if (error instanceof FileShrankError) return undefined;
+      if (error instanceof UnreadableFileError) return error;
       this.onFault(join(root, entry.path), error);
       return null;
     });
+    if (extent instanceof UnreadableFileError) return this.#unreadable.noteCandidate(name, entry, extent);
     if (extent === false) {
       if (!(await hasInodeOf(position, entry, root))) return;
       this.#rewritten.set(name, position);
@@ -177,9 +201,12 @@ class Matcher {
     const { inode, changedMs, size, packed, offset } = position;
     if (inode === entry.inode && changedMs === entry.changedMs && (packed?.size ?? size) === entry.size)
       return { size, packed };
+    const unreadable = inode !== entry.inode && (await this.#unreadable.errorOf(entry));
+    if (offset === 0 && unreadable) throw unreadable;
     if (offset === 0) return { size: entry.size };
     return this.files.with(this.sight.root, entry, async (file) => {
-      if (await file.isPackedAs(position)) return { size, packed };
+      if (await file.isStoredAs(position)) return { size, packed };
+      if (unreadable) throw unreadable;
       if (!(await file.continues(position))) return false;
       const extent = await file.extent();
       return extent.packed ? extent : { size: entry.size };

@@ -1,7 +1,17 @@
 // What the names of two files suggest about them. Only their bytes can confirm it.
 import { posix } from 'node:path';
 
-export const GZIP_ENDING = '.gz';
+/** Not all can be read. A log that is rotated into one that cannot must still keep its position. */
+const COMPRESSED_ENDINGS = '.gz .zst .zstd .bz2 .xz .lz4 .Z .zip .7z .lz .lzma .lzo .sz'.split(' ');
+
+export function hasCompressedName(path: string): boolean {
+  return unpackedName(path) !== path;
+}
+
+function unpackedName(path: string): string {
+  const dot = path.lastIndexOf('.');
+  return COMPRESSED_ENDINGS.includes(path.slice(dot)) ? path.slice(0, dot) : path;
+}
 
 /** True if rotation could have given a copy of `path` the name `other`: `app.log.1` or `app-1.log` for `app.log`. */
 export function isNamedAfter(path: string, other: string): boolean {
@@ -22,9 +32,10 @@ export function isRotation(from: string, to: string): boolean {
   return isNamedAfter(from, to) && to.length >= from.length;
 }
 
-/** `a.log.gz` for `a.log`, and the reverse. */
-export function twinOf(path: string): string {
-  return path.endsWith(GZIP_ENDING) ? path.slice(0, -GZIP_ENDING.length) : path + GZIP_ENDING;
+/** The other names that the same content may have: `a.log` and `a.log.xz` for `a.log.gz`. */
+export function twinsOf(path: string): string[] {
+  const unpacked = unpackedName(path);
+  return [unpacked, ...COMPRESSED_ENDINGS.map((ending) => unpacked + ending)].filter((twin) => twin !== path);
 }
 
 /** `app` for `logs/app.log.1`. The name of every copy starts with it. */
@@ -34,11 +45,11 @@ export function stemOf(path: string): string {
 
 /** True for a name that each rotation gives to another file, such as `app.log.1` or `app.log.2.gz`. */
 export function isNumbered(path: string): boolean {
-  return /\.\d{1,3}(\.gz)?$/.test(path);
+  return /\.\d{1,3}$/.test(unpackedName(path));
 }
 
-/** True if `other` could be `path` gzipped, perhaps after rotation to another folder, or `path` unpacked. */
+/** True if `other` could be `path` compressed, perhaps after rotation to another folder, or `path` repacked. */
 export function mayBeRepacked(path: string, other: string): boolean {
-  if (path.endsWith(GZIP_ENDING)) return other === twinOf(path);
-  return other.endsWith(GZIP_ENDING) && posix.basename(other).startsWith(stemOf(path));
+  if (hasCompressedName(path)) return other !== path && unpackedName(other) === unpackedName(path);
+  return hasCompressedName(other) && posix.basename(other).startsWith(stemOf(path));
 }

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { messageOf, MillraceError, SetupError } from '../../../core/errors.js';
 import type { PlanRequest, SourceContext, SourcePlan } from '../../../core/source.js';
 import { Allowance } from '../allowance.js';
+import { leftUnread, MissingCodecError, UnreadableFileError } from '../decoding/unreadable-file.js';
 import { Copies, type Sorted } from './copies.js';
 import { liveKeyOf, type FileEntry } from './file-entry.js';
 import { SKIPPED, type FileFormat } from '../file-format.js';
@@ -101,6 +102,10 @@ export class FilePlanner {
       let progress: Progress = known?.[1] ?? NO_PROGRESS;
       const isOldCopy = this.#oldCopies.delete(liveKeyOf(entry)) && !known;
       if (skipOld || isOldCopy) [match, progress] = await this.#skipOld(sight.root, match);
+      if (match.unreadable && progress.offset === 0) {
+        this.#leave(match.unreadable);
+        continue;
+      }
       const until = drain
         ? this.#atStart.endOf(entry, known && (match.strayed ?? !!match.extent.packed))
         : entry.size;
@@ -169,9 +174,10 @@ export class FilePlanner {
       );
       return taken ?? tryAgain;
     } catch (error) {
-      if (error instanceof MillraceError) throw error;
       if (error instanceof FileShrankError) return tryAgain;
-      this.#warn(join(root, entry.path), error);
+      if (error instanceof UnreadableFileError) this.#leave(error);
+      else if (error instanceof MillraceError) throw error;
+      else this.#warn(join(root, entry.path), error);
       return { splits: [], progress, more: false };
     }
   }
@@ -183,6 +189,8 @@ export class FilePlanner {
     if (size === 0) return [match, NO_PROGRESS];
     const skipped = this.files.with(root, entry, async (file) => {
       if (file.raw.size < size) return undefined;
+      if (await file.unreadable())
+        return [match, await progressAt(file.raw, size)] satisfies [Match, Progress];
       const reached = await progressAt(await file.view(), await file.sizeAt(size));
       const progress: Progress = this.format.isBinary ? reached : { ...reached, carry: SKIPPED };
       const extent = await file.extent();
@@ -205,7 +213,14 @@ export class FilePlanner {
     }
   }
 
+  /** A drain refuses a file that no later run could read either. */
+  #leave(error: UnreadableFileError): void {
+    if (this.context.drain && !(error instanceof MissingCodecError)) throw error;
+    this.#warnOnce(leftUnread(error, this.context.drain));
+  }
+
   #warn(path: string, error: unknown): void {
+    if (error instanceof UnreadableFileError) return this.#warnOnce(leftUnread(error, this.context.drain));
     this.#warnOnce(`${unreadable(path, error)} It is left out until it can be read.`);
   }
 }

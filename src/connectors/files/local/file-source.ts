@@ -2,6 +2,7 @@
 import { join, posix } from 'node:path';
 import { InputGoneError, MillraceError } from '../../../core/errors.js';
 import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../../core/source.js';
+import { UnreadableFileError } from '../decoding/unreadable-file.js';
 import { hasInodeOf } from './file-entry.js';
 import type { FileFormat } from '../file-format.js';
 import { hashFirst, hashLast } from '../file-hashes.js';
@@ -83,19 +84,25 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
     this.#files.decoders.close();
   }
 
-  /** Looks for the file under another name, gzipped, or in the copy that was made before it was truncated. */
+  /** Looks for the file under another name, compressed, or in the copy that was made before it was truncated. */
   async #openMoved(root: string, range: FileRange): Promise<InputFile | undefined> {
     const nearby = () => this.#watched.filesIn(root, posix.dirname(range.path));
     const anywhere = async () => (await this.#watched.list()).files;
+    let unreadable: UnreadableFileError | undefined;
     // A search can lose a race with the next rename, and giving up drops records. So it looks twice.
     for (const search of [nearby, anywhere, nearby]) {
       for (const entry of await search()) {
         const isRelated = isNamedAfter(range.path, entry.path) || mayBeRepacked(range.path, entry.path);
         if (!isRelated && !(await hasInodeOf(range, entry, root))) continue;
-        const file = await this.#openIfHolds(join(root, entry.path), range);
+        const file = await this.#openIfHolds(join(root, entry.path), range).catch((error) => {
+          if (!(error instanceof UnreadableFileError)) throw error;
+          if (BigInt(entry.born) >= BigInt(range.born)) unreadable = error;
+        });
         if (file) return file;
       }
     }
+    // The bytes may be in there, so they are not gone, and the batch cannot do without them.
+    if (unreadable) throw unreadable;
     return undefined;
   }
 

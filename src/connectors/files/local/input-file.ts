@@ -1,8 +1,9 @@
 // A local file as its format sees it. Offsets and hashes are of the decoded bytes, so a log keeps its position
-// when it is gzipped. Decoding costs a pass over the file, and is put off until the first bytes have been compared.
+// when it is compressed. Decoding costs a pass over the file, and is put off until the first bytes have been compared.
 import { join } from 'node:path';
 import { headOf, packingOf } from '../decoding/decoded-extent.js';
 import { damageOf, DecodedView, decodedView, DecoderCache } from '../decoding/decoded-view.js';
+import { UnreadableFileError } from '../decoding/unreadable-file.js';
 import { HASHED_BYTES, hashFirst, hashLast, hashOf } from '../file-hashes.js';
 import type { FileView } from '../file-view.js';
 import { hasInodeOf, type FileIdentity } from './file-entry.js';
@@ -58,6 +59,17 @@ export class InputFile {
     return packing ? headOf(this.raw, packing) : this.raw.bytes(0, HASHED_BYTES);
   }
 
+  /** Why it cannot be decoded here, if it cannot. */
+  async unreadable(): Promise<UnreadableFileError | undefined> {
+    try {
+      await packingOf(this.raw, this.files.isBinary);
+      return undefined;
+    } catch (error) {
+      if (error instanceof UnreadableFileError) return error;
+      throw error;
+    }
+  }
+
   /** True if it still starts with the bytes that `progress` was made over. */
   async continues({ offset, head, tail }: Progress): Promise<boolean> {
     if (hashOf((await this.head()).subarray(0, offset)) !== head) return false;
@@ -87,6 +99,13 @@ export class InputFile {
   /** True if it is stored as it was when `extent` was measured. This decodes nothing. */
   async isPackedAs({ packed }: Extent): Promise<boolean> {
     return packed?.size === this.raw.size && packed.hash === (await this.#storedHash());
+  }
+
+  /** As `isPackedAs`, and also true of a file that `newFilesOnly` skipped whole without decoding it. */
+  async isStoredAs(position: Extent & Progress): Promise<boolean> {
+    if (position.packed) return this.isPackedAs(position);
+    const { offset, size, head, tail } = position;
+    return offset === this.raw.size && size === offset && (await this.#storedHash()) === head + tail;
   }
 
   async #storedHash(): Promise<string> {

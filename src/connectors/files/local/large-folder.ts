@@ -3,7 +3,7 @@
 // share of the time, finds what the system did not tell, as on a network file system.
 import { posix } from 'node:path';
 import { entriesAt, type FileEntry } from './file-entry.js';
-import { isNumbered, twinOf } from './file-names.js';
+import { isNumbered, twinsOf } from './file-names.js';
 import { FolderEvents, MAX_WATCHED_FOLDERS } from './folder-events.js';
 import { STARTED, type FilePosition, type StoredPosition } from './positions.js';
 import { Shelf, type Shelved } from './shelf.js';
@@ -86,7 +86,7 @@ export class LargeFolder {
     const touched = this.#events.take();
     if (this.#walked) this.#compareWith(this.#walked, touched);
     else if (performance.now() >= this.#nextWalkMs) void this.#walk(time);
-    for (const path of touched) for (const named of [path, twinOf(path)]) this.#unshelve(named);
+    for (const path of touched) for (const named of [path, ...twinsOf(path)]) this.#unshelve(named);
     let unread = this.#unreadInSight;
     for (; unread < maxFiles && this.#shelf.next; unread++) this.#unshelve(this.#shelf.next.path);
     // A file that was missing may be back.

@@ -1,6 +1,6 @@
 // The files of a large folder that a batch need not look at: those that are finished, and those whose turn is far off.
 import type { FileEntry } from './file-entry.js';
-import { twinOf } from './file-names.js';
+import { twinsOf } from './file-names.js';
 
 export interface Shelved {
   readonly entry: FileEntry;
@@ -64,7 +64,7 @@ export class Shelf {
   /** The paths of the files that a new one may be a new name or a copy of. */
   relativesOf({ path, inode }: FileEntry): string[] {
     const renamed = this.#byInode.get(inode)?.entry.path;
-    const paths = renamed === undefined ? [twinOf(path)] : [twinOf(path), renamed];
+    const paths = renamed === undefined ? twinsOf(path) : [...twinsOf(path), renamed];
     // `app.log`, for `app.log.1` or `app.log-20240102`.
     for (const { index } of path.matchAll(/[.\-_]/g)) paths.push(path.slice(0, index));
     return paths.filter((relative) => this.#byPath.has(relative));

@@ -210,8 +210,9 @@ export class System implements Observable {
       next: (snapshot) => {
         const { error, endsJob, cluster } = snapshot.context;
         if (snapshot.status === 'done') {
-          const failure = snapshot.matches('failed') ? toError(error) : undefined;
-          if (failure || endsJob) this.ending = { error: failure };
+          const failure = snapshot.matches('stopped') ? undefined : toError(error);
+          // An evicted process ends alone.
+          if (!snapshot.matches('evicted') && (failure || endsJob)) this.ending = { error: failure };
           this.end(failure);
         }
         const standsBy =

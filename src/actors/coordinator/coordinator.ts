@@ -6,7 +6,7 @@ import { hostsIn, type ClusterView } from '../../core/cluster.js';
 import { messageOf } from '../../core/errors.js';
 import { Budget } from '../../plan/rate.js';
 import { Schedule } from '../../plan/schedule.js';
-import { isTransient, SplitError, withRetryNote } from '../messages/failure.js';
+import { fromFailure, isTransient, SplitError, withRetryNote } from '../messages/failure.js';
 import { mailbox } from '../messages/post.js';
 import { subjects, type Notice } from '../messages/protocol.js';
 import { forwardQueries } from '../messages/queries.js';
@@ -14,8 +14,9 @@ import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import * as decide from './decisions.js';
 import type { Context } from './decisions.js';
 import { Journal } from './journal.js';
+import { amendPlan, confirmGone } from './missing-input.js';
 import { outputMachine } from './output.js';
-import { amendPlan, batchOf, planBatch } from './plan-batch.js';
+import { batchOf, planBatch } from './plan-batch.js';
 import { warnOfUntoldLetters } from './post-letters.js';
 import { recordBatch } from './record-batch.js';
 import { recover } from './recover.js';
@@ -30,7 +31,7 @@ type Events =
   | { readonly type: 'cluster.changed'; readonly cluster: ClusterView }
   | { readonly type: 'stop'; readonly everywhere: boolean }
   | { readonly type: 'fault'; readonly error: unknown }
-  | Notice<'process.relieved'>;
+  | Notice<'process.relieved' | 'process.evicted'>;
 
 const running = ({ context }: { context: Context }): Running => context as Running;
 const fault = { actions: { type: 'fault', params: itsError } } as const;
@@ -61,9 +62,8 @@ export const coordinatorMachine = setup({
     record: fromPromise<void, Running>(({ input, signal }) => recordBatch(input, signal)),
     writeNextOutput: fromPromise<Batch, Running>(({ input, signal }) => writeNextOutput(input, signal)),
     commit: fromPromise<Batch, Running>(({ input, signal }) => commit(input, signal)),
-    amend: fromPromise<void, Context>(({ input }) =>
-      amendPlan(input.runtime, input.tenure!, input.error as SplitError),
-    ),
+    confirmGone: fromPromise<void, Context>(({ input, signal }) => confirmGone(input, signal)),
+    amend: fromPromise<void, Context>(({ input }) => amendPlan(input)),
     finishSources: fromPromise<boolean, Context>(({ input, signal }) =>
       finishSources(input.runtime, input.tenure!, signal),
     ),
@@ -91,6 +91,10 @@ export const coordinatorMachine = setup({
     journalCommit: ({ context }) => context.journal.beginCommit(),
     noteFault: assign(({ context, event }) =>
       event.type === 'fault' ? { error: event.error, failures: context.failures + 1 } : {},
+    ),
+    noteMissingInput: assign(({ event }) => (event.type === 'fault' ? { error: event.error } : {})),
+    noteEviction: assign(({ event }) =>
+      event.type === 'process.evicted' ? { error: fromFailure(event.failure) } : {},
     ),
     warn: ({ context: { runtime, error, failures } }) =>
       runtime.logger.warn(withRetryNote(messageOf(error), failures)),
@@ -157,8 +161,8 @@ export const coordinatorMachine = setup({
     isStopping: ({ context }) => context.phase === 'stopping',
     hasInputLeft: (_, answer: boolean) => answer,
     isDeposed: (_, answer: boolean) => answer,
-    inputHasGone: ({ event }) =>
-      event.type === 'fault' && event.error instanceof SplitError && event.error.split.remedy === 'skip',
+    inputIsMissing: ({ event }) =>
+      event.type === 'fault' && event.error instanceof SplitError && event.error.split.remedy !== 'retry',
     isTransient: ({ event }) => event.type === 'fault' && isTransient(event.error),
   },
   delays: {
@@ -195,6 +199,7 @@ export const coordinatorMachine = setup({
   on: {
     'cluster.changed': { actions: 'noteCluster' },
     stop: { actions: 'noteStop' },
+    'process.evicted': { target: '.evicted', actions: 'noteEviction' },
   },
   initial: 'standby',
   states: {
@@ -211,7 +216,7 @@ export const coordinatorMachine = setup({
       always: { guard: not('leads'), target: 'standby', actions: 'releasePlanners' },
       on: {
         fault: [
-          { guard: 'inputHasGone', target: '.amending', actions: ['noteFault', 'journalFault'] },
+          { guard: 'inputIsMissing', target: '.probing', actions: 'noteMissingInput' },
           { guard: 'isTransient', target: '.backingOff', actions: ['noteFault', 'journalFault', 'warn'] },
           { target: '.failing', actions: 'noteFault' },
         ],
@@ -346,7 +351,14 @@ export const coordinatorMachine = setup({
             onError: '#coordinator.failed',
           },
         },
-        amending: { invoke: { src: 'amend', input: itsContext, onDone: 'recovering', onError: fault } },
+        probing: {
+          invoke: { src: 'confirmGone', input: itsContext, onDone: 'amending', onError: fault },
+          on: { 'cluster.changed': { guard: 'lostSomeone', target: 'recovering', actions: 'noteCluster' } },
+        },
+        amending: {
+          entry: 'journalFault',
+          invoke: { src: 'amend', input: itsContext, onDone: 'recovering', onError: fault },
+        },
         backingOff: {
           entry: 'journalInterruption',
           always: { guard: 'isStopping', target: '#coordinator.stopped' },
@@ -356,5 +368,6 @@ export const coordinatorMachine = setup({
     },
     stopped: { type: 'final' },
     failed: { type: 'final' },
+    evicted: { type: 'final' },
   },
 });

@@ -6,7 +6,6 @@ import type { SourcePlan } from '../../core/source.js';
 import { spread } from '../../plan/layout.js';
 import type { Budget } from '../../plan/rate.js';
 import { isDue, type Schedule, type WindowMark } from '../../plan/schedule.js';
-import type { SplitError } from '../messages/failure.js';
 import { subjects, type SourceCut } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { eventTimePlan } from './event-time.js';
@@ -144,14 +143,4 @@ function inputOf(name: string, cut: SourcePlan<unknown, unknown>): InputInfo {
 
 export function totalOf(inputs: BatchInfo['inputs']): number {
   return inputs.reduce((sum, { numRecords }) => sum + numRecords, 0);
-}
-
-/** Takes input that has gone out of the open plan, so that no rerun waits for it or reads other bytes. */
-export async function amendPlan({ logger }: Runtime, { epoch }: Tenure, gone: SplitError): Promise<void> {
-  const plan = epoch.openPlan!;
-  const splits = plan.splits.filter(
-    ({ source, index }) => source !== gone.split.source || index !== gone.split.index,
-  );
-  await epoch.appendPlan({ ...plan, splits });
-  logger.warn(`${gone.message} The batch at ${plan.time} ms goes on without it.`);
 }

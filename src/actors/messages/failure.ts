@@ -4,13 +4,16 @@ import { formatDuration } from '../../core/duration.js';
 import * as errors from '../../core/errors.js';
 import { FencedError, UnavailableError } from '../../storage/storage.js';
 
-/** A split could not be read, and the job can go on: without the split, or by trying the batch again. */
+/**
+ * One worker could not read a split. With `retry`, the batch runs again. Otherwise the input was not there, and
+ * `remedy` is the source's `onGone`, which applies if no other process finds it either.
+ */
 export class SplitError extends errors.SourceError {
   override name = 'SplitError';
 
   constructor(
     message: string,
-    readonly split: { readonly source: string; readonly index: number; readonly remedy: 'skip' | 'retry' },
+    readonly split: { readonly source: string; readonly index: number; readonly remedy: 'skip' | 'fail' | 'retry' },
   ) {
     super(message);
   }

@@ -9,11 +9,13 @@ import type { PlanRequest, SourcePlan } from '../../core/source.js';
 import type { Delta, Rework } from '../../core/state.js';
 import type { Holdings } from '../../storage/storage.js';
 import type { Assignment } from './assignment.js';
+import type { Failure } from './failure.js';
 
 export const subjects = {
   replies: (host: string): string => `${host}/replies`,
   coordinator: (host: string): string => `${host}/coordinator`,
   source: (host: string, index: number): string => `${host}/source/${index}`,
+  probe: (host: string, index: number): string => `${host}/probe/${index}`,
   output: (host: string, index: number): string => `${host}/output/${index}`,
   query: (host: string): string => `${host}/query`,
   report: (host: string): string => `${host}/report`,
@@ -110,6 +112,8 @@ interface Calls {
   /** Starts the source, or takes it back to the committed positions. */
   'source.reset': [{ epoch: number; positions: Positions; drain: boolean }, void];
   'source.cut': [{ epoch: number } & Omit<PlanRequest<unknown>, 'positions'>, SourceCut];
+  /** Whether this process can read a range that a worker found gone. */
+  'source.probe': [{ range: unknown }, boolean];
   /** Takes no more input. The answer says whether some has been received that no batch has taken. */
   'source.finish': [{ epoch: number }, boolean];
   /** A receiver is to run elsewhere. It answers when it has stopped, and written what it held. */
@@ -129,6 +133,8 @@ interface Notices {
   'source.close': object;
   /** A process that is leaving has no work left. */
   'process.relieved': object;
+  /** A process has a fault of its own. It is to end with this error, while the job goes on without it. */
+  'process.evicted': { failure: Failure };
 }
 
 export interface ReplyTo {

@@ -1,6 +1,6 @@
 // The actor of a source with offsets. It lives beside the coordinator and names each batch's splits, which the
 // workers read. While the source is down, batches go on without it.
-import { assertEvent, assign, enqueueActions, fromPromise, setup } from 'xstate';
+import { assertEvent, assign, enqueueActions, fromCallback, fromPromise, setup } from 'xstate';
 import { backoffMs } from '../../core/clock.js';
 import { copy } from '../../core/copy.js';
 import { messageOf, MillraceError, SetupError, SourceError } from '../../core/errors.js';
@@ -19,6 +19,7 @@ import {
 } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { answerProbes } from './probe.js';
 
 interface Input {
   readonly runtime: Runtime;
@@ -76,6 +77,8 @@ export const plannerMachine = setup({
   types: {} as { input: Input; context: Context; events: SourceMessage | Notice<'source.close'> },
   actors: {
     mailbox,
+    answerProbes: fromCallback<SourceMessage, Context>(({ input: { runtime, index, source } }) =>
+ answerProbes(runtime, index, source)),
     open: fromPromise<void, Context>(async ({ input: { runtime, node, source } }) => {
       const { logger, settings, folder, graph } = runtime;
       await source.open?.({
@@ -154,13 +157,13 @@ export const plannerMachine = setup({
     const { source } = node.input as { source: Source<unknown> };
     return { ...input, node, source, positions: new Map(), unacknowledged: false, failures: 0 };
   },
-  invoke: {
+  invoke: [{
     src: 'mailbox',
     input: ({ context: { runtime, index } }) => ({
       post: runtime.post,
       subject: subjects.source(runtime.post.host, index),
     }),
-  },
+  }, { src: 'answerProbes', input: itsContext }],
   on: {
     'source.reset': { actions: ['take', 'resetPositions'] },
     'source.cut': { actions: 'take' },

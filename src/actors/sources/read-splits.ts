@@ -42,7 +42,7 @@ export async function* readSplits(
         yield { partition, order, records, shard };
       }
     } catch (error) {
-      throw explain(error, node, split, source.onGone === 'skip');
+      throw explain(error, node, split, source.onGone === 'skip' ? 'skip' : 'fail');
     }
   }
 }
@@ -62,10 +62,10 @@ function explain(
   error: unknown,
   { site }: SourceNode,
   { source, index }: PlannedSplit,
-  maySkip: boolean,
+  onGone: 'skip' | 'fail',
 ): Error {
   const message = `${site.toString()}: ${messageOf(error)}`;
   if (!(error instanceof MillraceError)) return new SplitError(message, { source, index, remedy: 'retry' });
   if (!(error instanceof InputGoneError)) return new SourceError(message, { cause: error.cause });
-  return maySkip ? new SplitError(message, { source, index, remedy: 'skip' }) : new InputGoneError(message);
+  return new SplitError(message, { source, index, remedy: onGone });
 }

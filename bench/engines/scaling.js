@@ -33,11 +33,6 @@ const { keys, fill, pairOf, build } = {
       pairs.mapWithState((_, n, total) => (total.update((total.getOption() ?? 0) + n), total.get())),
   },
   window: { keys: 5000, fill: 15 * scale, build: (pairs) => pairs.reduceByKeyAndWindow(add, { window }) },
-  'window with an inverse': {
-    keys: 5000,
-    fill: 15 * scale,
-    build: (pairs) => pairs.reduceByKeyAndWindow(add, { window, inverse: (a, b) => a - b }),
-  },
   'event-time count': inEventTime((windows) => windows.count()),
   // A maximum has no inverse.
   'event-time reduce': inEventTime((windows) => windows.reduce((a, b) => Math.max(a, b))),

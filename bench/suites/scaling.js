@@ -2,7 +2,7 @@
 import { measure } from '../measure.js';
 
 export async function run({ report, quick }) {
-  for (const what of ['state', 'window', 'window with an inverse']) {
+  for (const what of ['state', 'window']) {
     const [small, large] = [
       await measure('scaling', { what, scale: 1, quick }),
       await measure('scaling', { what, scale: 10, quick }),

@@ -21,7 +21,10 @@ export interface WindowOptions extends Named {
 
 /** What `reduceByWindow` takes. */
 export interface ReduceWindowOptions<V> extends WindowOptions {
-  /** Undoes the reducer: takes what leaves the window out of a total. It only saves time. */
+  /**
+   * Undoes the reducer: takes what leaves the window out of a total. Only `keepDeparted` needs it, as a
+   * window is as fast without it. No other result depends on it.
+   */
   inverse?(this: void, total: V, leaving: V): V;
 }
 
@@ -53,13 +56,12 @@ export function reduceWindowNode<K, V>(
   builder: GraphBuilder,
   site: Site,
   pairs: Node,
-  { fn, takes, whenEmpty, undo }: { fn: unknown; takes: readonly string[]; whenEmpty?: V; undo?: unknown },
+  { fn, takes, whenEmpty }: { fn: unknown; takes: readonly string[]; whenEmpty?: V },
   options: ReduceByKeyWindowOptions<K, V>,
 ): Node {
   const reduce = plainFunction(site, fn);
   const { name, shape } = declareWindow(builder, site, pairs, options, takes);
-  const given = undo ?? options.inverse;
-  const inverse = given ? plainFunction(site, given, 'inverse') : undefined;
+  const inverse = options.inverse ? plainFunction(site, options.inverse, 'inverse') : undefined;
   const { keepDeparted } = options;
   if (keepDeparted && !inverse) throw site.refuse('keepDeparted needs an inverse. Add one, or leave it out.');
   return {
@@ -71,7 +73,7 @@ export function reduceWindowNode<K, V>(
     stores: 'panes',
     text: String(reduce),
     window: shape,
-    create: () => reduceWindow({ ...shape, reduce, inverse, keepDeparted, whenEmpty }),
+    create: () => reduceWindow({ ...shape, reduce, inverse: keepDeparted ? inverse : undefined, whenEmpty }),
   };
 }
 
@@ -82,8 +84,7 @@ export function countWindowNode(
   options: WindowOptions,
   whenEmpty?: number,
 ): Node {
-  const undo = (total: number, leaving: number): number => total - leaving;
-  return reduceWindowNode(builder, site, pairs, { fn: add, undo, takes: [], whenEmpty }, options);
+  return reduceWindowNode(builder, site, pairs, { fn: add, takes: [], whenEmpty }, options);
 }
 
 function declareWindow(

@@ -2,20 +2,19 @@
 // into panes, and panes into totals. A batch costs its input, and a firing its output. A key group whose totals
 // find no room in memory reads its panes again at each firing.
 import { copy } from '../core/copy.js';
-import type { Panes } from '../core/state.js';
+import type { KeyedTable, Panes } from '../core/state.js';
 import { groupOf } from '../core/keys.js';
 import { Combined, holdsOnlyKey, ONLY_KEY } from './combine.js';
 import { chunkOf, chunksOf, guarded, perPartition } from './operator.js';
 import type { Chunk, KeyedReducer, Operator, Partition, Task } from './operator.js';
 import { snapshotOf } from './keyed-state.js';
 import { covers, paneMs, roundUp, spentAt, startOf, type WindowShape } from './window-shape.js';
-import { InvertibleTotals, NONE, TwoStackTotals, type KeyedPane, type Totals } from './window-totals.js';
+import { NONE, TwoStackTotals, type KeyedPane } from './window-totals.js';
 
 export interface WindowReduction extends WindowShape {
   readonly reduce: (a: unknown, b: unknown) => unknown;
+  /** With this, a key that has left the window stays, at the inverse of its last value and itself. */
   readonly inverse?: (total: unknown, leaving: unknown) => unknown;
-  /** A key that has left the window stays, with what the inverse left of its total. */
-  readonly keepDeparted?: boolean;
   /** What an empty window gives for `ONLY_KEY`. */
   readonly whenEmpty?: unknown;
 }
@@ -57,7 +56,7 @@ export function reduceWindow(spec: WindowReduction): Operator {
 }
 
 class GroupWindow {
-  totals: Totals | undefined;
+  totals: TwoStackTotals | undefined;
   /** Panes up to this time are in the totals. */
   private countedUntil = -Infinity;
   private unmerged = { pieces: 0, keys: 0, keysBefore: 0 };
@@ -82,11 +81,12 @@ class GroupWindow {
   *fire(partition: Partition, task: Task, reduce: KeyedReducer): Generator<Chunk> {
     const { spec, group } = this;
     const panes = task.state.panes(group);
-    const departed = spec.keepDeparted ? task.state.table(group) : undefined;
+    const departed = spec.inverse ? task.state.table(group) : undefined;
     if (panes.oldest() === Infinity && !departed) return;
     const totals = (this.totals ??= this.emptyTotals(task));
     const evict = (until: number): void => {
-      totals.evict(until, panes, reduce, spec.inverse ? guarded(task, spec.inverse) : reduce);
+      totals.evict(until, panes, reduce);
+      if (departed) this.keepDeparted(departed, panes.read<KeyedPane>(-Infinity, until), task);
       panes.drop(-Infinity, until);
     };
 
@@ -110,15 +110,20 @@ class GroupWindow {
     if (panes.oldest() === Infinity) this.totals = undefined;
   }
 
-  private emptyTotals({ state, keyGroups }: Task): Totals {
-    const { spec, group } = this;
-    if (!spec.inverse)
-      return new TwoStackTotals(spec.windowMs > spec.slideMs ? (spec.windowMs * group) / keyGroups : 0);
-    if (!spec.keepDeparted) return new InvertibleTotals();
-    return new InvertibleTotals((key, hash, remainder) => {
-      const departed = state.table(group);
-      departed.set(departed.slotOf(key, hash), remainder);
-    });
+  private emptyTotals({ keyGroups }: Task): TwoStackTotals {
+    const { windowMs, slideMs } = this.spec;
+    return new TwoStackTotals(windowMs > slideMs ? (windowMs * this.group) / keyGroups : 0);
+  }
+
+  private keepDeparted(departed: KeyedTable, leaving: Iterable<Timed>, task: Task): void {
+    const inverse = guarded(task, this.spec.inverse!);
+    for (const { data } of leaving) {
+      data.keys.forEach((key, i) => {
+        if (this.totals!.has(key)) return;
+        const last = finite(data.values[i]);
+        departed.set(departed.slotOf(key), inverse(key, copy(last), last));
+      });
+    }
   }
 
   /** The panes not counted yet. Each that is stored in several pieces is stored again as one. */
@@ -134,6 +139,14 @@ class GroupWindow {
     }
     if (run.length > 0) yield mergeRun(run, panes, reduce);
   }
+}
+
+/** A value less itself is the reducer's neutral value, unless it holds NaN or an infinity. So those become 1. */
+function finite(value: unknown): unknown {
+  if (typeof value === 'number') return Number.isFinite(value) ? value : 1;
+  if (Array.isArray(value)) return value.map(finite);
+  if (typeof value !== 'object' || value?.constructor !== Object) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, finite(field)]));
 }
 
 type Timed = { time: number; data: KeyedPane };

@@ -13,71 +13,11 @@ export interface KeyedPane {
 
 export const NONE = Symbol('no value');
 
-export interface Totals {
-  readonly index: KeyIndex;
-  /** Takes the pane over. Panes come oldest first. */
-  push(time: number, pane: KeyedPane, reduce: KeyedReducer): void;
-  /** Removes the panes up to `until`, which must still be in `panes`. */
-  evict(until: number, panes: Panes, reduce: KeyedReducer, inverse: KeyedReducer): void;
-  /** A copy of the slot's total, or NONE. */
-  totalAt(slot: number, reduce: KeyedReducer): unknown;
-}
-
 const adopt = (key: unknown): unknown => key;
 
-/** With an inverse: one total for each key, from which a leaving pane is subtracted. */
-export class InvertibleTotals implements Totals {
-  index = new KeyIndex(adopt);
-  private totals: unknown[] = [];
-  /** The newest pane that holds each key. When it leaves, so does the key. */
-  private newest: number[] = [];
-  private departed = 0;
-
-  constructor(private readonly onDeparture?: (key: unknown, hash: number, remainder: unknown) => void) {}
-
-  push(time: number, { keys, values }: KeyedPane, reduce: KeyedReducer): void {
-    for (let i = 0; i < keys.length; i++) {
-      const slot = this.index.add(keys[i]);
-      const total = slot < this.totals.length ? this.totals[slot] : NONE;
-      if (total === NONE && slot < this.totals.length) this.departed--;
-      this.totals[slot] = total === NONE ? values[i] : reduce(keys[i], total, values[i]);
-      this.newest[slot] = time;
-    }
-  }
-
-  evict(until: number, panes: Panes, _reduce: KeyedReducer, inverse: KeyedReducer): void {
-    for (const { time, data } of panes.read<KeyedPane>(-Infinity, until)) {
-      data.keys.forEach((key, i) => {
-        const slot = this.index.add(key);
-        if (this.newest[slot] > time) {
-          this.totals[slot] = inverse(key, this.totals[slot], data.values[i]);
-          return;
-        }
-        this.onDeparture?.(key, this.index.hashes[slot], inverse(key, this.totals[slot], data.values[i]));
-        this.totals[slot] = NONE;
-        this.departed++;
-      });
-    }
-    if (this.departed * 2 > this.totals.length + 64) this.forgetDeparted();
-  }
-
-  totalAt(slot: number): unknown {
-    return this.totals[slot] === NONE ? NONE : copy(this.totals[slot]);
-  }
-
-  private forgetDeparted(): void {
-    const { keys, hashes } = this.index;
-    const isLive = (_: unknown, slot: number): boolean => this.totals[slot] !== NONE;
-    this.index = new KeyIndex(adopt);
-    keys.forEach((key, slot) => isLive(key, slot) && this.index.addHashed(key, hashes[slot]));
-    this.newest = this.newest.filter(isLive);
-    this.totals = this.totals.filter(isLive);
-    this.departed = 0;
-  }
-}
-
 /**
- * Without an inverse: two stacks. New panes merge into `back`. `front` holds the total of the older panes,
+ * Two stacks, so that nothing is ever subtracted: a total could not take back a NaN, or what 1e17 rounded away.
+ * New panes merge into `back`. `front` holds the total of the older panes,
  * and for each of them what that total becomes when it leaves. When the front runs out, it is rebuilt from
  * every pane in the window, newest first.
  *
@@ -85,7 +25,7 @@ export class InvertibleTotals implements Totals {
  *   front    a+b+c, then b+c, then c
  *   back               d+e
  */
-export class TwoStackTotals implements Totals {
+export class TwoStackTotals {
   index = new KeyIndex(adopt);
   private front: unknown[] = [];
   private back: unknown[] = [];
@@ -96,6 +36,7 @@ export class TwoStackTotals implements Totals {
   /** The first rebuild comes `headStartMs` early, so that key groups do not all rebuild in the same batch. */
   constructor(private headStartMs: number) {}
 
+  /** Takes the pane over. Panes come oldest first. */
   push(time: number, { keys, values }: KeyedPane, reduce: KeyedReducer): void {
     this.backSince = Math.min(this.backSince, time);
     for (let i = 0; i < keys.length; i++) {
@@ -104,6 +45,7 @@ export class TwoStackTotals implements Totals {
     }
   }
 
+  /** Removes the panes up to `until`. The later ones must be in `panes`. */
   evict(until: number, panes: Panes, reduce: KeyedReducer): void {
     if (this.backSince <= until + this.headStartMs) return this.rebuild(until, panes, reduce);
     while (this.leaving.length > 0 && this.leaving[this.leaving.length - 1].time <= until) {
@@ -112,6 +54,12 @@ export class TwoStackTotals implements Totals {
     }
   }
 
+  has(key: unknown): boolean {
+    const slot = this.index.find(key);
+    return slot >= 0 && (this.front[slot] !== NONE || this.back[slot] !== NONE);
+  }
+
+  /** A copy of the slot's total, or NONE. */
   totalAt(slot: number, reduce: KeyedReducer): unknown {
     const front = this.front[slot];
     const back = this.back[slot];

@@ -106,3 +106,26 @@ test('a job that is too slow for its slide still takes input', async () => {
   await job.until(() => output.length >= 6);
   expect(output.slice(0, 6).map(([, [count]]) => count)).toEqual([1, 2, 3, 4, 5, 6]);
 });
+
+test.each([NaN, Infinity, 1e17])(
+  '%d spoils only the windows that hold it, with an inverse too',
+  async (odd) => {
+    const input = [1, odd, 1, 1, 1].map((n) => [['k', n]]);
+    const expected = [1, odd + 1, odd + 1, 2, 2];
+    await expectBatches((a) => a.reduceByKeyAndWindow(sum, { window: '2s', inverse: minus }), {
+      input,
+      expected: expected.map((n) => [['k', n]]),
+    });
+    await expectBatches((a) => a.map(([, n]) => n).reduceByWindow(sum, { window: '2s', inverse: minus }), {
+      input,
+      expected: expected.map((n) => [n]),
+    });
+  },
+);
+
+test.each([NaN, Infinity, 1e17])('a key that departs after %d is kept at zero', (odd) =>
+  expectBatches((a) => a.reduceByKeyAndWindow(sum, { window: '2s', inverse: minus, keepDeparted: true }), {
+    input: [[['k', 1]], [['k', odd]], [], [], []],
+    expected: [1, odd + 1, odd, 0, 0].map((n) => [['k', n]]),
+  }),
+);

@@ -44,9 +44,14 @@ export function sqlNode(site: Site, spec: QuerySpec, kind: 'stream' | 'rdd'): Wi
         for (const table of tables)
           batch.push(table.node ? gathered[inputs.indexOf(table)] : await collected(table, task));
         const values = typeof params === 'function' ? params(task.time) : params;
+        // The rows of an RDD that meets every batch would become dead letters again and again.
+        const reject = (table: number, record: unknown, error: unknown): void => {
+          if (!tables[table].node) throw task.site.failure(error, task.time, record);
+          task.reject(record, error);
+        };
         const query = kept ?? newQuery();
         try {
-          for await (const records of query.run(batch, values, task.signal))
+          for await (const records of query.run(batch, values, reject, task.signal))
             yield { partition: 0, order: [0], records };
         } finally {
           if (!kept) await query.close();

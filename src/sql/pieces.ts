@@ -7,7 +7,7 @@ import { messageOf, ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { isRecord } from './declared.js';
 import { MAX_FIELDS, widen, widenFields, type Fields, type Type } from './types.js';
-import { fieldOf, Inspector } from './values.js';
+import { declaredFieldOf, Inspector, spelledAs } from './values.js';
 
 export interface Piece {
   readonly count: number;
@@ -113,14 +113,14 @@ function spread(records: readonly unknown[], faults: Faults): Map<string, unknow
 function pick(records: readonly unknown[], declared: Fields, faults: Faults): Map<string, unknown[]> {
   for (let i = 0; i < records.length; i++) if (!isRecord(records[i])) faults.set(i, notARow());
   const lists = new Map<string, unknown[]>();
-  for (const name of declared.keys()) {
+  for (const [name, type] of declared) {
     const [values, isInherited] = [new Array<unknown>(records.length), name in Object.prototype];
     for (let i = 0; i < records.length; i++) {
       const record = records[i] as Record<string, unknown>;
       try {
-        const value = isInherited ? fieldOf(record, name) : record[name];
+        const value = (isInherited ? undefined : record[name]) ?? declaredFieldOf(record, name);
         // A check reads only the declared fields, but the whole value may go to another worker.
-        values[i] = typeof value === 'object' ? copy(value) : value;
+        values[i] = typeof value === 'object' ? spelledAs(type, copy(value)) : value;
       } catch (error) {
         if (!faults.has(i)) faults.set(i, inColumn(name, error));
       }

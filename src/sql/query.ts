@@ -1,10 +1,13 @@
 // Runs one query, batch after batch: loads the tables, shows them as views under their names, and reads the result.
 import type { DuckDBPendingResult } from '@duckdb/node-api';
 import { messageOf, MillraceError, SetupError } from '../core/errors.js';
+import { preview } from '../core/preview.js';
+import { ColumnUses } from './column-uses.js';
 import { Database, type Session } from './database.js';
 import { duckdb } from './duckdb.js';
 import { explained } from './errors.js';
 import { guess, unlessBinderError, type Attempt, type Guess, type Sketch } from './guess.js';
+import { withRegularRows, type Reject } from './irregular-rows.js';
 import { isShown, load, selectFrom, type Stored } from './load.js';
 import { bind, convert, type Bound, type Params } from './params.js';
 import { fieldsOf, type Piece } from './pieces.js';
@@ -27,6 +30,8 @@ export class Query {
   private readonly database: Database;
   private running: Session | undefined;
   private hasFixedTables = false;
+  private readonly fixedPieces: (readonly Piece[] | undefined)[] = [];
+  private uses: ColumnUses | undefined;
   /** The last guess that was needed, and for which columns. A quiet stream needs the same in every batch. */
   private guessed: { readonly key: string; readonly guess: Guess } | undefined;
 
@@ -41,8 +46,10 @@ export class Query {
   /** Binds it as for an empty batch, and runs nothing. Without `params`, what depends on their types is left open. */
   async check(params: Params | undefined): Promise<void> {
     const session = this.database.session();
-    const tables = this.tables.map((table, i) => loadedOf(table, i, table.fixed ?? []));
+    const tables: Loaded[] = [];
     try {
+      for (const [i, table] of this.tables.entries())
+        tables.push(loadedOf(table, i, await this.regular(session, table, table.fixed ?? [])));
       for (const table of tables) await load(session, table, []);
       await this.begin(session, tables, params);
     } catch (error) {
@@ -53,14 +60,25 @@ export class Query {
   }
 
   /** `batch` has the pieces of each table that is not fixed. The rows come a chunk at a time. */
-  async *run(batch: readonly Piece[][], params: Params, signal?: AbortSignal): AsyncGenerator<unknown[]> {
-    const pieces = this.tables.map(({ fixed }, i) => fixed ?? batch[i]);
-    const tables = this.tables.map((table, i) => loadedOf(table, i, pieces[i]));
-    const bigints = new Set(pieces.flat().flatMap((piece) => [...piece.bigints]));
+  async *run(
+    batch: readonly Piece[][],
+    params: Params,
+    reject: (table: number, ...bad: Parameters<Reject>) => void,
+    signal?: AbortSignal,
+  ): AsyncGenerator<unknown[]> {
     // An abandoned batch may still be loading a fixed table.
     await this.running?.close();
     const session = (this.running = this.database.session(signal));
+    let tables: Loaded[] = [];
     try {
+      const pieces: (readonly Piece[])[] = [];
+      for (const [i, table] of this.tables.entries()) {
+        if (!table.fixed)
+          pieces.push(await this.regular(session, table, batch[i], (...bad) => reject(i, ...bad)));
+        else pieces.push((this.fixedPieces[i] ??= await this.regular(session, table, table.fixed)));
+      }
+      tables = this.tables.map((table, i) => loadedOf(table, i, pieces[i]));
+      const bigints = new Set(pieces.flat().flatMap((piece) => [...piece.bigints]));
       for (const [i, table] of tables.entries())
         if (!table.fixed || !this.hasFixedTables) await load(session, table, pieces[i], !!table.fixed);
       this.hasFixedTables = true;
@@ -81,6 +99,25 @@ export class Query {
 
   close(): Promise<void> {
     return this.database.close();
+  }
+
+  /** Without `reject`, an odd row is an error. */
+  private async regular(
+    session: Session,
+    table: Table,
+    pieces: readonly Piece[],
+    reject?: Reject,
+  ): Promise<readonly Piece[]> {
+    if (table.declared) return pieces;
+    const refuse: Reject = (record, error) => {
+      throw new MillraceError(
+        `the table ${preview(table.name)} has the record ${preview(record)}: ${messageOf(error)}`,
+      );
+    };
+    const usesOf = async (): Promise<ColumnUses> => (this.uses ??= await ColumnUses.of(session, this.text));
+    // This names the table if it has too many columns.
+    loadedOf(table, 0, pieces);
+    return withRegularRows(pieces, usesOf, reject ?? refuse);
   }
 
   private async begin(session: Session, tables: Loaded[], params?: Params): Promise<Planned> {

@@ -4,7 +4,7 @@ import { hasOnlyProperties, jsonTextOf } from '../connectors/json/json-text.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { isPlainArray, refusal, typeOf } from '../core/value-types.js';
-import { MAX_NESTING, spell, structOf, widen, type Scalar, type Type } from './types.js';
+import { folded, MAX_NESTING, spell, structOf, widen, type Scalar, type Type } from './types.js';
 
 /** It looks at values, and notes the names under which it meets bigints, so that results can give those back. */
 export class Inspector {
@@ -106,11 +106,37 @@ function mapKey(key: unknown): unknown {
   );
 }
 
-function isList(value: unknown): value is Iterable<unknown> {
+export function isList(value: unknown): value is Iterable<unknown> {
   return Array.isArray(value) || types.isSet(value) || types.isTypedArray(value);
 }
 
 /** A class's getter counts, but not what every object inherits, such as `constructor`. */
 export function fieldOf(record: Record<string, unknown>, name: string): unknown {
   return Object.hasOwn(record, name) || !(name in Object.prototype) ? record[name] : undefined;
+}
+
+/** As `fieldOf`, for a declared name. SQL ignores letter case, so a field that differs only in that stands in. */
+export function declaredFieldOf(record: Record<string, unknown>, name: string): unknown {
+  const value = fieldOf(record, name);
+  if (value !== undefined) return value;
+  for (const other in record)
+    if (other.length === name.length && folded(other) === folded(name)) return record[other];
+  return undefined;
+}
+
+/** The value, with the fields of its structs spelled as they are declared. What does not fit is left for `check`. */
+export function spelledAs(type: Type, value: unknown): unknown {
+  if (typeof type === 'string') return value;
+  if (type.kind === 'list') {
+    const isNested = typeof type.item !== 'string' && isList(value);
+    return isNested ? Array.from(value, (item) => spelledAs(type.item, item)) : value;
+  }
+  if (type.kind === 'map')
+    return types.isMap(value)
+      ? new Map(Array.from(value, ([key, item]) => [key, spelledAs(type.value, item)]))
+      : value;
+  if (!hasOnlyProperties(value)) return value;
+  return Object.fromEntries(
+    Array.from(type.fields, ([name, inner]) => [name, spelledAs(inner, declaredFieldOf(value, name))]),
+  );
 }

@@ -1,0 +1,161 @@
+// Which columns a query computes with, as against those that it only carries, groups by or converts. It goes by
+// names in DuckDB's syntax tree and ignores their scopes, so it may find too many, but never too few.
+import type { Session } from './database.js';
+import { folded } from './types.js';
+
+/** A column's name and the fields below it, in lower case. */
+type Reference = readonly string[];
+
+/** A node of `json_serialize_sql`, with the properties that matter here. */
+interface Syntax {
+  readonly class?: string;
+  readonly type?: string;
+  readonly alias?: string;
+  readonly function_name?: string;
+  readonly column_names?: string[];
+  readonly children?: Syntax[];
+  readonly select_list?: Syntax[];
+  readonly value?: { readonly value?: unknown };
+  readonly cast_type?: { readonly id?: string };
+  readonly [other: string]: unknown;
+}
+
+const EVERY_COLUMN: Reference = ['*'];
+/** These give back values as they came. */
+const CARRIERS =
+  /^(any_value|arbitrary|array_agg|first|last|lag|lead|list|list_value|row|struct_pack|unnest)$/;
+/** These are right for values of any type. */
+const TYPE_BLIND = /^(->>|approx_count_distinct|array_length|count|from_json.*|json.*|len|to_json|typeof)$/;
+/** Clauses that only tell whether two values of one column are equal. */
+const GROUPING = ['group_expressions', 'partitions', 'distinct_on_targets'];
+
+/** The property with the operands whose types do not matter, if there are any. */
+function typeBlindPartOf({
+  class: kind,
+  type = '',
+  function_name: name = '',
+  cast_type: to,
+}: Syntax): string | undefined {
+  // A cast of JSON to a text keeps its quotes.
+  if (kind === 'CAST') return to?.id === 'VARCHAR' ? undefined : 'child';
+  // The arrow that takes JSON apart is parsed as a lambda.
+  if (kind === 'LAMBDA') return 'lhs';
+  const isBlind = TYPE_BLIND.test(name) || CARRIERS.test(name) || /^OPERATOR_IS_(NOT_)?NULL$/.test(type);
+  return isBlind ? 'children' : undefined;
+}
+
+export class ColumnUses {
+  readonly #computed: Reference[] = [];
+  readonly #aliases: [alias: string, of: Reference][] = [];
+  /** The names as the query spells them. */
+  readonly spellings = new Set<string>();
+
+  static async of(session: Session, query: string): Promise<ColumnUses> {
+    const text = 'SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_empty := true)';
+    const result = await session.call((connection) => connection.runAndReadAll(text, [query]));
+    return new ColumnUses(JSON.parse(result.getRows()[0][0] as string) as Syntax);
+  }
+
+  private constructor(tree: Syntax) {
+    if (tree.error) this.#computed.push(EVERY_COLUMN);
+    for (const { node } of (tree.statements ?? []) as Syntax[]) this.#carriedBy(node as Syntax);
+    // What is computed under an alias is computed with what the alias stands for. The list grows as it is read.
+    const unused = new Set(this.#aliases);
+    for (const reference of this.#computed) {
+      for (const entry of unused) {
+        if (reference !== EVERY_COLUMN && !reference.includes(entry[0])) continue;
+        this.#computed.push(entry[1]);
+        unused.delete(entry);
+      }
+    }
+  }
+
+  /** Whether it computes with the value at `path`, with one that holds it, or with one within it. */
+  computesWith(path: readonly string[]): boolean {
+    const names = path.map(folded);
+    return this.#computed.some(
+      (reference) =>
+        reference === EVERY_COLUMN || names.includes(reference.at(-1)!) || reference.includes(names.at(-1)!),
+    );
+  }
+
+  /** Notes what the node computes with, and gives what it hands on unchanged. */
+  #carriedBy(node: Syntax): Reference[] {
+    const carried = node.class ? this.#expression(node) : this.#clause(node);
+    if (node.class && node.alias) for (const of of carried) this.#aliases.push([folded(node.alias), of]);
+    return carried;
+  }
+
+  #expression(node: Syntax): Reference[] {
+    const { type, function_name: name = '', children = [] } = node;
+    if (node.class === 'COLUMN_REF') {
+      for (const spelling of node.column_names!) this.spellings.add(spelling);
+      return [node.column_names!.map(folded)];
+    }
+    if (node.class === 'POSITIONAL_REFERENCE') return this.#compute([EVERY_COLUMN]);
+    if (node.class === 'STAR') {
+      this.#compute(this.#within(node));
+      return node.rename_list ? this.#compute([EVERY_COLUMN]) : [EVERY_COLUMN];
+    }
+    if (type === 'ARRAY_EXTRACT' || type === 'STRUCT_EXTRACT') {
+      const [holder, key] = children;
+      const field = key.value?.value;
+      this.#compute(this.#carriedBy(key));
+      return this.#carriedBy(holder).map((of) =>
+        typeof field === 'string' && of !== EVERY_COLUMN ? [...of, folded(field)] : of,
+      );
+    }
+    const operands = typeBlindPartOf(node);
+    this.#compute(this.#within(node, operands));
+    const given = operands ? this.#all(node[operands]) : [];
+    return CARRIERS.test(name) ? given : [];
+  }
+
+  #clause(node: Syntax): Reference[] {
+    const { select_list: items, using_columns: using = [] } = node;
+    this.#compute((using as string[]).map((name) => [folded(name)]));
+    if (node.ref_type === 'NATURAL' || node.type === 'PIVOT') this.#compute([EVERY_COLUMN]);
+    // Names that are given by position may stand for any column.
+    for (const alias of (node.column_name_alias ?? node.aliases ?? []) as string[])
+      this.#aliases.push([folded(alias), EVERY_COLUMN]);
+    if (node.type === 'JOIN') {
+      this.#all([node.left, node.right]);
+      return this.#compute(this.#all(node.condition));
+    }
+    // A subquery in FROM or WITH hands its columns on by name. Anything else, such as a UNION, compares or mixes them.
+    const isNamed = node.type === undefined || node.type === 'SUBQUERY';
+    if (!items) return isNamed ? this.#within(node) : this.#compute(this.#within(node));
+    const selected = items.map((item) => this.#carriedBy(item));
+    const { from_table: from, cte_map: named, ...rest } = node;
+    this.#all([from, named]);
+    this.#compute(this.#within(rest, 'select_list'));
+    for (const { expression } of ((node.modifiers ?? []) as Syntax[]).flatMap(
+      (m) => (m.orders ?? []) as Syntax[],
+    )) {
+      const position = (expression as Syntax).value?.value;
+      if (typeof position !== 'number') continue;
+      const hasStar = items.some((item) => item.class === 'STAR');
+      this.#compute(hasStar ? [EVERY_COLUMN] : (selected[position - 1] ?? []));
+    }
+    return selected.flat();
+  }
+
+  /** What the node's parts carry, but for `except` and the clauses that group. */
+  #within(node: Syntax, except?: string): Reference[] {
+    return Object.entries(node).flatMap(([part, value]) => {
+      if (part === except) return [];
+      const carried = this.#all(value);
+      return GROUPING.includes(part) ? [] : carried;
+    });
+  }
+
+  #all(nodes: unknown): Reference[] {
+    if (Array.isArray(nodes)) return nodes.flatMap((node) => this.#all(node));
+    return typeof nodes === 'object' && nodes !== null ? this.#carriedBy(nodes as Syntax) : [];
+  }
+
+  #compute(references: readonly Reference[]): Reference[] {
+    this.#computed.push(...references);
+    return [];
+  }
+}

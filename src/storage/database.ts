@@ -18,6 +18,8 @@ const CLEAR_SLICE_KEYS = 8192;
 /** How much `verify` reads, so that a start takes no longer with more state. */
 const VERIFIED = { entries: 50_000, bytes: 32 * 2 ** 20 };
 const READER_CHECK_MS = 1000;
+/** A job has up to 256 threads. Each may hold a few read transactions, as may other processes. LMDB's own limit is 126. */
+const MAX_READERS = 2048;
 
 export function readerPids(lmdb: Pick<RootDatabase, 'readerList'>): number[] {
   return [...lmdb.readerList().matchAll(/^\s*(\d+) /gm)].map((match) => Number(match[1]));
@@ -43,6 +45,7 @@ export class Database {
       overlappingSync: false,
       eventTurnBatching: false,
       noSync: !durable,
+      maxReaders: MAX_READERS,
       // Only address space. Growing the map means remapping it, which leaves the old mapping resident.
       mapSize: 2 ** 34,
     });

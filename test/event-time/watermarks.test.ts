@@ -256,3 +256,19 @@ test.each([
   const plain = new StreamingContext({ batchInterval: 1000 }).queueStream([]);
   expect(() => declare(plain, plain.withWatermark(time))).toThrow(message);
 });
+
+test.each([
+  ['seconds', 1_711_360_800, 1],
+  ['milliseconds', 1_711_360_800_000, 0],
+  ["a test's small numbers", 86_400_000, 0],
+])('event times in %s get %i warnings that they look like seconds', async (_, at, warnings) => {
+  const job = new TestJob();
+  const batches = [{ a: [at], b: [1_711_360_800_000] }, { a: [at + 100] }];
+  job.collect(counted(job.ssc.source(scripted(batches))));
+  await job.ssc.start();
+  await job.tick(2);
+  const warning = /1711360800 looks like seconds.*1970-01-20.*2024-03-25.*multiply it by 1000/;
+  expect(job.log.filter((line) => /seconds/.test(line))).toEqual(
+    Array(warnings).fill(expect.stringMatching(warning)),
+  );
+});

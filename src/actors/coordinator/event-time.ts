@@ -14,6 +14,8 @@ import type { Batch, Tenure } from './tenure.js';
 import type { Warnings } from './warnings.js';
 
 const WARN_EVERY_MS = 60_000;
+/** As seconds, these are the years 1985 to 2286. As milliseconds they are early 1970, but beyond most tests' times. */
+const LIKE_SECONDS = { from: 5e8, until: 1e10 };
 
 /** `cuts` has each source's answer. One that was not asked, or is down, may have any amount waiting. */
 export function eventTimePlan(
@@ -73,11 +75,26 @@ export function watermarkChanges(runtime: Runtime, { epoch }: Tenure, batch: Bat
     .filter(([, name, watermark]) => !isDeepStrictEqual(stored.get(name), watermark));
 }
 
-/** Once the batch is committed: tells of late records that nothing takes, and of what a drain has left open. */
-export function logEventTime(runtime: Runtime, batch: Batch, { lateAt }: Warnings): void {
+/** The greatest time of some shard, if that looks like seconds since 1970. */
+function timeLikeSeconds({ feeds }: Watermark): number | undefined {
+  return feeds
+    .flatMap(([, shards]) => shards.map(([, greatest]) => greatest))
+    .find((time) => time >= LIKE_SECONDS.from && time < LIKE_SECONDS.until);
+}
+
+/** Once the batch is committed: tells of odd times, of late records that nothing takes, and of what a drain left open. */
+export function logEventTime(runtime: Runtime, batch: Batch, { lateAt, inSeconds }: Warnings): void {
   const { time, eventTime } = batch.header;
   for (const { stage, watermark, late, open } of outcomesOf(runtime, batch)) {
     const logger = loggerFor(stage.head.site, runtime.logger);
+    const seconds = inSeconds.has(stage.id) ? undefined : timeLikeSeconds(watermark);
+    if (seconds !== undefined) {
+      inSeconds.add(stage.id);
+      logger.warn(
+        `the event time ${seconds} looks like seconds. It is read as milliseconds, and so as ${formatTime(seconds)}. ` +
+          `If it means ${formatTime(seconds * 1000)}, multiply it by 1000 in the function that gives the time.`,
+      );
+    }
     if (late > 0 && !stage.ports[LATE_PORT] && time - (lateAt.get(stage.id) ?? -Infinity) >= WARN_EVERY_MS) {
       lateAt.set(stage.id, time);
       logger.warn(

@@ -5,10 +5,17 @@ export interface Warnings {
   hasJudgedCheckpoint: boolean;
   /** By stage: the time of the last batch whose late records were told of. */
   readonly lateAt: Map<number, number>;
+  /** The stages whose event times have been said to look like seconds. */
+  readonly inSeconds: Set<number>;
   /** When dead letters were last told of, and how many have come since. */
   readonly letters: { at: number; untold: number };
 }
 
 export function noWarnings(): Warnings {
-  return { hasJudgedCheckpoint: false, lateAt: new Map(), letters: { at: -Infinity, untold: 0 } };
+  return {
+    hasJudgedCheckpoint: false,
+    lateAt: new Map(),
+    inSeconds: new Set(),
+    letters: { at: -Infinity, untold: 0 },
+  };
 }

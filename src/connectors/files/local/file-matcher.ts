@@ -199,8 +199,8 @@ class Matcher {
   /** False if the file does not hold what was read, and `undefined` if it has moved since it was listed. */
   async #compare(position: FilePosition, entry: FileEntry): Promise<Extent | false | undefined> {
     const { inode, changedMs, size, packed, offset } = position;
-    if (inode === entry.inode && changedMs === entry.changedMs && (packed?.size ?? size) === entry.size)
-      return { size, packed };
+    const hasSameSize = packed ? packed.size === entry.size : size <= entry.size;
+    if (inode === entry.inode && changedMs === entry.changedMs && hasSameSize) return { size, packed };
     const unreadable = inode !== entry.inode && (await this.#unreadable.errorOf(entry));
     if (offset === 0 && unreadable) throw unreadable;
     if (offset === 0) return { size: entry.size };

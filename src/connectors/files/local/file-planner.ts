@@ -9,6 +9,7 @@ import { Copies, type Sorted } from './copies.js';
 import { liveKeyOf, type FileEntry } from './file-entry.js';
 import { SKIPPED, type FileFormat } from '../file-format.js';
 import { matchFiles, type Match } from './file-matcher.js';
+import { textEndBefore } from '../formats/padding.js';
 import type { InputFiles } from './input-file.js';
 import { FileShrankError } from './open-file.js';
 import type { FileSettings } from '../options.js';
@@ -110,14 +111,16 @@ export class FilePlanner {
         ? this.#atStart.endOf(entry, known && (match.strayed ?? !!match.extent.packed))
         : entry.size;
       if (hasUnread(match, progress, until)) {
-        const unreadBefore = unreadBytes(match, progress, until);
+        const before = progress;
         const taken = allowance.admits(entry)
           ? await this.#take(sight.root, entry, progress, until, allowance)
           : undefined;
         if (taken) [match, progress] = [{ ...match, extent: taken.extent ?? match.extent }, taken.progress];
         const leftBytes = unreadBytes(match, progress, until);
-        const takenBytes = unreadBefore - leftBytes;
-        allowance.spend({ path: entry.path, taken, takenBytes, leftBytes, isBegun: progress.offset > 0 });
+        const takenBytes = unreadBytes(match, before, until) - leftBytes;
+        // Padding is looked at for writes in place, but it is no input that waits.
+        if (taken || progress.offset < match.extent.size)
+          allowance.spend({ path: entry.path, taken, takenBytes, leftBytes, isBegun: progress.offset > 0 });
       }
       const awaitsTurn = allowance.isSpent && progress.offset === 0 && hasUnread(match, progress, until);
       if (awaitsTurn && !known && noted >= sight.waitingRoom) {
@@ -191,7 +194,8 @@ export class FilePlanner {
       if (file.raw.size < size) return undefined;
       if (await file.unreadable())
         return [match, await progressAt(file.raw, size)] satisfies [Match, Progress];
-      const reached = await progressAt(await file.view(), await file.sizeAt(size));
+      const [view, end] = [await file.view(), await file.sizeAt(size)];
+      const reached = await progressAt(view, this.format.isBinary ? end : await textEndBefore(view, end));
       const progress: Progress = this.format.isBinary ? reached : { ...reached, carry: SKIPPED };
       const extent = await file.extent();
       return [extent.packed ? { ...match, extent } : match, progress] satisfies [Match, Progress];
@@ -242,7 +246,8 @@ function hasUnread({ extent: { size, packed } }: Match, { offset }: Progress, un
 
 /** In stored bytes. */
 function unreadBytes({ extent: { size, packed } }: Match, { offset }: Progress, until: number): number {
-  return Math.max(0, until - (packed ? Math.round((packed.size * offset) / (size || 1)) : offset));
+  if (!packed) return Math.max(0, Math.min(until, size) - offset);
+  return Math.max(0, until - Math.round((packed.size * offset) / (size || 1)));
 }
 
 function unreadable(path: string, error: unknown): string {

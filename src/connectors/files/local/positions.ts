@@ -17,7 +17,7 @@ export interface Progress {
 
 /** How much a file holds. */
 export interface Extent {
-  /** In decoded bytes. */
+  /** In decoded bytes, less any NULs that pad a plain file. */
   readonly size: number;
   /** For a gzip or UTF-16 file: its stored size and a hash of its ends, which know it again with no decoding. */
   readonly packed?: { readonly size: number; readonly hash: string; readonly hasUntoldDamage?: true };

@@ -2,7 +2,7 @@
 import { damageOf } from '../decoding/decoded-view.js';
 import type { Split } from '../../../core/source.js';
 import type { FileEntry } from './file-entry.js';
-import type { CutRequest, FileFormat } from '../file-format.js';
+import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import { hashFirst } from '../file-hashes.js';
 import type { InputFile } from './input-file.js';
 import { progressAt, type Extent, type FileRange, type Progress } from './positions.js';
@@ -29,7 +29,7 @@ export async function takeBytes(
   const view = await file.view();
   const until = await file.sizeAt(request.until);
   const finished = request.finished && file.raw.size === entry.size;
-  const cut =
+  const cut: Cut =
     offset < until
       ? await format.cut(view, { ...request, offset, carry, until, finished })
       : { pieces: [], offset, carry, more: false };
@@ -45,7 +45,7 @@ export async function takeBytes(
   if (reached.offset !== cut.offset) reached = await progressAt(view, cut.offset);
 
   let extent = await file.extent();
-  if (!extent.packed) extent = { size: entry.size };
+  if (!extent.packed) extent = { size: Math.min(cut.paddedFrom ?? Infinity, entry.size) };
   else if (extent.packed.hasUntoldDamage && finished && !cut.more) {
     request.warn(damageOf(view)!);
     extent = { size: extent.size, packed: { size: extent.packed.size, hash: extent.packed.hash } };

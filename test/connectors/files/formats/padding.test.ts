@@ -5,11 +5,12 @@ import {
   renameSync,
   rmSync,
   truncateSync,
+  utimesSync,
   writeFileSync,
   writeSync,
 } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { watchReads } from '../file-spies.js';
 import { scratchFolder } from '../scratch-folder.js';
 import { SourceDriver } from '../source-driver.js';
@@ -112,3 +113,35 @@ test.each(['line 1\n\0', '{"a":12}\n\0{"a":13}\n\0', '{"a":12}\0\n'])(
     expect((await source.batch())[0]).toContain(text.slice(0, 6));
   },
 );
+
+test('newFilesOnly reads what is written over the padding of an old log', async () => {
+  const at = padded('old\nha', 200_000);
+  const source = await SourceDriver.start(at(), { newFilesOnly: true });
+  expect(await source.batch()).toEqual([]);
+  writeAt(at('a.log'), 6, 'lf\nnew\n');
+  expect([await source.batch(), source.warnings]).toEqual([['half', 'new'], []]);
+});
+
+test('padding is not reported as lost when its file is deleted', async () => {
+  const at = padded('one\n', 200_000);
+  const source = await SourceDriver.start(at());
+  await source.batch();
+  await source.batch();
+  rmSync(at('a.log'));
+  while (source.positions.size > 0) await source.batch();
+  expect(source.warnings).toEqual([]);
+});
+
+test('padding is no backlog, and holds no watermark while other files wait', async () => {
+  const at = padded('one\ntwo\n', 200_000);
+  // A file's change time is trusted only once it is some seconds old.
+  vi.setSystemTime(Date.now() + 60_000);
+  onTestFinished(() => void vi.useRealTimers());
+  const source = await SourceDriver.start(at());
+  expect([await source.batch({ maxRecords: 1 }), source.backlogBytes]).toEqual([['one'], 4]);
+  await source.batch();
+  writeFileSync(at('older'), 'x\ny\n');
+  utimesSync(at('older'), 1, 1);
+  expect(await source.batch({ maxRecords: 1 })).toEqual(['x']);
+  expect([source.waiting, source.backlogBytes]).toEqual([['older'], 2]);
+});

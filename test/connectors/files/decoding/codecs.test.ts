@@ -1,12 +1,13 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { codecOf } from '../../../../src/connectors/files/decoding/signatures.js';
 import { StreamingContext } from '../../../../src/index.js';
 import { scratchFolder } from '../scratch-folder.js';
 import { drained, SourceDriver } from '../source-driver.js';
-import { BOMB_BYTES, LONG_LINES, SAMPLES, WRITTEN_BY } from './compressed-samples.js';
+import { BOMB_BYTES, FALSE_MARK, LONG_LINES, SAMPLES, WRITTEN_BY } from './compressed-samples.js';
 
 const [ZSTD, BZIP2, XZ] = SAMPLES;
 
@@ -179,6 +180,21 @@ test.each([
   const source = await SourceDriver.start(at());
   expect([await source.batch(), await source.batch()]).toEqual([['b'], []]);
   expect(source.warnings).toEqual([expect.stringContaining(`${at('a')} is ${what}`)]);
+});
+
+test("a bzip2 block is not ended by bits within it that look like the next one's mark", async () => {
+  expect(await drain(FALSE_MARK.bzip2)).toEqual({ lines: [FALSE_MARK.line], warnings: [] });
+});
+
+test('a format of your own gets a zstd file as it is stored', async () => {
+  const ssc = new StreamingContext({ batchInterval: 20, drain: true });
+  const read: unknown[] = [];
+  ssc
+    .fileStream(scratchFolder({ 'a.zst': ZSTD.first })(), async (bytes) => [(await buffer(bytes)).toString('hex')])
+    .foreachRDD(async (rdd) => read.push(...(await rdd.collect())));
+  await ssc.start();
+  await ssc.awaitTermination();
+  expect(read).toEqual([ZSTD.first.toString('hex')]);
 });
 
 test('text that starts as bzip2 does is text', async () => {

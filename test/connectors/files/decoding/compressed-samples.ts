@@ -99,3 +99,9 @@ export const WRITTEN_BY = {
     'UEsDBC0ACAAIAEEJmV0AAAAA//////////8BABQALQEAEAAAAAAAAAAAAAAAAAAAAAAAM+Qy4jLmAgBQSwcI2FRfdwgAAAAAAAAABgAAAAAAAABQSwECHgMtAAgACABBCZld2FRfdwgAAAAGAAAAAQAAAAAAAAABAAAAgBEAAAAALVBLBQYAAAAAAQABAC8AAABTAAAAAAA=',
   ),
 };
+
+/** A bzip2 block lists the bytes that it uses as a bitmap. For this line, that spells the mark which starts a block. */
+export const FALSE_MARK = {
+  line: 'BCGIOQSTWZ]^acfgiklo',
+  bzip2: bytes('QlpoOTFBWSZTWRoQyQoAAADHAAAQGKCskymsoAAxQNNDIyYhCDQGmjJjynSpWvjOtnxO+VvvAu5IpwoSA0IZIUA='),
+};

@@ -68,7 +68,8 @@ describe.each(SAMPLES)('$name', ({ ending, toInstall, first, second }) => {
       const { at, source } = await rotate(false, glob, isTruncated);
       expect(await linesOf(source)).toEqual(['4']);
       expect(source.warnings).toEqual([expect.stringContaining(`${at(rotated)} is compressed`)]);
-      expect(source.warnings[0]).toContain(`npm install ${toInstall}\n`);
+      const name = toInstall.replace(/@[\d.]+$/, '');
+      expect(source.warnings[0]).toContain(`package ${name}. Install it with: npm install ${toInstall}\n`);
 
       const installed = await restart(source, true, at(glob));
       expect(await linesOf(installed)).toEqual(['2', '3']);

@@ -3,7 +3,7 @@
 // Each decompressor has an instance to itself, since an instance's memory never shrinks, and is freed only with it.
 import { readFile } from 'node:fs/promises';
 import { SetupError } from '../../../../core/errors.js';
-import { resolvePeer } from '../../../optional-peer.js';
+import { checkPeer, resolvePeer } from '../../../optional-peer.js';
 
 /** Node's types lack this global. */
 declare const WebAssembly: {
@@ -46,11 +46,13 @@ export class EmbeddedWasm<Exports extends WasmExports> {
   }
 
   async #compile(neededBy: string): Promise<object> {
+    const [name] = this.toInstall.split('@');
+    checkPeer(name, neededBy, this.toInstall);
     const path = resolvePeer(this.entry, neededBy, this.toInstall);
     const base64 = path && MODULE_IN_BASE64.exec(await readFile(path, 'latin1'))?.[0];
     if (base64) return WebAssembly.compile(Buffer.from(base64, 'base64'));
     throw new SetupError(
-      `${neededBy} needs another version of ${this.entry}. Install it with: npm install ${this.toInstall}`,
+      `${neededBy} needs another version of ${name}. Install it with: npm install ${this.toInstall}`,
     );
   }
 }

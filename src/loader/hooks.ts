@@ -1,18 +1,16 @@
-// Node's module hooks for a user's code. They run on a thread of their own. tsx is called from here rather
-// than registered: it then sees only TypeScript, and a job in plain JavaScript never waits for it to start.
+// Node's module hooks for a user's code, up to Node 25. They run on a thread of their own. tsx is called from here
+// rather than registered: it then sees only TypeScript, and a job in plain JavaScript never waits for it to start.
 import type { InitializeHook, LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type { MessagePort } from 'node:worker_threads';
-import { codeOf } from '../core/errors.js';
-import { isTypeScript, isUserScript, needsModuleFormat } from './module-format.js';
+import { isTypeScript, isUserScript, withModuleFormat } from './module-format.js';
+import { isOwnPackage, OWN_PARENT, ownPackageError } from './own-package.js';
 import { startTypeScript, type TypeScriptHooks } from './typescript.js';
 
 export interface HookData {
   /** Is sent the path of each of the user's JavaScript ES modules, as it loads. */
   readonly loadedScripts: MessagePort;
 }
-
-const OWN_PACKAGE = /^millrace(\/|$)/;
 
 let loadedScripts: MessagePort;
 let typeScript: Promise<TypeScriptHooks> | undefined;
@@ -22,23 +20,16 @@ export const initialize: InitializeHook<HookData> = (data) => {
 };
 
 export const resolve: ResolveHook = async (specifier, context, nextResolve) => {
-  // A package may import itself by name, so from here the name leads to the running copy, through its
-  // "exports". A second copy would have other classes and other registries.
-  if (OWN_PACKAGE.test(specifier)) {
+  if (isOwnPackage(specifier)) {
     try {
-      return await nextResolve(specifier, { ...context, parentURL: import.meta.url });
+      return await nextResolve(specifier, { ...context, ...OWN_PARENT });
     } catch (error) {
-      if (codeOf(error) !== 'ERR_PACKAGE_PATH_NOT_EXPORTED') throw error;
-      throw Object.assign(new Error(`Millrace has no entry '${specifier}'`), { code: codeOf(error) });
+      throw ownPackageError(specifier, error);
     }
   }
 
   // tsx has to see the corrected format too, or it prepares the file as CommonJS.
-  const resolveWithFormat: typeof nextResolve = async (...request) => {
-    const resolved = await nextResolve(...request);
-    const isModule = resolved.format === 'module' || (await needsModuleFormat(resolved.url));
-    return isModule ? { ...resolved, format: 'module' } : resolved;
-  };
+  const resolveWithFormat: typeof nextResolve = async (...request) => withModuleFormat(await nextResolve(...request));
   return typeScript && context.parentURL && isTypeScript(context.parentURL)
     ? (await typeScript).resolve(specifier, context, resolveWithFormat)
     : resolveWithFormat(specifier, context);

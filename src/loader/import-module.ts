@@ -4,9 +4,14 @@ import { register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type { HookData } from './hooks.js';
+import { registerSyncHooks } from './sync-hooks.js';
 import { locateSyntaxError } from './syntax-error.js';
 
-let loadedScripts: MessagePort | undefined;
+/** Earlier versions have synchronous hooks too, but tsx does not use them on all. */
+const HAS_SYNC_HOOKS = parseInt(process.versions.node) >= 26;
+
+/** Takes the paths of the user's JavaScript ES modules that have loaded since the last call. */
+let takeLoadedScripts: (() => Iterable<string>) | undefined;
 
 /**
  * Imports a TypeScript or JavaScript file as an ES module, whatever its package.json says. In it, `millrace`
@@ -14,22 +19,27 @@ let loadedScripts: MessagePort | undefined;
  */
 export async function importModule(pathOrFileUrl: string): Promise<Record<string, unknown>> {
   const url = pathOrFileUrl.startsWith('file://') ? pathOrFileUrl : pathToFileURL(pathOrFileUrl).href;
-  loadedScripts ??= registerHooks();
+  takeLoadedScripts ??= registerHooks();
   try {
     return (await import(url)) as Record<string, unknown>;
   } catch (error) {
-    throw locateSyntaxError(error, waitingOn(loadedScripts));
+    throw locateSyntaxError(error, takeLoadedScripts());
   }
 }
 
-function registerHooks(): MessagePort {
-  const { port1, port2 } = new MessageChannel();
+function registerHooks(): () => Iterable<string> {
   process.setSourceMapsEnabled(true);
+  if (HAS_SYNC_HOOKS) {
+    const scripts: string[] = [];
+    registerSyncHooks(scripts);
+    return () => scripts.splice(0);
+  }
+  const { port1, port2 } = new MessageChannel();
   register<HookData>('./hooks.js', import.meta.url, {
     data: { loadedScripts: port2 },
     transferList: [port2],
   });
-  return port1;
+  return () => waitingOn(port1);
 }
 
 function* waitingOn(port: MessagePort): Iterable<string> {

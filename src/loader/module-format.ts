@@ -1,5 +1,5 @@
 // Which of a user's files are ES modules. package.json is no guide: `npm init` writes "commonjs" there.
-import { readFile } from 'node:fs/promises';
+import { readFileSync } from 'node:fs';
 import { compileFunction } from 'node:vm';
 
 const OWN_CODE = new URL('..', import.meta.url).href;
@@ -14,10 +14,15 @@ export function isUserScript(url: string): boolean {
   return /\.m?js$/.test(pathnameOf(url)) && !url.startsWith(OWN_CODE) && !url.includes('/node_modules/');
 }
 
+/** What Node resolved, with its format corrected. */
+export function withModuleFormat<Resolved extends { url: string; format?: string | null }>(resolved: Resolved): Resolved {
+  return resolved.format !== 'module' && needsModuleFormat(resolved.url) ? { ...resolved, format: 'module' } : resolved;
+}
+
 /** True of TypeScript other than `.cts`, and of a user's script that cannot be CommonJS. */
-export async function needsModuleFormat(url: string): Promise<boolean> {
+function needsModuleFormat(url: string): boolean {
   if (isTypeScript(url)) return !pathnameOf(url).endsWith('.cts');
-  return isUserScript(url) && !parsesAsCommonJs(await readFile(new URL(url), 'utf8'));
+  return isUserScript(url) && !parsesAsCommonJs(readFileSync(new URL(url), 'utf8'));
 }
 
 function parsesAsCommonJs(source: string): boolean {

@@ -1,7 +1,8 @@
 // Starts tsx, which compiles TypeScript and resolves its imports as the compiler would.
 import { existsSync } from 'node:fs';
-import type { InitializeHook, LoadHook, ResolveHook } from 'node:module';
+import { createRequire, type InitializeHook, type LoadHook, type ResolveHook } from 'node:module';
 import { dirname, join } from 'node:path';
+import type * as Tsx from 'tsx/esm/api';
 
 export interface TypeScriptHooks {
   readonly initialize: InitializeHook<{ tsconfig: string | false }>;
@@ -22,6 +23,16 @@ export async function startTypeScript(file: string): Promise<TypeScriptHooks> {
     await hooks.initialize({ tsconfig: false });
   }
   return hooks;
+}
+
+/** As `startTypeScript`, where hooks are synchronous. tsx offers those only by registering them itself. */
+export function registerTypeScript(file: string): void {
+  const { register } = createRequire(import.meta.url)('tsx/esm/api') as typeof Tsx;
+  try {
+    register({ tsconfig: nearestConfig(dirname(file)) });
+  } catch {
+    register({ tsconfig: false });
+  }
 }
 
 function nearestConfig(folder: string): string | false {

@@ -6,7 +6,7 @@ import { folded } from './types.js';
 /** A column's name and the fields below it, in lower case. */
 type Reference = readonly string[];
 
-/** A node of `json_serialize_sql`, with the properties that matter here. */
+/** A node of `json_serialize_sql`, with the properties that matter here. Some are DuckDB 1's, and some DuckDB 2's. */
 interface Syntax {
   readonly class?: string;
   readonly type?: string;
@@ -16,7 +16,9 @@ interface Syntax {
   readonly children?: Syntax[];
   readonly select_list?: Syntax[];
   readonly value?: { readonly value?: unknown };
+  readonly literal?: { readonly kind: string; readonly text: string };
   readonly cast_type?: { readonly id?: string };
+  readonly type_expr?: { readonly type_name?: string };
   readonly [other: string]: unknown;
 }
 
@@ -28,20 +30,21 @@ const CARRIERS =
 const TYPE_BLIND = /^(->>|approx_count_distinct|array_length|count|from_json.*|json.*|len|to_json|typeof)$/;
 /** Clauses that only tell whether two values of one column are equal. */
 const GROUPING = ['group_expressions', 'partitions', 'distinct_on_targets'];
+const TEXT_TYPES = /^(bpchar|char|nvarchar|string|text|varchar)$/i;
 
 /** The property with the operands whose types do not matter, if there are any. */
-function typeBlindPartOf({
-  class: kind,
-  type = '',
-  function_name: name = '',
-  cast_type: to,
-}: Syntax): string | undefined {
+function typeBlindPartOf(node: Syntax): string | undefined {
+  const { type = '', function_name: name = '' } = node;
   // A cast of JSON to a text keeps its quotes.
-  if (kind === 'CAST') return to?.id === 'VARCHAR' ? undefined : 'child';
+  if (node.class === 'CAST') return TEXT_TYPES.test(node.type_expr?.type_name ?? node.cast_type?.id ?? 'text') ? undefined : 'child';
   // The arrow that takes JSON apart is parsed as a lambda.
-  if (kind === 'LAMBDA') return 'lhs';
+  if (node.class === 'LAMBDA') return 'lhs';
   const isBlind = TYPE_BLIND.test(name) || CARRIERS.test(name) || /^OPERATOR_IS_(NOT_)?NULL$/.test(type);
-  return isBlind ? 'children' : undefined;
+  return isBlind ? (node.arguments ? 'arguments' : 'children') : undefined;
+}
+
+function constantOf({ value, literal }: Syntax): unknown {
+  return literal ? (literal.kind === 'STRING' ? literal.text : Number(literal.text)) : value?.value;
 }
 
 export class ColumnUses {
@@ -82,7 +85,8 @@ export class ColumnUses {
   /** Notes what the node computes with, and gives what it hands on unchanged. */
   #carriedBy(node: Syntax): Reference[] {
     const carried = node.class ? this.#expression(node) : this.#clause(node);
-    if (node.class && node.alias) for (const of of carried) this.#aliases.push([folded(node.alias), of]);
+    const alias = node.class ? node.alias : node.expression && node.name;
+    if (typeof alias === 'string') for (const of of carried) this.#aliases.push([folded(alias), of]);
     return carried;
   }
 
@@ -99,7 +103,7 @@ export class ColumnUses {
     }
     if (type === 'ARRAY_EXTRACT' || type === 'STRUCT_EXTRACT') {
       const [holder, key] = children;
-      const field = key.value?.value;
+      const field = constantOf(key);
       this.#compute(this.#carriedBy(key));
       return this.#carriedBy(holder).map((of) =>
         typeof field === 'string' && of !== EVERY_COLUMN ? [...of, folded(field)] : of,
@@ -132,7 +136,7 @@ export class ColumnUses {
     for (const { expression } of ((node.modifiers ?? []) as Syntax[]).flatMap(
       (m) => (m.orders ?? []) as Syntax[],
     )) {
-      const position = (expression as Syntax).value?.value;
+      const position = constantOf(expression as Syntax);
       if (typeof position !== 'number') continue;
       const hasStar = items.some((item) => item.class === 'STAR');
       this.#compute(hasStar ? [EVERY_COLUMN] : (selected[position - 1] ?? []));

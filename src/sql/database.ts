@@ -1,6 +1,6 @@
 // An in-memory DuckDB, and the sessions on it. Nothing may be freed under a call that is running on another thread,
 // so closing interrupts that call and waits for it.
-import type { DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import type { DuckDBConnection, DuckDBInstance, DuckDBPendingResult, DuckDBPreparedStatement } from '@duckdb/node-api';
 import { MillraceError } from '../core/errors.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { duckdb } from './duckdb.js';
@@ -54,6 +54,7 @@ export class Session {
   /** Statements that free what it has made. A result keeps its connection's tables until it is garbage. */
   readonly cleanUp: string[] = [];
   private connection: DuckDBConnection | undefined;
+  private pending: { closeSync?(): void } | undefined;
   private running: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
 
@@ -69,7 +70,20 @@ export class Session {
   }
 
   async run(statements: string): Promise<void> {
-    await this.call((connection) => connection.run(statements));
+    await this.call((connection) => (this.endPending(), connection.run(statements)));
+  }
+
+  /** Within a `call`. The result is of use until the session's next statement. */
+  start(statement: DuckDBPreparedStatement): DuckDBPendingResult {
+    const pending = statement.start();
+    this.pending = pending as object;
+    return pending;
+  }
+
+  /** DuckDB 2 takes no statement while a result is pending. DuckDB 1 ends that by itself, and has no such method. */
+  endPending(): void {
+    this.pending?.closeSync?.();
+    this.pending = undefined;
   }
 
   /** It never rejects. */
@@ -81,6 +95,7 @@ export class Session {
     const timer = setInterval(() => this.connection?.interrupt(), INTERRUPT_EVERY_MS);
     await this.running.catch(() => {});
     clearInterval(timer);
+    this.endPending();
     // If this fails, the garbage collector frees the tables later.
     if (this.cleanUp.length > 0) await this.connection?.run(this.cleanUp.join(';')).catch(() => {});
     this.connection?.closeSync();

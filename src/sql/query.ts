@@ -148,6 +148,7 @@ export class Query {
 
   private plan(session: Session, values: Bound | undefined): Promise<[Planned, width: number]> {
     return session.call(async (connection) => {
+      session.endPending();
       const statements = await connection.extractStatements(this.text).catch((error: unknown) => {
         // For a text with no statement, the client fails to get the message that there is not.
         if (messageOf(error).includes(' Error: ')) throw error;
@@ -160,7 +161,7 @@ export class Query {
       }
       if (values) bind(statement, values);
       const names = Array.from({ length: statement.columnCount }, (_, i) => statement.columnName(i));
-      return [values && statement.start(), names.filter(isShown).length];
+      return [values && session.start(statement), names.filter(isShown).length];
     });
   }
 }

@@ -9,7 +9,7 @@ interface ColumnValues {
   date: Date;
 }
 
-/** With a `?`, an empty cell gives `null`. */
+/** With a `?`, an empty cell or one of `nullValues` gives `null`. */
 export type ColumnType = keyof ColumnValues | `${keyof ColumnValues}?`;
 
 /** The types of CSV columns, by name. */
@@ -19,11 +19,18 @@ type ValueOf<Type> = Type extends `${infer Base extends keyof ColumnValues}?`
   ? ColumnValues[Base] | null
   : ColumnValues[Type & keyof ColumnValues];
 
-/** The declared columns with their types, and any others as strings. A name that may have capitals may be missing. */
-export type CsvRow<Columns extends CsvColumns = Record<never, never>, KeepCase extends boolean = false> = {
+/**
+ * The declared columns with their types, and any others as strings. A name that may have capitals may be missing.
+ * With `nullValues`, `Null` is `null`, which those others may then be.
+ */
+export type CsvRow<
+  Columns extends CsvColumns = Record<never, never>,
+  KeepCase extends boolean = false,
+  Null extends null = never,
+> = {
   -readonly [Name in keyof Columns]: ValueOf<Columns[Name]>;
-} & Record<KeepCase extends true ? string : Lowercase<string>, string> &
-  Record<string, string | undefined>;
+} & Record<KeepCase extends true ? string : Lowercase<string>, string | Null> &
+  Record<string, string | Null | undefined>;
 
 /** What `csvFileStream` takes. */
 export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCase extends boolean = boolean>
@@ -36,12 +43,24 @@ export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCas
   readonly delimiter?: string;
   /** The header's line number, or the names for files that have none. Default: the first row below any title. */
   readonly header?: number | readonly string[];
+  /** What encloses a field, or `false` if nothing does. Default: `"`, with a check for stray quotes. */
+  readonly quote?: string | false;
+  /** What makes the next character part of a value, in or out of quotes, such as `'\\'`. Default: nothing, with a check for backslashes. */
+  readonly escape?: string | false;
+  /** Lines that start with this, such as `'#'`, are passed over. */
+  readonly comment?: string;
+  /** Cells that mean `null`, as the file spells them, such as `['\\N', 'NA']`. */
+  readonly nullValues?: readonly string[];
   /** Drops spaces around a value, unless they are within its quotes. Default: true. */
   readonly trim?: boolean;
   /** The decimal mark. It settles whether `1.234` is above a thousand. */
   readonly decimal?: '.' | ',';
   /** Settles whether `01/02/2024` is in February (`'dmy'`) or January (`'mdy'`). */
   readonly dateOrder?: 'dmy' | 'mdy';
+  /** The IANA zone of dates and times that have no offset, such as `'Europe/Berlin'`. Default: UTC. */
+  readonly timeZone?: string;
+  /** Settles a time that a clock change in `timeZone` repeats or skips. Default: it is refused. */
+  readonly disambiguation?: 'earlier' | 'later';
   /** The most columns that a file may have. Default: 16,384. */
   readonly maxColumns?: number;
 }
@@ -51,8 +70,14 @@ export const CSV_OPTIONS = [
   'keepCase',
   'delimiter',
   'header',
+  'quote',
+  'escape',
+  'comment',
+  'nullValues',
   'trim',
   'decimal',
   'dateOrder',
+  'timeZone',
+  'disambiguation',
   'maxColumns',
 ];

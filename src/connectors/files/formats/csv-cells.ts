@@ -1,13 +1,17 @@
 // Gives a cell the type that its column was declared with. A value with two readings is never guessed at.
 import { preview } from '../../../core/preview.js';
+import type { TimeZone } from '../../../core/time-zone.js';
 import type { ColumnType, CsvFileOptions } from '../csv-options.js';
-import { datesIn } from './dates.js';
+import { datesIn, instantsOf } from './dates.js';
 import { Malformed } from '../../bad-input.js';
 
-/** It returns a `Malformed` for a cell that it cannot read. */
-export type CellReader = (cell: string) => unknown;
+/** It returns a `Malformed` for a cell that it cannot read. `isNull` says that it is one of `nullValues`, unquoted. */
+export type CellReader = (cell: string, isNull?: boolean) => unknown;
 
-type Spelling = Pick<CsvFileOptions, 'decimal' | 'dateOrder'>;
+interface Spelling extends Pick<CsvFileOptions, 'decimal' | 'dateOrder' | 'disambiguation'> {
+  readonly zone?: TimeZone;
+  readonly nullValues?: ReadonlySet<string>;
+}
 
 interface Kind {
   readonly noun: string;
@@ -18,6 +22,7 @@ interface Kind {
 }
 
 const BY_DECIMAL = "Set decimal: '.' or decimal: ',' to say which is the decimal mark";
+const BY_DISAMBIGUATION = "Set disambiguation: 'earlier' or disambiguation: 'later' to say which is meant";
 const BOOLEANS = new Map([
   ...['true', 'yes', 'y', 't', '1'].map((word) => [word, true] as const),
   ...['false', 'no', 'n', 'f', '0'].map((word) => [word, false] as const),
@@ -53,28 +58,51 @@ const KINDS: Record<string, Kind> = {
 export const CELL_TYPES = Object.keys(KINDS).flatMap((type) => [type, `${type}?`]);
 
 export function cellReader(column: string, type: ColumnType, spelling: Spelling): CellReader {
-  if (type === 'string') return (cell) => cell;
-  if (type === 'string?') return (cell) => cell || null;
-  const { noun, readings, settledBy } = KINDS[type.replace('?', '')];
   const where = `in the column ${preview(column)}`;
-  return (cell) => {
+  const missing = (found: string): Malformed =>
+    new Malformed(`has ${found} ${where}`, `Declare it as '${type}?' to get null`);
+  // A word such as NA may be text in one column and null in another, but \N is never text.
+  if (type === 'string') return (cell, isNull) => (isNull && cell === '\\N' ? missing('\\N') : cell);
+  if (type === 'string?') return (cell, isNull) => (isNull ? null : cell || null);
+  const { noun, readings, settledBy } = KINDS[type.replace('?', '')];
+  return (cell, isNull) => {
     const text = cell.trim();
-    if (text === '')
-      return type.endsWith('?')
-        ? null
-        : new Malformed(`has nothing ${where}`, `Declare it as '${type}?' to get null`);
+    // Quotes around a null do not make it a number or a date.
+    if (text === '' || isNull || spelling.nullValues?.has(text))
+      return type.endsWith('?') ? null : missing(text === '' ? 'nothing' : preview(cell));
     const values = readings(text, spelling);
     if (values.length === 0) return new Malformed(`has ${preview(cell)} ${where}, which is not ${noun}`);
     if (values.length > 1) {
       const either = values.map((value) => preview(value).replace('T00:00:00.000Z', '')).join(' or ');
       return new Malformed(`has ${preview(cell)} ${where}, which may be ${either}`, settledBy, null);
     }
+    if (values[0] instanceof Date && spelling.zone)
+      return inZone(text, values[0], spelling.zone, spelling, where);
     if (typeof values[0] === 'number' && losesDigits(values[0], text, spelling)) {
       const problem = `has ${preview(cell)} ${where}, whose digits a number cannot hold`;
       return new Malformed(problem, "Declare it as 'bigint' or 'string'");
     }
     return values[0];
   };
+}
+
+function inZone(
+  text: string,
+  date: Date,
+  zone: TimeZone,
+  { disambiguation }: Spelling,
+  where: string,
+): Date | Malformed {
+  const instants = instantsOf(text, date, zone, disambiguation);
+  if (instants.length === 1) return new Date(instants[0]);
+  const either = zone
+    .candidatesFor(date.getTime())
+    .map((ms) => new Date(ms).toISOString())
+    .join(' or ');
+  const change = `has ${preview(text)} ${where}, which a clock change in ${zone.name}`;
+  return instants.length === 0
+    ? new Malformed(`${change} skips`, `Check timeZone. ${BY_DISAMBIGUATION}, ${either}`)
+    : new Malformed(`${change} repeats, so it may be ${either}`, BY_DISAMBIGUATION, null);
 }
 
 /** True for a whole number, however it is grouped, that `value` only comes near. */

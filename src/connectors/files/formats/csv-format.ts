@@ -1,61 +1,119 @@
 // The format behind `csvFileStream`. The header is found by the first cut, and carried to every piece.
-import type { FileFormat } from '../file-format.js';
-import type { CsvFileOptions } from '../csv-options.js';
-import type { FileSettings } from '../options.js';
-import { resumeAt } from './text-cut.js';
-import type { CellReader } from './csv-cells.js';
-import { findHeader, type CsvLayout } from './csv-header.js';
-import { fieldsOf, RowSplitter } from './csv-rows.js';
-import { csvSettingsOf, folded, tidied, type CsvSettings } from './csv-settings.js';
+import { preview } from '../../../core/preview.js';
 import { Malformed } from '../../bad-input.js';
+import type { CsvFileOptions } from '../csv-options.js';
+import type { CutRequest, FileFormat, Piece } from '../file-format.js';
+import type { FileView } from '../file-view.js';
+import type { FileSettings } from '../options.js';
+import { ambiguityCheck } from './csv-ambiguity.js';
+import { fieldsOf, isBlank, isBlankRecord } from './csv-fields.js';
+import { findHeader, isOutdated, type CsvLayout } from './csv-header.js';
+import { recordBuilder, type CsvRecord } from './csv-records.js';
+import { RowSplitter } from './csv-rows.js';
+import { csvSettingsOf, dialectOf, type CsvSettings } from './csv-settings.js';
 import { cutSpans } from './spans.js';
-import { fromWholeLine, TextFiles } from './text-files.js';
+import { resumeAt } from './text-cut.js';
+import { fromWholeLine, TextFiles, type TextToCut } from './text-files.js';
 import type { TextPiece } from './text-piece.js';
 
-type Row = Record<string, unknown>;
-
-export function csvFormat(options: CsvFileOptions, fileSettings: FileSettings): FileFormat<Row> {
+export function csvFormat(options: CsvFileOptions, fileSettings: FileSettings): FileFormat<CsvRecord> {
   const settings = csvSettingsOf(options, fileSettings);
   const files = new TextFiles<CsvLayout>(fileSettings);
+
+  /** A batch that failed runs again with the pieces that it had, and must heed the options that its error offered. */
+  async function withCurrentOptions(file: FileView, piece: Piece, warn: CutRequest['warn']): Promise<Piece> {
+    const carry = piece.carry as { readonly layout: CsvLayout };
+    const planned = carry.layout;
+    if (!isOutdated(planned, settings)) return piece;
+    let layout = planned;
+    const budget = { maxRecords: 0, maxBytes: 0, mustProgress: false, partitions: 1 };
+    // Past offset 0, a cut trusts the carry.
+    const request = { ...budget, carry, offset: 1, until: piece.end, finished: true, warn };
+    await files.cut(file, request, async (text) => {
+      layout = (await layoutOf(text, settings, request)) ?? planned;
+      return { pieces: [], offset: 1, more: false };
+    });
+    const { end = piece.start } = layout;
+    const start = piece.start === planned.end ? end : Math.max(piece.start, end);
+    return { ...piece, start: Math.min(start, piece.end), carry: { ...carry, layout } };
+  }
+
   return {
     cut: (file, request) =>
       files.cut(file, request, async (text) => {
-        const header = text.layout
-          ? { layout: text.layout, end: text.textStart }
-          : await findHeader(text, settings, request);
+        const layout = await layoutOf(text, settings, request);
         // A finished file with no rows is done. Should it grow after all, its header is looked for again.
-        if (!header)
+        if (!layout)
           return { pieces: [], offset: request.finished ? file.size : request.offset, more: false };
-        const { layout } = header;
-        const start = await resumeAt(text.view, header.end, await fromWholeLine(text, request));
-        const splitter = new RowSplitter(start, { ...layout, trim: settings.trim }, settings.maxLineBytes);
+        const start = await resumeAt(
+          text.view,
+          layout.end ?? text.textStart,
+          await fromWholeLine(text, request),
+        );
+        const splitter = new RowSplitter(start, dialectOf(layout.delimiter, settings), settings.maxLineBytes);
         return { ...(await cutSpans(text.view, start, splitter, request)), layout };
       }),
-    read: (file, piece, logger, deadLetter) =>
-      files.read(file, piece, { logger, deadLetter }, (text, layout) => rowsOf(text, layout, settings)),
+    async *read(file, planned, logger, deadLetter) {
+      const piece = await withCurrentOptions(file, planned, (message) => logger.warn(message));
+      yield* files.read(file, piece, { logger, deadLetter }, (text, layout) =>
+        recordsOf(text, layout, settings),
+      );
+    },
   };
 }
 
-async function* rowsOf(
-  text: TextPiece,
-  { delimiter, names }: CsvLayout,
+/** The layout that is carried, unless the options that chose it have changed. */
+async function layoutOf(
+  text: TextToCut<CsvLayout>,
   settings: CsvSettings,
-): AsyncGenerator<Row[]> {
-  const dialect = { delimiter, trim: settings.trim };
+  request: CutRequest,
+): Promise<CsvLayout | undefined> {
+  const known = text.layout;
+  if (!known) return findHeader(text, settings, request);
+  const found = isOutdated(known, settings)
+    ? await findHeader(text, settings, { ...request, finished: true })
+    : undefined;
+  if (found && JSON.stringify(found.names) !== JSON.stringify(known.names)) {
+    request.warn(
+      `${text.view.path}: since the options have changed, its header is ${preview(found.names)} ` +
+        `from here on, and not ${preview(known.names)}.`,
+    );
+  }
+  return found ?? { ...known, options: settings.layoutOptions };
+}
+
+async function* recordsOf(
+  text: TextPiece,
+  layout: CsvLayout,
+  settings: CsvSettings,
+): AsyncGenerator<CsvRecord[]> {
+  const { names } = layout;
   const { maxColumns } = settings;
-  const toRow = rowBuilder(names, settings);
-  for await (const spans of text.spans(new RowSplitter(text.start, dialect, settings.maxLineBytes))) {
+  const dialect = dialectOf(layout.delimiter, settings);
+  const toRecord = recordBuilder(layout, dialect, settings);
+  // A batch that version 0.1.0 planned reruns with the same records: no blank ones, and none refused as ambiguous.
+  const isLegacy = text.isFromFirstRelease;
+  const check = isLegacy ? undefined : ambiguityCheck(names.length, dialect, settings, (it) => text.warn(it));
+  const isGap = (row: string, fields: string[]): boolean =>
+    fields.length <= maxColumns &&
+    fields.every(isBlank) &&
+    (isLegacy || fields.length !== names.length || !isBlankRecord(row, dialect, maxColumns));
+
+  const splitter = new RowSplitter(text.start, dialect, settings.maxLineBytes);
+  for await (const spans of text.spans(splitter)) {
     const decoded = spans.map(({ raw }) => (typeof raw === 'string' ? text.decoder.decodeRaw(raw) : raw));
-    const rows: Row[] = [];
+    const records: CsvRecord[] = [];
     fieldsOf(decoded, dialect, maxColumns).forEach((fields, i) => {
-      if (Array.isArray(fields) && fields.length <= maxColumns && fields.every(isBlank)) return;
-      if (Array.isArray(fields) && repeats(names, fields))
+      if (fields instanceof Malformed) return text.faults.add(fields, { ...spans[i], raw: decoded[i] });
+      const row = decoded[i] as string;
+      if (isGap(row, fields)) return;
+      if (repeats(names, fields))
         return text.warn('has rows that repeat its header, as joined files do. They are passed over.');
-      const row = Array.isArray(fields) ? toRow(fields) : fields;
-      if (row instanceof Malformed) text.faults.add(row, { ...spans[i], raw: decoded[i] });
-      else rows.push(row);
+      const record = (splitter.isPlain ? undefined : check?.(row, fields)) ?? toRecord(row, fields);
+      if (record instanceof Malformed) text.faults.add(record, { ...spans[i], raw: row });
+      else records.push(record);
     });
-    if (rows.length > 0) yield rows;
+    if (records.length > 0) yield records;
   }
 }
 
@@ -64,54 +122,4 @@ function repeats(header: readonly string[], fields: readonly string[]): boolean 
   if (header.length < 2 || fields.length !== header.length) return false;
   // Trimming drops a byte-order mark too.
   return header.every((name, i) => fields[i].trim() === name.trim());
-}
-
-function isBlank(field: string): boolean {
-  return field.trim() === '';
-}
-
-function rowBuilder(header: readonly string[], settings: CsvSettings): (fields: string[]) => Row | Malformed {
-  const { maxColumns } = settings;
-  const columns = columnsOf(header, settings);
-  // A spreadsheet may pad every row, the header too, with empty cells.
-  const named = header.findLastIndex((name) => !isBlank(name)) + 1;
-  // On a copy of this, `__proto__` is a property like any other.
-  const blank = Object.fromEntries(columns.slice(0, named).map(({ name }) => [name, undefined]));
-  return (fields) => {
-    const count = fields.length;
-    if (
-      count < named ||
-      count > maxColumns ||
-      (count > header.length && !fields.slice(header.length).every(isBlank))
-    ) {
-      const found =
-        count > maxColumns ? `over ${maxColumns} fields` : `${count} field${count > 1 ? 's' : ''}`;
-      const remedy = count > named ? 'Put quotes around any value that holds the delimiter' : undefined;
-      return new Malformed(`has ${found}, where the header has ${named}`, remedy);
-    }
-    const row: Row = { ...blank };
-    for (let i = 0; i < columns.length && i < count; i++) {
-      const { name, read } = columns[i];
-      const value = read ? read(fields[i]) : fields[i];
-      if (value instanceof Malformed) return value;
-      if (i < named || value !== '') row[name] = value;
-    }
-    return row;
-  };
-}
-
-/** An empty name becomes `column3`, and a repeated one `name_2`, unless the header has those already. */
-function columnsOf(header: readonly string[], settings: CsvSettings): { name: string; read?: CellReader }[] {
-  const spell = settings.keepCase ? tidied : folded;
-  const inHeader = new Set(header.map(folded));
-  const taken = new Set<string>();
-  return header.map((given, i) => {
-    const base = spell(given) || `column${i + 1}`;
-    const isFree = (name: string): boolean =>
-      !taken.has(folded(name)) && (name === spell(given) || !inHeader.has(folded(name)));
-    let name = base;
-    for (let repeat = 2; !isFree(name); repeat++) name = `${base}_${repeat}`;
-    taken.add(folded(name));
-    return settings.columns.get(folded(name)) ?? { name };
-  });
 }

@@ -1,23 +1,14 @@
-// Finds where CSV rows end, and parses them into fields. It holds one unfinished row, up to a limit.
+// Finds where CSV rows end. It holds one unfinished row, up to a limit.
 // A quote opens a field only at its start. A row whose quote is never properly closed ends with its first
 // line, so that it does not take the rows below with it.
-import { createRequire } from 'node:module';
 import { Malformed } from '../../bad-input.js';
+import { closingQuote, pastEscape, type Dialect } from './csv-fields.js';
 import { tooLong } from './faults.js';
 import type { Span, Splitter } from './spans.js';
 
-const load = createRequire(import.meta.url);
-const csvParse = () => load('csv-parse/sync') as typeof import('csv-parse/sync');
-
 const LINE_END = /[\r\n]/g;
-const LINE_END_OR_QUOTE = /[\r\n"]/g;
 const UNFINISHED = -1;
 const UNCLOSED = -2;
-
-export interface Dialect {
-  readonly delimiter: string;
-  readonly trim: boolean;
-}
 
 function find(pattern: RegExp, text: string, from: number): number {
   pattern.lastIndex = from;
@@ -25,18 +16,25 @@ function find(pattern: RegExp, text: string, from: number): number {
 }
 
 export class RowSplitter implements Splitter {
+  /** None of the rows that were given last has a quote, a backslash or a #, so none needs a closer look. */
+  isPlain = true;
   #held = '';
   /** A long row is searched again only when it has doubled. */
   #searchAt = 0;
   /** The start of an overlong line that is being passed over. */
   #droppedFrom: number | undefined;
+  /** Finds a line end, a quote or an escape. */
+  readonly #special: RegExp;
 
   constructor(
     /** Where `#held` starts in the file. */
     private offset: number,
     private readonly dialect: Dialect,
     private readonly maxRowBytes: number,
-  ) {}
+  ) {
+    const marks = [dialect.quote, dialect.escape].map((mark) => (mark === undefined ? '' : `\\${mark}`));
+    this.#special = new RegExp(`[\\r\\n${marks.join('')}]`, 'g');
+  }
 
   push(chunk: Buffer): Span[] {
     this.#held += chunk.toString('latin1');
@@ -45,15 +43,18 @@ export class RowSplitter implements Splitter {
 
   end(isFinished: boolean): Span[] {
     const { offset, maxRowBytes } = this;
+    const { comment, quote } = this.dialect;
     const text = this.#held;
+    this.isPlain = ![quote, '\\', '#'].some((mark) => mark !== undefined && text.includes(mark));
     const spans: Span[] = [];
     let at = 0;
     while (at < text.length || (isFinished && this.#droppedFrom !== undefined)) {
       const start = this.#droppedFrom ?? offset + at;
-      let end = this.#droppedFrom === undefined ? this.#rowEnd(text, at, isFinished) : UNCLOSED;
+      const isComment = comment !== undefined && text.startsWith(comment, at);
+      let end = this.#droppedFrom === undefined ? this.#rowEnd(text, at, isComment, isFinished) : UNCLOSED;
       if (end === UNFINISHED && text.length - at <= maxRowBytes) break;
       let raw: Span['raw'];
-      if (end >= 0 && end - at <= maxRowBytes) raw = text.slice(at, end);
+      if (end >= 0 && end - at <= maxRowBytes) raw = isComment ? '' : text.slice(at, end);
       else {
         end = find(LINE_END, text, at);
         if (end < 0 && !isFinished) {
@@ -75,25 +76,37 @@ export class RowSplitter implements Splitter {
   }
 
   #unclosed(): Malformed {
+    const escapes = this.dialect.escape === undefined ? "escape: '\\\\' if backslashes are escapes, or " : '';
     return new Malformed(
-      `opens a quote that no quote closes at the end of a field, within ${this.maxRowBytes} bytes`,
-      'Close it, and double any quote within the field',
+      `opens a quote that no quote closes at the end of a field, within ${this.maxRowBytes} bytes, ` +
+        'and quote: false is not set',
+      `Close it and double any quote within the field, or set ${escapes}quote: false if quotes are ordinary characters`,
     );
   }
 
   /** The index of the row's line end. */
-  #rowEnd(text: string, start: number, isFinished: boolean): number {
-    const { delimiter } = this.dialect;
-    for (let at = start; ;) {
-      const found = find(LINE_END_OR_QUOTE, text, at);
+  #rowEnd(text: string, start: number, isComment: boolean, isFinished: boolean): number {
+    const { delimiter, quote, escape } = this.dialect;
+    const special = isComment ? LINE_END : this.#special;
+    for (let at = start, escapedUpTo = start; ;) {
+      const found = find(special, text, at);
       if (found < 0) return isFinished ? text.length : UNFINISHED;
-      if (text[found] !== '"') return found;
       at = found + 1;
+      if (text[found] === escape) {
+        at = escapedUpTo = pastEscape(text, found);
+        continue;
+      }
+      if (text[found] === '\r' && escape !== undefined && !isComment) {
+        // Of a CRLF within a value, MySQL escapes only the LF.
+        const next = text.slice(at, at + 2);
+        if (next === `${escape}\n`) continue;
+        if (!isFinished && (next === '' || next === escape)) return UNFINISHED;
+      }
+      if (text[found] !== quote) return found;
       const before = this.#pastSpaces(text, found - 1, -1);
-      if (before >= start && text[before] !== delimiter) continue;
+      if (before >= start && (text[before] !== delimiter || before < escapedUpTo)) continue;
 
-      let close = text.indexOf('"', at);
-      while (close >= 0 && text[close + 1] === '"') close = text.indexOf('"', close + 2);
+      const close = closingQuote(text, found, this.dialect);
       if (close < 0) return isFinished ? UNCLOSED : UNFINISHED;
       at = this.#pastSpaces(text, close + 1, 1);
       const endsField =
@@ -107,51 +120,5 @@ export class RowSplitter implements Splitter {
     const { trim, delimiter } = this.dialect;
     while (trim && (text[at] === ' ' || text[at] === '\t') && text[at] !== delimiter) at += step;
     return at;
-  }
-}
-
-/** The fields of each row. Only rows with a quote need the parser, which is several times slower than a split. */
-export function fieldsOf(
-  rows: readonly (string | Malformed)[],
-  dialect: Dialect,
-  maxColumns: number,
-): (string[] | Malformed)[] {
-  const quoted = rows.filter((row): row is string => typeof row === 'string' && row.includes('"'));
-  const together = quoted.length > 0 ? parsed(quoted.join('\n'), dialect, dialect.trim) : [];
-  let next = 0;
-  return rows.map((row) => {
-    if (typeof row !== 'string') return row;
-    if (row.includes('"'))
-      return together.length === quoted.length ? together[next++] : parsedAlone(row, dialect);
-    const fields = row.split(dialect.delimiter, maxColumns + 1);
-    if (dialect.trim) for (let i = 0; i < fields.length; i++) fields[i] = fields[i].trim();
-    return fields;
-  });
-}
-
-function parsedAlone(row: string, dialect: Dialect): string[] | Malformed {
-  // While it trims their ends, the parser refuses values such as: "Big" apples
-  for (const trimsEnds of [dialect.trim, false]) {
-    const rows = parsed(row, dialect, trimsEnds);
-    if (rows.length === 1) return rows[0];
-  }
-  return new Malformed('has quotes that do not pair up', 'Double any quote within a quoted field');
-}
-
-/** No rows, if the text is malformed. */
-function parsed(text: string, { delimiter, trim }: Dialect, rtrim: boolean): string[][] {
-  const { parse, CsvError } = csvParse();
-  try {
-    return parse(text, {
-      delimiter,
-      record_delimiter: '\n',
-      ltrim: trim,
-      rtrim,
-      relax_quotes: true,
-      relax_column_count: true,
-    });
-  } catch (error) {
-    if (error instanceof CsvError) return [];
-    throw error;
   }
 }

@@ -1,4 +1,5 @@
 // Reads the usual spellings of a date and time. `Date.parse` will not do: it guesses, and uses the local zone.
+import type { TimeZone } from '../../../core/time-zone.js';
 import type { CsvFileOptions } from '../csv-options.js';
 
 const MONTHS = 'january february march april may june july august september october november december'.split(
@@ -8,7 +9,7 @@ const MAX_LENGTH = 80;
 
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /;
 const TIME =
-  /(?:t|,? )(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:([-+])(\d\d)(?::?([0-5]\d))?)?$/;
+  /(?:t|,? )(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|gmt)?(?:([-+])(\d\d)(?::?([0-5]\d))?)?$/;
 const YEAR_FIRST = /^(\d{4})(?:[-/年]|\. ?)(\d\d?)(?:[-/月]|\. ?)(\d\d?)[日.]?$/;
 const COMPACT = /^(\d{4})(\d\d)(\d\d)$/;
 const YEAR_LAST = /^(\d\d?)([-/]|\. ?)(\d\d?)\2(\d{4})$/;
@@ -20,7 +21,7 @@ type Day = readonly [year: number, month: number, day: number];
 /** Every moment that the text may mean: none, one or two. Without an offset, it is in UTC. */
 export function datesIn(cell: string, order: CsvFileOptions['dateOrder']): Date[] {
   if (cell.length > MAX_LENGTH) return [];
-  const text = cell.toLowerCase().replace(/\s+/g, ' ').replace(WEEKDAY, '');
+  const text = normalized(cell);
   const time = TIME.exec(text);
   const timeMs = time ? sinceMidnightMs(time) : 0;
   if (timeMs === undefined) return [];
@@ -30,6 +31,30 @@ export function datesIn(cell: string, order: CsvFileOptions['dateOrder']): Date[
     const exists = midnight.getUTCMonth() === month - 1 && midnight.getUTCDate() === day;
     return exists ? [new Date(midnight.getTime() + timeMs)] : [];
   });
+}
+
+/** What the `date` that `cell` gave means in a zone: nothing if a clock change skips it, two instants if one repeats it. */
+export function instantsOf(
+  cell: string,
+  date: Date,
+  zone: TimeZone,
+  disambiguation: CsvFileOptions['disambiguation'],
+): number[] {
+  const ms = date.getTime();
+  const time = TIME.exec(normalized(cell));
+  const [utc, sign] = time?.slice(6) ?? [];
+  if (utc || sign) return [ms];
+  const instants = zone.instantsAt(ms);
+  if (instants.length === 1) return instants;
+  const [earlier, later = earlier] = zone.candidatesFor(ms);
+  // A day starts at its first instant, even where the clocks change at midnight.
+  if (!time) return [instants.length === 0 ? later : earlier];
+  if (!disambiguation) return instants;
+  return [disambiguation === 'earlier' ? earlier : later];
+}
+
+function normalized(cell: string): string {
+  return cell.toLowerCase().replace(/\s+/g, ' ').replace(WEEKDAY, '');
 }
 
 function daysIn(text: string, order: CsvFileOptions['dateOrder']): Day[] {
@@ -49,7 +74,8 @@ function daysIn(text: string, order: CsvFileOptions['dateOrder']): Day[] {
 }
 
 function sinceMidnightMs(time: RegExpExecArray): number | undefined {
-  const [, hour, minute, second = '0', fraction = '', half, sign, zoneHours = '0', zoneMinutes = '0'] = time;
+  const [, hour, minute, second = '0', fraction = '', half, , sign, zoneHours = '0', zoneMinutes = '0'] =
+    time;
   if (+hour > (half ? 12 : 23) || +minute > 59 || +second > 59 || +zoneHours > 23) return undefined;
   const hours = half ? (+hour % 12) + (half === 'pm' ? 12 : 0) : +hour;
   const aheadMinutes = (sign === '-' ? -1 : 1) * (+zoneHours * 60 + +zoneMinutes);

@@ -23,13 +23,24 @@ function csvParts(options: CsvSaveOptions): PartFormat<string> {
   const { header, delimiter = ',', escapeFormulas = true } = options;
   const givenColumns = options.columns && [...options.columns];
 
-  const cellOf = (value: unknown): string => {
-    let text = textOf(value);
-    if (escapeFormulas && FORMULA.test(text) && !SIGNED_NUMBER.test(text)) text = `'${text}`;
-    return NEEDS_QUOTES.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
+  const escaped = (value: unknown): string => {
+    const text = textOf(value);
+    return escapeFormulas && FORMULA.test(text) && !SIGNED_NUMBER.test(text) ? `'${text}` : text;
   };
-  // Readers pass over a blank line.
-  const rowOf = (values: readonly unknown[]): string => Array.from(values, cellOf).join(delimiter) || '""';
+  const cellOf = (text: string): string =>
+    NEEDS_QUOTES.test(text) || text.includes(delimiter) ? quoted(text) : text;
+  const hasDelimiterBelow = (text: string): boolean => {
+    const lineEnd = text.search(/[\r\n]/);
+    return lineEnd >= 0 && text.includes(delimiter, lineEnd);
+  };
+  const rowOf = (values: readonly unknown[]): string => {
+    const texts = Array.from(values, escaped);
+    const row = texts.map(cellOf).join(delimiter);
+    // Readers pass over a row of nothing but delimiters.
+    if (texts.every((text) => text === '')) return `""${row}`;
+    // A cell's lines could pass for rows between two stray quotes, unless every cell is quoted.
+    return texts.some(hasDelimiterBelow) ? texts.map(quoted).join(delimiter) : row;
+  };
 
   return {
     encode(records) {
@@ -53,6 +64,10 @@ function csvParts(options: CsvSaveOptions): PartFormat<string> {
     },
     emptyPart: (heading) => [heading],
   };
+}
+
+function quoted(text: string): string {
+  return `"${text.replaceAll('"', '""')}"`;
 }
 
 /** Every property that any record has, so that none is dropped. `undefined` if no record is an object. */

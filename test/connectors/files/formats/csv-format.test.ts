@@ -1,12 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { csvFormat } from '../../../../src/connectors/files/formats/csv-format.js';
-import { settingsOf, type CsvFileOptions } from '../../../../src/connectors/files/options.js';
+import type { CsvFileOptions } from '../../../../src/connectors/files/csv-options.js';
 import { SetupError, SourceError } from '../../../../src/core/errors.js';
-import { FormatDriver } from './format-driver.js';
-
-const csv = (content: string | Buffer, options: CsvFileOptions = {}) =>
-  new FormatDriver(csvFormat(options, settingsOf(options)), content);
+import { csv } from './csv-driver.js';
 
 const PEOPLE = [
   { name: 'Zoë', city: 'Köln', age: '31' },
@@ -24,6 +20,10 @@ test.each<[string, string | Buffer]>([
   ["Excel's sep= line", 'sep=^\nname^city^age\nZoë^Köln^31\nAl^Rome^4\n'],
   ['stray spaces and capitals', ' Name , CITY,Age \nZoë, Köln, 31\nAl ,Rome,4\n'],
   ['empty last columns', 'name,city,age,,\nZoë,Köln,31,,\nAl,Rome,4,,,\n'],
+  ['NULs after its end', `name,city,age\nZoë,Köln,31\nAl,Rome,4\n${'\0'.repeat(70_000)}`],
+  ['NULs after its last row', 'name,city,age\nZoë,Köln,31\nAl,Rome,4\0\0\0\0'],
+  ['NULs between its rows', `name,city,age\nZoë,Köln,31\n${'\0'.repeat(600)}Al,Rome,4\n`],
+  ['NULs after its header', `name,city,age\n${'\0'.repeat(600)}\nZoë,Köln,31\nAl,Rome,4\n`],
   ['Windows-1252', Buffer.from('name,city,age\nZoë,Köln,31\nAl,Rome,4\n', 'latin1')],
 ])('a file with %s gives the same rows', async (_, content) => {
   expect(await csv(content).all()).toStrictEqual(PEOPLE);
@@ -197,7 +197,7 @@ test('a header that comes again, as in joined files, is not a row', async () => 
 
 test.each([
   ['1,2\n', 'looks like data'],
-  ['name\nSmith, Al\n', 'passed over as a title'],
+  ['Report\nname,city\n', 'passed over as a title'],
   ['Who,,Where\nname,age,city\nAl,4,Rome\n', 'has gaps'],
 ])('the doubtful header of %j gets a warning', async (text, warning) => {
   const file = csv(text);

@@ -5,12 +5,13 @@ import { expect, test } from 'vitest';
 import { csvFileSink } from '../../../../src/connectors/files/outputs/csv-file-sink.js';
 import type { CsvSaveOptions } from '../../../../src/connectors/files/outputs/save-options.js';
 import { saveBatch } from '../binary/binary-files.js';
+import { csv } from '../formats/csv-driver.js';
 import { scratchFolder } from '../scratch-folder.js';
 
 async function saved(parts: unknown[][], options?: CsvSaveOptions): Promise<string[]> {
   const at = scratchFolder();
   await saveBatch(csvFileSink(at('out'), 'csv', options), parts);
-  return parts.map((_, i) => readFileSync(at(`out-1000.csv/part-0000${i}`), 'utf8'));
+  return parts.map((_, i) => readFileSync(at(`out-1000.csv/part-${String(i).padStart(5, '0')}`), 'utf8'));
 }
 
 test('objects get a header of every property, which a part with no rows has too', async () => {
@@ -55,6 +56,34 @@ test.each([',', ';', '\t', ' '])(
     expect(parse(text, { delimiter })).toEqual(rows);
   },
 );
+
+test.each([',', ';', '\t', '|'])(
+  'csvFileStream reads back every row, with the delimiter %j',
+  async (delimiter) => {
+    const text = fc.string({ unit: fc.constantFrom(...'x1#",;| \t\r\n\\é'), maxLength: 6 });
+    const cell = fc.oneof(fc.constantFrom('', null, ' ', `x${delimiter}1\n2${delimiter}x`), text);
+    for (const names of [['a'], ['a', 'b'], ['a', 'b', 'c']]) {
+      const row = fc.record(Object.fromEntries(names.map((name) => [name, cell])));
+      const parts = fc.sample(fc.array(row, { minLength: 1, maxLength: 5 }), { seed: 15, numRuns: 40 });
+      const lines = await saved([parts.flat()], { delimiter, escapeFormulas: false });
+      const asText = (rows: Record<string, string | null>[]) =>
+        rows.map((it) => names.map((name) => it[name] ?? ''));
+      expect((await csv(lines[0]).all()).map(Object.values)).toEqual(asText(parts.flat()));
+      // In a short file, a few odd rows have more say in the guess at its header.
+      for (const [i, part] of (await saved(parts, { delimiter, escapeFormulas: false })).entries())
+        expect((await csv(part).all()).map(Object.values), part).toEqual(asText(parts[i]));
+    }
+  },
+);
+
+test('rows of nothing but nulls are read back, with a header or without', async () => {
+  const rows = [{ a: null }, { a: null }];
+  const columns = { a: 'number?' } as const;
+  expect(await csv((await saved([rows]))[0], { columns }).all()).toEqual(rows);
+  expect(await csv((await saved([rows], { header: false }))[0], { columns, header: ['a'] }).all()).toEqual(
+    rows,
+  );
+});
 
 test.each([
   [[['a', 1, 2]], { columns: ['k', 'v'] }, "[ 'a', 1, 2 ]: the columns number 2, and its cells 3"],

@@ -29,6 +29,7 @@ export type {
   FileOptions,
   JsonFileOptions,
   TextFileOptions,
+  TextFormatOptions,
   WatchOptions,
 } from './connectors/files/options.js';
 export type { BuiltInFormat, CustomFormat } from './connectors/files/public-format.js';

@@ -64,9 +64,12 @@ export abstract class Sources {
     }));
   }
 
-  /** Every line of a file, a folder or a glob, exactly once, old or new. It follows files that grow. */
+  /**
+   * Every line of a file, a folder or a glob, exactly once, old or new. It follows files that grow. With
+   * `multiline`, a record may have several lines.
+   */
   textFileStream(pathOrGlob: string, options: SourceOptions & TextFileOptions = {}): DStream<string> {
-    return this.declare('textFileStream', options, [...WATCH_OPTIONS, ...TEXT_OPTIONS], () => ({
+    return this.declare('textFileStream', options, [...WATCH_OPTIONS, ...TEXT_OPTIONS, 'multiline'], () => ({
       source: textFileSource(pathOrGlob, options),
       origin: pathOrGlob,
     }));
@@ -90,8 +93,8 @@ export abstract class Sources {
   }
 
   /**
-   * Every value of JSON Lines files, or every element of files that hold one array, exactly once. An integer
-   * that a number cannot hold is a bigint. Nothing checks that the values are of type `T`.
+   * Every value of files of JSON Lines or concatenated JSON, or every element of files that hold one array, exactly
+   * once. An integer that a number cannot hold is a bigint. Nothing checks that the values are of type `T`.
    */
   jsonFileStream<T = unknown>(pathOrGlob: string, options: SourceOptions & JsonFileOptions = {}): DStream<T> {
     return this.declareFiles('jsonFileStream', pathOrGlob, options, [...TEXT_OPTIONS, 'layout'], (settings) =>

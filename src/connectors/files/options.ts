@@ -1,4 +1,5 @@
 // The package exports these types, so no declaration here may need Node's types, even through an import.
+import { types } from 'node:util';
 import { parseDuration, type Duration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { oneOf } from '../../core/option-checks.js';
@@ -25,9 +26,9 @@ export interface FileOptions extends WatchOptions {
   readonly onMalformed?: 'fail' | 'skip';
 }
 
-/** What `textFileStream` takes. */
-export interface TextFileOptions extends WatchOptions {
-  /** The longest line, CSV row or JSON value, without its line end. Default: 16 MiB. */
+/** What the sources of text, CSV and JSON share. */
+export interface TextFormatOptions extends WatchOptions {
+  /** The longest line, multiline record, CSV row or JSON value, without its line end. Default: 16 MiB. */
   readonly maxLineBytes?: number;
   /** Whether a longer one fails the job, or is dropped with a warning. Default: a dead letter, or else fail. */
   readonly onLongLine?: 'fail' | 'skip';
@@ -35,20 +36,32 @@ export interface TextFileOptions extends WatchOptions {
   readonly encoding?: string;
 }
 
+/** What `textFileStream` takes. */
+export interface TextFileOptions extends TextFormatOptions {
+  /**
+   * Joins each line that `start` does not match to the one above it, with `'\n'`, as for a stack trace. A file's last
+   * record waits for `quietPeriod`.
+   *
+   * @example
+   * ssc.textFileStream('logs', { multiline: { start: /^\d{4}-/ } });
+   */
+  readonly multiline?: { readonly start: RegExp };
+}
+
 /** What `jsonFileStream` takes. */
-export interface JsonFileOptions extends TextFileOptions, FileOptions {
-  /** Whether a file has a value on each line, or is one array. Default: told from how it starts. */
-  readonly layout?: 'lines' | 'array';
+export interface JsonFileOptions extends TextFormatOptions, FileOptions {
+  /** Whether a file has values on lines, is one array, or has values that span lines. Default: told from how it starts. */
+  readonly layout?: 'lines' | 'array' | 'values';
 }
 
 /** These have no default of their own. */
 type LeftOpen = 'encoding' | 'onMalformed' | 'onLongLine';
 
-export type FileSettings = Required<Omit<TextFileOptions & FileOptions, 'quietPeriod' | LeftOpen>> &
-  Pick<TextFileOptions & FileOptions, LeftOpen> & { readonly quietMs: number };
+export type FileSettings = Required<Omit<TextFormatOptions & FileOptions, 'quietPeriod' | LeftOpen>> &
+  Pick<TextFormatOptions & FileOptions, LeftOpen> & { readonly quietMs: number };
 
 /** The options, checked, with their defaults. */
-export function settingsOf(options: TextFileOptions & FileOptions): FileSettings {
+export function settingsOf(options: TextFormatOptions & FileOptions): FileSettings {
   if (typeof options !== 'object' || options === null) {
     throw new SetupError(
       `the options are ${preview(options)}. Use an object, such as { newFilesOnly: true }.`,
@@ -68,4 +81,18 @@ export function settingsOf(options: TextFileOptions & FileOptions): FileSettings
     maxFilesPerBatch,
     quietMs: parseDuration(options.quietPeriod ?? '5s', 'quietPeriod'),
   };
+}
+
+/** The pattern of the `multiline` option, checked. */
+export function recordStartOf(multiline: NonNullable<TextFileOptions['multiline']>): RegExp {
+  const example = 'such as { start: /^\\d{4}-/ }';
+  if (typeof multiline !== 'object' || multiline === null || types.isRegExp(multiline))
+    throw new SetupError(`multiline is ${preview(multiline)}. Use an object, ${example}.`);
+  const unknown = Object.keys(multiline).find((name) => name !== 'start');
+  if (unknown !== undefined)
+    throw new SetupError(`multiline has no option ${preview(unknown)}. It takes only start, ${example}.`);
+  if (types.isRegExp(multiline.start)) return multiline.start;
+  throw new SetupError(
+    `multiline.start is ${preview(multiline.start)}. Use a RegExp that matches a record's first line, ${example}.`,
+  );
 }

@@ -1,8 +1,9 @@
 import type { Source } from '../../core/source.js';
 import type { FileFormat } from './file-format.js';
+import { multilineFormat } from './formats/multiline.js';
 import { fromWholeLine, TextFiles } from './formats/text-files.js';
 import { fileSource } from './locations.js';
-import { settingsOf, type FileSettings, type TextFileOptions } from './options.js';
+import { recordStartOf, settingsOf, type FileSettings, type TextFileOptions } from './options.js';
 import type { FileRange, StoredPosition } from './local/positions.js';
 import { cutText } from './formats/text-cut.js';
 
@@ -15,7 +16,10 @@ export function textFileSource(
   options: TextFileOptions = {},
 ): Source<string, StoredPosition, FileRange> {
   const settings = settingsOf(options);
-  return fileSource(pathOrGlob, textFormat(settings), settings) as Source<string, StoredPosition, FileRange>;
+  const { multiline } = options;
+  const format =
+    multiline === undefined ? textFormat(settings) : multilineFormat(recordStartOf(multiline), settings);
+  return fileSource(pathOrGlob, format, settings) as Source<string, StoredPosition, FileRange>;
 }
 
 export function textFormat(settings: FileSettings): FileFormat<string> {

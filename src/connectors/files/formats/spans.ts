@@ -10,7 +10,7 @@ export interface Span {
   readonly start: number;
   /** Where the search for the next record starts. */
   readonly end: number;
-  /** The record, with a character for each byte. It is empty if there is only a gap between records. */
+  /** The record, with a character for each byte unless its splitter decodes. It is empty if there is only a gap between records. */
   readonly raw: string | Malformed;
 }
 
@@ -40,6 +40,13 @@ export function pastHoles(splitter: Splitter, start: number, onHole?: () => void
   };
 }
 
+export interface SpanHooks {
+  /** Until the first record is taken, a span for which this is true is left out of the pieces. */
+  readonly skips?: (span: Span) => boolean;
+  /** The cut has moved past `span`. */
+  readonly onPassed?: (span: Span) => void;
+}
+
 interface Mark {
   readonly end: number;
   /** Counted from the start of the cut. */
@@ -52,6 +59,7 @@ export async function cutSpans(
   start: number,
   splitter: Splitter,
   request: CutRequest,
+  { skips, onPassed }: SpanHooks = {},
 ): Promise<Cut> {
   const { until, finished, maxRecords, maxBytes, mustProgress } = request;
   const spans = pastHoles(splitter, start);
@@ -69,7 +77,8 @@ export async function cutSpans(
     isLast = at >= file.size;
     for (const span of isLast ? spans.end(finished) : spans.push(await file.bytes(at, at + WINDOW_BYTES))) {
       if (span.start >= until) return cut(false);
-      if (span.raw !== '') {
+      if (records === 0 && skips?.(span)) start = span.end;
+      else if (span.raw !== '') {
         const fits = span.end - start <= maxBytes || (mustProgress && records === 0);
         if (records >= maxRecords || !fits) return cut(true);
         if (records > 0 && end - (marks.at(-1)?.end ?? start) >= MIN_PIECE_BYTES)
@@ -77,6 +86,7 @@ export async function cutSpans(
         records++;
       }
       end = span.end;
+      onPassed?.(span);
     }
     // Only a hole can be left.
     if (isLast && finished) end = Math.max(end, file.size);

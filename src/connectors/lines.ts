@@ -7,6 +7,9 @@ import { preview } from '../core/preview.js';
 export const LF = 0x0a;
 export const CR = 0x0d;
 
+/** Stands for a line that was dropped. It is blank, and no real line equals it. */
+export const DROPPED_LINE = '\n';
+
 const DEFAULT_MAX_LINE_BYTES = 16 * 1024 * 1024;
 
 /** The `maxLineBytes` option, checked, or its default. */
@@ -38,7 +41,7 @@ export interface LineRules {
   onInvalidText(found: string): void;
   /** Decodes whole lines, where they may be in another encoding than UTF-8. */
   readonly decode?: (bytes: Buffer) => string;
-  /** A dropped line leaves an empty one, so that those after it keep their numbers. */
+  /** A dropped line leaves `DROPPED_LINE`, so that those after it keep their numbers. */
   readonly keepsPlace?: boolean;
 }
 
@@ -82,7 +85,8 @@ export class LineCutter {
     if (from < to && (this.#heldBytes > 0 || this.#dropping)) {
       const end = firstLineEnd(piece);
       this.#hold(piece, 0, end);
-      if (!this.#dropping || this.#rules.keepsPlace) completed = this.#release();
+      if (!this.#dropping) completed = this.#release();
+      else if (this.#rules.keepsPlace) completed = DROPPED_LINE;
       this.#dropping = false;
       from = end + (piece[end] === CR && piece[end + 1] === LF ? 2 : 1);
     }

@@ -12,8 +12,8 @@ import type { FileSettings } from '../options.js';
 const MAX_REMEMBERED_FILES = 100;
 const LANDMARK_BYTES = 1024;
 
-export function tooLong(maxLineBytes: number): Malformed {
-  return new Malformed(`is longer than ${maxLineBytes} bytes`, 'Raise maxLineBytes', 'onLongLine');
+export function tooLong(maxLineBytes: number, remedy = 'Raise maxLineBytes'): Malformed {
+  return new Malformed(`is longer than ${maxLineBytes} bytes`, remedy, 'onLongLine');
 }
 
 /** Where a record is: `linesAfter` lines below the one that holds `start`. */

@@ -1,44 +1,38 @@
-// The format behind `jsonFileStream`. JSON Lines is cut as text is. An array is read to find where its elements end.
+// The format behind `jsonFileStream`. JSON Lines is cut as text is. Any other layout is read to find where values end.
 import { oneOf } from '../../../core/option-checks.js';
-import { SourceError } from '../../../core/errors.js';
+import { CR, firstLineEnd, LF } from '../../lines.js';
 import type { CutRequest, FileFormat } from '../file-format.js';
-import { WINDOW_BYTES } from '../file-view.js';
+import { WINDOW_BYTES, type FileView } from '../file-view.js';
 import type { FileSettings, JsonFileOptions } from '../options.js';
-import { cutText } from './text-cut.js';
-import { Malformed } from '../../bad-input.js';
+import { layoutOf, type Layout } from './json-layout.js';
+import { valuesByLine, valuesBySpan } from './json-records.js';
+import { continuesValue, isCloser, isSeparator, SequenceSplitter } from './json-sequence.js';
 import { ValueSplitter } from './json-splitter.js';
-import { parseJson } from '../../json/json-values.js';
-import { cutSpans, lastEndUpTo } from './spans.js';
+import { boundaryAfter, boundaryUpTo } from './line-boundaries.js';
+import { shortened } from './padding.js';
+import { cutSpans, lastEndUpTo, type Splitter } from './spans.js';
+import { cutText, resumeAt } from './text-cut.js';
 import { fromWholeLine, TextFiles, type TextCut, type TextToCut } from './text-files.js';
 import type { TextPiece } from './text-piece.js';
 
-/** Such as `[INFO] starting`, which a program may print before its JSON. */
-const LOG_LINE = /^\[[^\]"{[]*\]\s*\S/;
-
-/** The usual endings of JSON Lines, and the parts that `saveAsJsonFiles` and Spark write. */
-const NAMED_AS_LINES = /\.(jsonl|ndjson)(\.gz)?$|[/\\]part-\d{5}[^/\\]*$/i;
-
-interface Layout {
-  /** `values` are pretty-printed objects, one after another. */
-  readonly kind: 'lines' | 'array' | 'values';
-  /** Where the first value may start. */
-  readonly start: number;
-  /** The offset of an array's `]`. */
-  readonly closedAt?: number;
-}
+/** Enough of a line's end to show its last token. */
+const ENDING_BYTES = 16;
 
 export function jsonFormat({ layout: stated }: JsonFileOptions, settings: FileSettings): FileFormat<unknown> {
-  if (stated !== undefined) oneOf('layout', stated, ['lines', 'array']);
+  if (stated !== undefined) oneOf('layout', stated, ['lines', 'array', 'values']);
+  const { maxLineBytes } = settings;
   const files = new TextFiles<Layout>(settings);
-  const splitterAt = (start: number, { kind, closedAt }: Layout): ValueSplitter =>
-    new ValueSplitter(start, settings.maxLineBytes, kind === 'array', closedAt);
+  // Errors offer this option, so it must also hold for a file that is begun, and for the batch that failed.
+  const overruled = (layout: Layout): Layout =>
+    stated === 'values' && layout.kind !== 'array' ? { ...layout, kind: 'values' } : layout;
+  const splitterAt = (start: number, { kind, closedAt }: Layout, isFromFirstRelease = false): ValueSplitter =>
+    new ValueSplitter(start, maxLineBytes, { isArray: kind === 'array', closedAt, isFromFirstRelease });
 
   async function cut(text: TextToCut<Layout>, request: CutRequest): Promise<TextCut<Layout>> {
     const { view } = text;
-    const layout = text.layout ?? (await layoutOf(text, stated, request.finished));
+    const layout = text.layout ? overruled(text.layout) : await layoutOf(text, stated, request.finished);
     if (!layout) return { pieces: [], offset: request.finished ? view.size : request.offset, more: false };
-    if (layout.kind === 'lines')
-      return { ...(await cutText(view, layout.start, await fromWholeLine(text, request))), layout };
+    if (layout.kind === 'lines' || layout.kind === 'sequence') return cutLines(text, layout, request);
 
     const start = text.isSkipped
       ? await lastEndUpTo(view, layout.start, splitterAt(layout.start, layout), request.offset)
@@ -51,78 +45,66 @@ export function jsonFormat({ layout: stated }: JsonFileOptions, settings: FileSe
     return { ...taken, layout: closedAt === undefined ? layout : { ...layout, closedAt } };
   }
 
+  /** Both ways give the same values, and the one that goes by line ends is much the faster. */
+  async function cutLines(
+    text: TextToCut<Layout>,
+    { kind, start: textStart }: Layout,
+    request: CutRequest,
+  ): Promise<TextCut<Layout>> {
+    const { view } = text;
+    const sequenceAt = (start: number): Splitter => new SequenceSplitter(start, maxLineBytes);
+    let { offset } = await fromWholeLine(text, request);
+    if (offset < request.offset) offset = await lastEndUpTo(view, offset, sequenceAt(offset), request.offset);
+    const isWithinLine = offset > textStart && (await isBetweenValuesOfLine(view, offset));
+    const start = isWithinLine ? offset : await resumeAt(view, textStart, { ...request, offset });
+    // A cut by lines that has to be made again goes back, which a sequential file should do only once.
+    const staysSequence = isWithinLine || (view.isSequential && kind === 'sequence');
+    if (!staysSequence && (await startsShortLine(view, start, maxLineBytes))) {
+      const taken = await cutText(view, textStart, { ...request, offset: start });
+      let splitsValue = false;
+      for (const piece of taken.pieces)
+        if (piece.end < view.size || !request.finished)
+          splitsValue ||= await mayBeWithinValue(view, piece.end, piece.start);
+      if (!splitsValue) return { ...taken, layout: { kind: 'lines', start: textStart } };
+    }
+    const taken = await cutSpans(view, start, sequenceAt(start), request);
+    return { ...taken, layout: { kind: 'sequence', start: textStart } };
+  }
+
+  function read(text: TextPiece, layout: Layout): AsyncGenerator<unknown[]> {
+    if (layout.kind === 'lines') return valuesByLine(text, maxLineBytes);
+    if (layout.kind === 'sequence') return valuesBySpan(text, new SequenceSplitter(text.start, maxLineBytes));
+    return valuesBySpan(text, splitterAt(text.start, layout, text.isFromFirstRelease));
+  }
+
   return {
     cut: (file, request) => files.cut(file, request, (text) => cut(text, request)),
     read: (file, piece, logger, deadLetter) =>
-      files.read(file, piece, { logger, deadLetter }, (text, layout) =>
-        layout.kind === 'lines' ? valuesByLine(text) : valuesBySpan(text, splitterAt(piece.start, layout)),
-      ),
+      files.read(file, piece, { logger, deadLetter }, (text, layout) => read(text, overruled(layout))),
   };
 }
 
-/** `undefined` while the file is too short to tell, or blank. */
-async function layoutOf(
-  { view, textStart }: TextToCut<Layout>,
-  stated: JsonFileOptions['layout'],
-  finished: boolean,
-): Promise<Layout | undefined> {
-  const lines = { kind: 'lines', start: textStart } as const;
-  if (stated === 'lines') return lines;
-  const head = (await view.bytes(textStart, textStart + WINDOW_BYTES)).toString('latin1');
-  const mayGrow = !finished && head.length < WINDOW_BYTES;
-  const first = head.search(/[^ \t\r\n]/);
-  if (first < 0) return head.length < WINDOW_BYTES ? undefined : lines;
-  const array = { kind: 'array', start: textStart + first + 1 } as const;
-  if (stated === 'array') {
-    if (head[first] === '[') return array;
-    throw new SourceError(
-      `${view.path} does not start with [, as layout: 'array' says. Leave that option out.`,
-    );
-  }
-
-  const [line] = head.slice(first).split(/[\r\n]/, 1);
-  const rest = head.slice(first + line.length);
-  if (rest === '' && mayGrow) return undefined;
-  if (line.trim() === '{') return { kind: 'values', start: textStart };
-  if (head[first] !== '[') return lines;
-  const splitter = new ValueSplitter(1, WINDOW_BYTES, true);
-  splitter.push(Buffer.from(line.slice(1), 'latin1'));
-  if (splitter.closedAt === undefined) return array;
-  if (LOG_LINE.test(line)) return lines;
-  // A whole array on the first line is the first of many, unless it stays the only one.
-  if (rest.trim() !== '' || NAMED_AS_LINES.test(view.path)) return lines;
-  return mayGrow ? undefined : array;
+async function isBetweenValuesOfLine(file: FileView, offset: number): Promise<boolean> {
+  const [before, next] = await file.bytes(offset - 1, offset + 1);
+  if (before === LF || before === CR || next === LF || next === CR) return false;
+  return isCloser(before) || isSeparator(before) || isSeparator(next) || before === 0x20 || before === 0x09;
 }
 
-async function* valuesByLine(text: TextPiece): AsyncGenerator<unknown[]> {
-  let linesAbove = 0;
-  for await (const lines of text.lines(true)) {
-    const values: unknown[] = [];
-    for (let i = 0; i < lines.length; i++) {
-      // Files that were joined have a byte-order mark where each began.
-      const line =
-        lines[i].charCodeAt(0) > 0x20 && lines[i].charCodeAt(0) !== 0xfeff ? lines[i] : lines[i].trim();
-      if (line === '') continue;
-      const value = parseJson(line);
-      if (value instanceof Malformed)
-        text.faults.add(value, { start: text.start, linesAfter: linesAbove + i, raw: lines[i] });
-      else values.push(value);
-    }
-    linesAbove += lines.length;
-    if (values.length > 0) yield values;
-  }
+/** True if the line at `start` has its end, and is within the limit. */
+async function startsShortLine(file: FileView, start: number, maxLineBytes: number): Promise<boolean> {
+  // To look further in a sequential file would mean going back.
+  const reach = file.isSequential ? Math.min(maxLineBytes, WINDOW_BYTES - 1) : maxLineBytes;
+  if (reach < WINDOW_BYTES) return firstLineEnd(await file.bytes(start, start + reach + 1)) >= 0;
+  return (await boundaryAfter(shortened(file, Math.min(file.size, start + reach + 1)), start)) !== undefined;
 }
 
-async function* valuesBySpan(text: TextPiece, splitter: ValueSplitter): AsyncGenerator<unknown[]> {
-  for await (const spans of text.spans(splitter)) {
-    const values: unknown[] = [];
-    for (const { raw, start, end } of spans) {
-      if (raw === '') continue;
-      const decoded = typeof raw === 'string' ? text.decoder.decodeRaw(raw) : raw;
-      const value = typeof decoded === 'string' ? parseJson(decoded) : decoded;
-      if (value instanceof Malformed) text.faults.add(value, { start, end, raw: decoded });
-      else values.push(value);
-    }
-    if (values.length > 0) yield values;
-  }
+/** False only if `offset`, which starts a line, is sure not to be within a pretty-printed value. */
+async function mayBeWithinValue(file: FileView, offset: number, floor: number): Promise<boolean> {
+  const [next] = await file.bytes(offset, offset + 1);
+  if (next !== undefined) return continuesValue(next) || next === LF || next === CR;
+  // The file ends here for now, so its last line has to tell.
+  const lineStart = await boundaryUpTo(file, offset - 1, floor);
+  const [first] = await file.bytes(lineStart, lineStart + 1);
+  const ending = (await file.bytes(Math.max(lineStart, offset - ENDING_BYTES), offset)).toString('latin1');
+  return continuesValue(first) || /(^|[{[,:])\s*$/.test(ending);
 }

@@ -64,6 +64,12 @@ interface PieceRules {
   readonly onInvalidText: (found: string) => void;
 }
 
+interface LineOptions {
+  /** Lines keep their numbers: one that is skipped leaves `DROPPED_LINE`, and a hole leaves a NUL, for the format to read. */
+  readonly keepsPlace?: boolean;
+  readonly longLineRemedy?: string;
+}
+
 export class TextPiece {
   constructor(
     private readonly file: FileView,
@@ -86,8 +92,7 @@ export class TextPiece {
     this.rules.warn(problem);
   }
 
-  /** With `keepsPlace`, lines keep their numbers: one that is skipped leaves an empty one, and a hole leaves a NUL. */
-  async *lines(keepsPlace = false): AsyncGenerator<string[]> {
+  async *lines({ keepsPlace = false, longLineRemedy }: LineOptions = {}): AsyncGenerator<string[]> {
     const { maxLineBytes, onInvalidText, isFromFirstRelease } = this.rules;
     const holes = new HoleFilter(this.start, { separates: keepsPlace, onHole: this.#onHole });
     const cutter = new LineCutter({
@@ -96,7 +101,9 @@ export class TextPiece {
       onInvalidText: keepsPlace ? () => {} : onInvalidText,
       decode: (bytes) => this.decoder.decode(bytes),
       onLongLine: (offset) =>
-        this.faults.add(tooLong(maxLineBytes), { start: holes.fileOffset(this.start + offset) }),
+        this.faults.add(tooLong(maxLineBytes, longLineRemedy), {
+          start: holes.fileOffset(this.start + offset),
+        }),
     });
     for await (const chunk of this.#chunks()) {
       const lines = cutter.push(isFromFirstRelease ? chunk : holes.push(chunk));

@@ -116,7 +116,11 @@ export abstract class Dataset<T, F extends Kind> {
     return this.step('flatMapValues', fn);
   }
 
-  /** Calls an async function for each record, `concurrency` (default 16) at a time on each worker. Order is kept. */
+  /**
+   * Calls an async function for each record, `concurrency` (default 16) at a time on each worker. Order is kept.
+   * A batch that reruns calls it again, and a look-up may then give another answer. So a `jetStreamSink` that follows
+   * needs its `id` option, or it takes the changed record for a new one.
+   */
   mapAsync<U extends Inferred>(
     fn: (record: T) => U | PromiseLike<U>,
     options: { readonly concurrency?: number } = {},

@@ -1,88 +1,77 @@
 // Publishes to a JetStream stream. Each message has an id that a rerun gives it again, and no id is stored twice.
-import { createHash } from 'node:crypto';
-import type { StreamInfo } from 'nats';
-import { SetupError, ValueError } from '../../core/errors.js';
+import { SetupError } from '../../core/errors.js';
+import { stderrLogger, type Logger } from '../../core/logger.js';
 import { checkKnown } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
 import type { PartitionInfo, Sink } from '../../core/sink.js';
-import { composerOf, sizeOf, wireHeadersOf, type Outgoing } from './outgoing.js';
+import { Warnings } from '../files/warnings.js';
+import { checkDistinct, prefixOf } from './message-ids.js';
+import { composerOf, wireHeadersOf, type Outgoing } from './outgoing.js';
 import { Published } from './published.js';
 import { Server, SERVER_OPTIONS } from './server.js';
-import { NoStreamError, Stream, type ApiError } from './stream.js';
-import { overlap } from './subjects.js';
+import { checkFit, checkWritable, warningsOf } from './sink-checks.js';
+import { NoStreamError, Stream, STREAM_OPTIONS, type ApiError, type StreamInfo } from './stream.js';
 import type { JetStreamSinkOptions } from './types.js';
 
 /** How much is sent before its acknowledgements are awaited. */
 const IN_FLIGHT = { messages: 512, bytes: 2 * 2 ** 20 };
 
-/** Publishes each record to a JetStream stream, once. Pass it to `sink`. */
+/**
+ * Publishes each record to a JetStream stream, once. Pass it to `sink`. It warns at the start if the stream's
+ * settings allow less, as a work queue's do.
+ */
 export function jetStreamSink<T>(options: JetStreamSinkOptions<T>): Sink<T> {
-  checkKnown(options, [...SERVER_OPTIONS, 'stream', 'subject', 'value', 'headers', 'encode']);
-  const stream = new Stream(new Server(options), options.stream);
+  checkKnown(options, [...SERVER_OPTIONS, ...STREAM_OPTIONS, 'subject', 'value', 'headers', 'id', 'encode']);
+  const stream = new Stream(new Server(options), options);
   const compose = composerOf(options);
   const outputs = new Map<string, Published>();
+  const warnings = new Warnings();
   let hasTried = false;
 
-  return {
-    async write(records, mark) {
-      if (records.length === 0) {
-        if (hasTried) return;
-        hasTried = true;
-        // A wrong password should not wait for the first record, and an outage need not hold up an empty batch.
-        return void (await infoOf(stream).catch((error: unknown) => {
-          if (error instanceof SetupError) throw error;
-        }));
-      }
+  const sink: Sink<T, string[] | undefined> = {
+    async write(records: T[], mark: PartitionInfo, context?: { readonly logger: Logger }) {
+      const warn = (message: string): void => warnings.once(context?.logger ?? stderrLogger, message);
+      // Every thread sees the same settings, so one speaks for all.
+      const check = (): Promise<StreamInfo> => checkedInfoOf(stream, mark.partition === 0 ? warn : () => {});
+      const isFirst = !hasTried;
       hasTried = true;
-      const prefix = prefixOf(mark);
-      const messages = compose(records, `${prefix}${mark.time}.${mark.partition}.`);
-      const info = await infoOf(stream);
-      checkFit(messages, info, (await stream.server.connection()).info?.max_payload ?? Infinity);
-      if (!outputs.has(prefix)) outputs.set(prefix, new Published(stream, prefix));
-      for (const flight of flightsOf(messages)) {
-        const stored = await outputs.get(prefix)!.idsAt(mark.time, info);
-        const sends = flight.filter(({ id }) => !stored.has(id)).map((message) => publish(stream, message));
-        // A retry must not overlap these.
-        await Promise.allSettled(sends);
-        await Promise.all(sends);
+      if (records.length === 0) {
+        // A wrong password should not wait for the first record, and an outage need not hold up an empty batch.
+        if (isFirst) await check().catch(rethrowSetupError);
+        return undefined;
       }
+      const messages = compose(records, mark);
+      const ids = options.id && messages.map(({ id }) => id);
+      if (ids) checkDistinct(ids);
+      const info = await check();
+      checkFit(messages, info.config, (await stream.server.connection()).info?.max_payload ?? Infinity);
+      const prefix = prefixOf(mark);
+      if (!outputs.has(prefix)) outputs.set(prefix, new Published(stream, prefix, warn));
+      const published = outputs.get(prefix)!;
+      for (const flight of flightsOf(await published.begin(messages, mark, info)))
+        await publishAll(stream, await published.missing(flight, info.config), published);
+      return mark.partitions > 1 ? ids : undefined;
     },
-    close: () => stream.server.close(),
+    // Only here do the ids of different partitions meet.
+    commit: (receipts) => checkDistinct(receipts.flatMap((ids) => ids ?? [])),
+    close: () => stream.close(),
   };
+  // The receipts are the sink's own affair.
+  return sink as Sink<T, unknown> as Sink<T>;
 }
 
-function prefixOf({ job, output }: PartitionInfo): string {
-  return `millrace.${createHash('sha256')
-    .update(JSON.stringify([job, output]))
-    .digest('hex')
-    .slice(0, 16)}.`;
+function rethrowSetupError(error: unknown): void {
+  if (error instanceof SetupError) throw error;
 }
 
-async function infoOf(stream: Stream): Promise<StreamInfo> {
+async function checkedInfoOf(stream: Stream, warn: (message: string) => void): Promise<StreamInfo> {
   const info = await stream.info().catch((error: unknown) => {
     if (!(error instanceof NoStreamError)) throw error;
     throw new SetupError(`${error.message}. Check the name, or create it: nats stream add`);
   });
-  if (!info.config.no_ack) return info;
-  throw new SetupError(`the stream ${stream.name} acknowledges nothing. Turn off its no_ack.`);
-}
-
-/** Before anything is sent. Any other subject would reach other subscribers, or the server's own API. */
-function checkFit(messages: readonly Outgoing[], { config }: StreamInfo, maxPayload: number): void {
-  const { name, subjects = [], max_msg_size: maxSize } = config;
-  for (const subject of new Set(messages.map(({ subject }) => subject))) {
-    if (subjects.some((taken) => overlap(taken, subject))) continue;
-    throw new ValueError(
-      `the stream ${name} does not take the subject ${preview(subject)}. It takes ${preview(subjects)}.`,
-    );
-  }
-  const maxBytes = maxSize > 0 ? Math.min(maxSize, maxPayload) : maxPayload;
-  const large = messages.find((message) => sizeOf(message) > maxBytes);
-  if (!large) return;
-  throw new ValueError(
-    `a message for ${preview(large.subject)} has ${sizeOf(large)} bytes with its headers, and the most is ${maxBytes}. ` +
-      `Make it smaller, or raise the server's max_payload and the stream's max_msg_size.`,
-  );
+  checkWritable(info.config);
+  for (const warning of warningsOf(info.config)) warn(warning);
+  return info;
 }
 
 function* flightsOf(messages: readonly Outgoing[]): Generator<Outgoing[]> {
@@ -93,10 +82,26 @@ function* flightsOf(messages: readonly Outgoing[]): Generator<Outgoing[]> {
   }
 }
 
-async function publish({ server, name }: Stream, message: Outgoing): Promise<void> {
-  type Ack = { stream?: string; error?: ApiError };
-  const { stream, error } = await server.ask<Ack>(message.subject, message.data, wireHeadersOf(message));
-  if (!error && stream === name) return;
+async function publishAll(
+  stream: Stream,
+  messages: readonly Outgoing[],
+  published: Published,
+): Promise<void> {
+  const sends = messages.map(async (message) =>
+    published.noteStored(message.id, await publish(stream, message)),
+  );
+  // A retry must not overlap these.
+  const failure = (await Promise.allSettled(sends)).find((outcome) => outcome.status === 'rejected');
+  if (!failure) return;
+  published.noteFailure();
+  throw failure.reason;
+}
+
+/** Gives the message's sequence. */
+async function publish({ server, name }: Stream, message: Outgoing): Promise<number> {
+  type Ack = { stream?: string; seq: number; error?: ApiError };
+  const { stream, seq, error } = await server.ask<Ack>(message.subject, message.data, wireHeadersOf(message));
+  if (!error && stream === name) return seq;
   const reason = error?.description ?? 'another subscriber answered in its place';
   throw new Error(`the stream ${name} did not take a message for ${preview(message.subject)}: ${reason}`);
 }

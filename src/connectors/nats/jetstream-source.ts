@@ -4,6 +4,7 @@ import type { Logger } from '../../core/logger.js';
 import { checkKnown, oneOf } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
 import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../core/source.js';
+import { Warnings } from '../files/warnings.js';
 import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';
@@ -13,53 +14,72 @@ import { identityOf, isSameStream, lossAt, type Identity, type Position, type Ra
 import type { Delivery } from './pull.js';
 import { scan } from './scan.js';
 import { Server, SERVER_OPTIONS } from './server.js';
-import { NoStreamError, Stream, type StreamInfo } from './stream.js';
+import {
+  keepsWhatIsRead,
+  NoJetStreamError,
+  NoStreamError,
+  Stream,
+  STREAM_OPTIONS,
+  type StreamInfo,
+} from './stream.js';
 import { checkSubject, overlap } from './subjects.js';
 import type { JetStreamMessage, JetStreamSourceOptions } from './types.js';
 
 type StartAt = NonNullable<JetStreamSourceOptions['startAt']>;
 
+/** A leaf node whose link is not up yet looks like a server with no JetStream, so it gets this many tries. */
+const NO_JETSTREAM_TRIES = 8;
 const REMEDY = "Set onGone: 'skip' to go on with what is left.";
 
 /** A JetStream stream, exactly once. Pass it to `ssc.source`. */
 export function jetStreamSource<D extends Decoder = 'text'>(
   options: JetStreamSourceOptions<D>,
 ): Source<JetStreamMessage<Decoded<D>>> {
-  checkKnown(options, [...SERVER_OPTIONS, 'stream', 'subjects', 'startAt', 'onGone', ...DECODE_OPTIONS]);
+  checkKnown(options, [
+    ...SERVER_OPTIONS,
+    ...STREAM_OPTIONS,
+    'subjects',
+    'startAt',
+    'onGone',
+    ...DECODE_OPTIONS,
+  ]);
   return new JetStreamSource<Decoded<D>>(options);
 }
 
 class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range> {
   readonly origin: string;
   readonly onGone: 'fail' | 'skip';
-  readonly #server: SharedClient<Server>;
-  readonly #name: string;
+  readonly #client: SharedClient<Stream>;
   readonly #subjects: string[];
   readonly #startAt: StartAt;
   readonly #decoding: Decoding;
+  readonly #warnings = new Warnings();
+  #noJetStreamCount = 0;
   #context!: SourceContext;
   /** The stream as it was first seen: its end is where `'latest'` starts, and a drain stops. */
   #atStart: StreamInfo | undefined;
 
   constructor(options: JetStreamSourceOptions) {
-    this.#server = new SharedClient(() => new Server(options));
-    // These check the options, and make no connection yet.
-    this.#name = new Stream(this.#server.current, options.stream).name;
+    this.#client = new SharedClient(() => new Stream(new Server(options), options));
+    // This checks the options, and makes no connection yet.
+    const { name } = this.#stream;
     this.#subjects = filtersOf(options.subjects);
     this.#startAt = startOf(options.startAt ?? 'earliest');
     this.#decoding = new Decoding(options);
     this.onGone = oneOf('onGone', options.onGone ?? 'fail', ['fail', 'skip']);
-    this.origin = ['jetstream', options.stream, ...this.#subjects].join(' ');
+    this.origin = ['jetstream', name, ...this.#subjects].join(' ');
   }
 
   get #stream(): Stream {
-    return new Stream(this.#server.current, this.#name);
+    return this.#client.current;
   }
 
   async open(context: SourceContext): Promise<void> {
     this.#context = context;
     // What a missing stream means depends on the position, which only `plan` has.
     await this.#look().catch((error: unknown) => {
+      const isNeverSeen = error instanceof NoJetStreamError && !this.#atStart;
+      if (isNeverSeen && ++this.#noJetStreamCount >= NO_JETSTREAM_TRIES) throw new SetupError(error.message);
       if (!(error instanceof NoStreamError)) throw error;
     });
   }
@@ -83,7 +103,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     const { pieces, next } = await cut(
       stream,
       state,
-      { from, to, subjects, limit, verify },
+      { from, to, subjects, limit, verify, warn: this.#warnOnce(this.#context.logger) },
       request.partitions,
     );
     const hasMoved = next !== position?.next || identity.created !== position.created;
@@ -106,22 +126,24 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
   }
 
   read(range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
-    return this.#server.reading(context.signal, (server) => this.#read(server, range, context));
+    return this.#client.reading(context.signal, (stream) => this.#read(stream, range, context));
   }
 
   async close(): Promise<void> {
-    await this.#server.close();
+    await this.#client.close();
   }
 
-  async *#read(server: Server, range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
+  async *#read(own: Stream, range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
     const { logger, signal } = context;
     const { from, to, subjects, count } = range;
-    const stream = new Stream(server, range.stream);
+    const stream =
+      range.stream === own.name ? own : new Stream(own.server, { stream: range.stream, domain: own.domain });
     const where = `sequences ${from} to ${to} of the stream ${stream.name}`;
     const verify = (): Promise<void> => verifyStream(stream, range);
+    const request = { from, to, subjects, limit: count, verify, warn: this.#warnOnce(logger), signal };
     let missing = count;
     try {
-      for await (const deliveries of scan(stream, { from, to, subjects, limit: count, verify, signal })) {
+      for await (const deliveries of scan(stream, request)) {
         missing -= deliveries.length;
         yield await this.#recordsOf(deliveries, stream.name, context);
       }
@@ -138,7 +160,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
   async #look(): Promise<StreamInfo> {
     const info = await this.#stream.info();
     const { name, retention } = info.config;
-    if (String(retention) !== 'limits') {
+    if (!keepsWhatIsRead(info.config)) {
       throw new SetupError(
         `the stream ${name} has ${retention} retention, so what is read cannot be read again. ` +
           `Read a stream with limits retention, which may have ${name} as its source.`,
@@ -166,7 +188,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     if (start === 'latest')
       return this.#resume({ ...identityOf(info), next: this.#atStart!.state.last_seq + 1 }, info);
     if (typeof start !== 'number')
-      return Math.min(end, Math.max(first, await this.#stream.sequenceAt(start.getTime())));
+      return Math.min(end, Math.max(first, await this.#stream.sequenceAt(start.getTime(), info)));
     if (start <= end) return this.#resume({ ...identityOf(info), next: start }, info);
     throw new SetupError(
       `startAt is ${start}, beyond the end of the stream ${info.config.name}. Use ${end} or less.`,
@@ -177,6 +199,10 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     const loss = lossAt(position, info);
     if (loss) this.#gone(loss.what, this.#context.logger);
     return (loss ?? position).next;
+  }
+
+  #warnOnce(logger: Logger): (message: string) => void {
+    return (message) => this.#warnings.once(logger, message);
   }
 
   #gone(what: string, logger: Logger): void {

@@ -1,9 +1,10 @@
 // From a sink's records to messages. A record's text can reach neither the protocol nor another's subject.
-import { createHash } from 'node:crypto';
 import { headers as newHeaders, type MsgHdrs } from 'nats';
 import { SetupError, ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
+import type { PartitionInfo } from '../../core/sink.js';
 import { encoderOf } from '../messages/encoding.js';
+import { contentIds, givenIds } from './message-ids.js';
 import { checkSubject, faultOf, tokenOf } from './subjects.js';
 import type { JetStreamSinkOptions } from './types.js';
 
@@ -16,33 +17,25 @@ export interface Outgoing {
   readonly data: Buffer;
 }
 
-/**
- * An id is `prefix`, a digest of the message, and its number among equal ones. An index would not do: after a restart,
- * records of different keys may come in another order.
- */
 export function composerOf<T>(
   options: JetStreamSinkOptions<T>,
-): (records: readonly T[], prefix: string) => Outgoing[] {
-  const { subject, value, headers } = options;
+): (records: readonly T[], mark: PartitionInfo) => Outgoing[] {
+  const { subject, value, headers, id } = options;
   const encode = encoderOf(options.encode);
   if (typeof subject !== 'function') checkSubject('subject', subject, 'literal');
-  for (const [name, option] of Object.entries({ value, headers })) {
+  for (const [name, option] of Object.entries({ value, headers, id })) {
     if (option !== undefined && typeof option !== 'function')
       throw new SetupError(`${name} is ${preview(option)}. Use a function of the record.`);
   }
-  return (records, prefix) => {
-    const seen = new Map<string, number>();
+  return (records, mark) => {
+    const [contentId, givenId] = [contentIds(mark), givenIds(mark)];
     return records.map((record) => {
       const message = {
         subject: typeof subject === 'function' ? subjectOf(subject(record)) : subject,
         headers: headers ? Object.entries(headers(record) ?? {}).map(checkHeader) : [],
         data: encode(value ? value(record) : record),
       };
-      const hash = createHash('sha256').update(JSON.stringify([message.subject, message.headers]));
-      const digest = hash.update(message.data).digest('base64url').slice(0, 22);
-      const repeat = seen.get(digest) ?? 0;
-      seen.set(digest, repeat + 1);
-      return { id: `${prefix}${digest}.${repeat}`, ...message };
+      return { id: id ? givenId(id(record)) : contentId(message), ...message };
     });
   };
 }

@@ -1,8 +1,9 @@
 // The messages that a stream holds in a range of sequences, in order, with none left out.
 import { setTimeout as pause } from 'node:timers/promises';
 import { handled } from '../../core/deferred.js';
+import { getMessages } from './get-messages.js';
 import { pull, type Delivery, type Pulled } from './pull.js';
-import type { Stream } from './stream.js';
+import { NoConsumerError, type Stream } from './stream.js';
 
 export interface Scan {
   /** Both ends are included. */
@@ -15,31 +16,48 @@ export interface Scan {
   readonly headersOnly?: boolean;
   /** Called once a consumer is tied to the stream, to throw if that is another stream of the same name. */
   readonly verify?: () => Promise<void>;
+  /** Told why, perhaps many times, if the messages have to be read the slow way. */
+  readonly warn: (message: string) => void;
   readonly signal?: AbortSignal;
 }
 
-const PULL_MESSAGES = 2048;
 /** How often, and how far apart, a consumer is asked for messages that the leader has and it has not. */
 const LAG = { attempts: 100, pauseMs: 20 };
 
 export async function* scan(stream: Stream, request: Scan): AsyncGenerator<Delivery[]> {
+  let { from, limit } = request;
+  try {
+    for await (const deliveries of consume(stream, request)) {
+      from = deliveries.at(-1)!.sequence + 1;
+      limit -= deliveries.length;
+      yield deliveries;
+    }
+  } catch (error) {
+    if (!(error instanceof NoConsumerError)) throw error;
+    for await (const deliveries of getMessages(stream, { ...request, from, limit })) {
+      // Only an answer shows that the fault is the consumer's, and no outage.
+      request.warn(
+        `the stream ${stream.name} gives no consumer: ${error.message}. Whenever that is so, it is read with a ` +
+          `request for each message, which is slower. Let its limits and the account's allow a consumer for each worker.`,
+      );
+      yield deliveries;
+    }
+  }
+}
+
+async function* consume(stream: Stream, request: Scan): AsyncGenerator<Delivery[]> {
   const { to, subjects, signal } = request;
   let { from: next, limit: left } = request;
-  // Going on after a stop would connect again, and nothing would close that.
-  const checkOpen = (): void => {
-    signal?.throwIfAborted();
-    if (!stream.server.isInUse) throw stream.server.explain('the connection was lost');
-  };
+  const checkOpen = (): void => stream.server.checkOpen(signal);
   while (next <= to && left > 0) {
     const start = next;
-    const { name } = await stream.addConsumer({
+    const consumer = await stream.addConsumer({
       deliver_policy: 'by_start_sequence',
       opt_start_seq: start,
       headers_only: request.headersOnly,
       ...(subjects.length > 0 && { filter_subjects: subjects }),
     });
-    const more = (): Promise<Pulled> =>
-      handled(pull(stream, name, Math.min(PULL_MESSAGES, left, to - next + 1)));
+    const more = (): Promise<Pulled> => handled(pull(stream, consumer, Math.min(left, to - next + 1)));
     try {
       let pulling = more();
       await request.verify?.();
@@ -56,19 +74,22 @@ export async function* scan(stream: Stream, request: Scan): AsyncGenerator<Deliv
         if (wanted.length > 0) yield wanted;
         if (isDone) return;
         checkOpen();
-        if (end === 'lost') break;
         if (end === 'full') continue;
+        if (end !== 'empty') {
+          // A consumer expires while a slow job works on what it gave. After one that gave nothing, so would the next.
+          if (next === start) throw new NoConsumerError(end.reason);
+          break;
+        }
         // The consumer may sit on a replica that is behind, so only the leader can say that there is no more.
-        if (!(await stream.holdsAny(subjects, next, to))) return await request.verify?.();
+        const held = await stream.nextMessage(subjects, next);
+        if (!held || held.sequence > to) return await request.verify?.();
         if (++lags > LAG.attempts) throw new Error(`a replica of the stream ${stream.name} is behind`);
         await pause(LAG.pauseMs);
         checkOpen();
         pulling = more();
       }
     } finally {
-      await stream.dropConsumer(name);
+      await stream.dropConsumer(consumer.name);
     }
-    // A consumer expires while a slow job works on what it gave. One that gave nothing is a fault.
-    if (next === start) throw new Error(`the stream ${stream.name} dropped its consumer`);
   }
 }

@@ -1,10 +1,17 @@
 // One connection, made on first use and again after it is lost. The client does not reconnect by itself: the engine
 // retries, and so reports, and nothing that was sent before a loss is sent again unseen.
-import { credsAuthenticator, type Msg, type MsgHdrs, type NatsConnection } from 'nats';
+import {
+  connect,
+  credsAuthenticator,
+  type Msg,
+  type MsgHdrs,
+  type NatsConnection,
+  type NatsError,
+} from 'nats';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
 import { natsAddressOf, type NatsAddress, type SettingNames } from '../../core/nats-address.js';
+import { dial } from '../../core/nats-dial.js';
 import { credentialsOf, explain, placeOf, refusalOf } from '../../core/nats-login.js';
-import { dial } from './dial.js';
 import type { NatsServerOptions } from './types.js';
 
 export const SERVER_OPTIONS = ['servers', 'credsFile', 'caFile', 'certFile', 'keyFile'];
@@ -17,6 +24,11 @@ const NAMES: SettingNames = {
   cert: 'certFile',
   key: 'keyFile',
 };
+
+export class PermissionError extends SetupError {}
+
+/** Nothing subscribes to the subject of a request. */
+export class NoRespondersError extends Error {}
 
 export class Server {
   /** `NATS at HOST:PORT`, with no secret. */
@@ -46,6 +58,12 @@ export class Server {
     return this.#connection !== undefined;
   }
 
+  /** Going on after a stop would connect again, and nothing would close that. */
+  checkOpen(signal?: AbortSignal): void {
+    signal?.throwIfAborted();
+    if (!this.isInUse) throw this.explain('the connection was lost');
+  }
+
   connection(): Promise<NatsConnection> {
     if (this.#connection) return this.#connection;
     const connecting = (this.#connection = this.#connect());
@@ -61,9 +79,8 @@ export class Server {
     try {
       reply = await connection.request(subject, data, { timeout: TIMEOUT_MS, headers });
     } catch (error) {
-      if (codeOf(error) === '503' && !connection.info?.jetstream && !connection.info?.cluster)
-        throw new Error(`${this.place} has no JetStream. Start it with: nats-server -js`, { cause: error });
-      throw this.explain(error);
+      // The client reports a closed connection as a time-out.
+      throw this.explain(connection.isClosed() ? lossOf(connection) : error);
     }
     return reply.json<T>();
   }
@@ -71,10 +88,11 @@ export class Server {
   /** For a failure on a connection that was made. */
   explain(error: unknown): Error {
     if (codeOf(error) === 'PERMISSIONS_VIOLATION')
-      return new SetupError(`${this.place} refused: ${messageOf(error)}. Give the user that permission.`);
-    return new Error(
-      `${this.place} does not answer: ${codeOf(error) === '503' ? 'no responders' : messageOf(error)}`,
-    );
+      return new PermissionError(
+        `${this.place} refused: ${messageOf(error)}. Give the user that permission.`,
+      );
+    if (codeOf(error) === '503') return new NoRespondersError(`${this.place} does not answer: no responders`);
+    return new Error(`${this.place} does not answer: ${messageOf(error)}`);
   }
 
   async close(): Promise<void> {
@@ -89,6 +107,7 @@ export class Server {
     const credentials = await credentialsOf(this.#address, credsAuthenticator);
     try {
       return await dial(
+        connect,
         {
           name: 'millrace',
           servers: this.#address.servers,
@@ -105,4 +124,14 @@ export class Server {
       throw new Failure(explain(error, this.#address, NAMES));
     }
   }
+}
+
+/** The server's last `-ERR`. Its words are nowhere in the client's public interface. */
+export function lastErrorOf(connection: NatsConnection): NatsError | undefined {
+  return (connection as unknown as { protocol: { lastError?: NatsError } }).protocol.lastError;
+}
+
+export function lossOf(connection: NatsConnection): string {
+  const reason = lastErrorOf(connection)?.message;
+  return `the connection was lost${reason ? `, after ${reason}` : ''}`;
 }

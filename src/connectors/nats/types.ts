@@ -39,6 +39,8 @@ export interface JetStreamMessage<T = string> extends NatsMessage<T | null> {
 export interface JetStreamSourceOptions<D extends Decoder = Decoder>
   extends NatsServerOptions, DecodeOptions<D> {
   readonly stream: string;
+  /** The stream's JetStream domain, such as the hub's when `servers` is a leaf node. Default: the server's own. */
+  readonly domain?: string;
   /** Only messages that match one of these, which may hold `*` and `>` and must not overlap. Default: all. */
   readonly subjects?: string | readonly string[];
   /** Where a job with no stored position starts: at either end, a sequence or a time. Default: `'earliest'`. */
@@ -62,12 +64,19 @@ export interface NatsReceiverOptions<D extends Decoder = Decoder>
 export interface JetStreamSinkOptions<T> extends NatsServerOptions {
   /** It must exist, and take every subject that the sink publishes to. */
   readonly stream: string;
+  /** The stream's JetStream domain, such as the hub's when `servers` is a leaf node. Default: the server's own. */
+  readonly domain?: string;
   /** A subject, or a list of its tokens. In a list each is escaped, so any text stays one token. */
   readonly subject: string | ((record: T) => string | readonly (string | number)[]);
   /** What to encode. Default: the record. */
   readonly value?: (record: T) => unknown;
   /** Names that start with `Nats-` are commands to the server, and are refused. */
   readonly headers?: (record: T) => Readonly<Record<string, string>>;
+  /**
+   * What tells a record from the others of its batch, and stays the same in a rerun. It goes into `Nats-Msg-Id`.
+   * Give it if a message may differ in a rerun, as after a look-up in `mapAsync`. Default: a digest of the message.
+   */
+  readonly id?: (record: T) => string | number | bigint;
   /** Default: text and bytes as they are, and all else as JSON. */
   readonly encode?: Encoder<never>;
 }

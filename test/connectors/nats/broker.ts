@@ -36,5 +36,7 @@ export async function messagesOf(url: string, stream = 'S') {
   return all;
 }
 
+export const textsAt = async (servers: string) => (await messagesOf(servers)).map(({ text }) => text);
+
 export const numbers = (from: number, to: number) =>
   Array.from({ length: to - from + 1 }, (_, i) => String(from + i));

@@ -1,11 +1,11 @@
-// JetStream to JetStream, with SIGKILL for the job and the server. The output's duplicate window is so short that
-// most reruns come after it.
+// JetStream to JetStream, with SIGKILL for the job and the server. The output's duplicate window, if it has one,
+// is so short that most reruns come after it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { eventually, natsClient, TestCluster } from '../../support/cluster.js';
 import { folderWith, millrace } from '../../support/process.js';
 import { seededRandom, totalsInput } from '../../support/running-totals.js';
-import { brokerWith, messagesOf } from './broker.js';
+import { brokerWith, messagesOf, numbers } from './broker.js';
 
 const LINES = 12_000;
 const JOB = `
@@ -22,11 +22,11 @@ const JOB = `
       .sink(jetStreamSink({ servers, stream: 'OUT', subject: (line) => ['out', line.split(' ')[0]] }));
   });`;
 
-async function totalsBroker() {
+async function totalsBroker(output: object = { duplicate_window: 500e6 }) {
   const { server, servers, manager, publish } = await brokerWith();
   const { text, expected } = totalsInput(LINES);
   await publish('s.in', text.trim().split('\n'));
-  await manager.streams.add({ name: 'OUT', subjects: ['out.*'], duplicate_window: 500e6 });
+  await manager.streams.add({ name: 'OUT', subjects: ['out.*'], ...output });
   let client = { manager };
   const written = async () => (await client.manager.streams.info('OUT')).state.messages;
   return {
@@ -50,8 +50,11 @@ async function totalsBroker() {
   };
 }
 
-test('one process gives each record once', { timeout: 180_000 }, async () => {
-  const broker = await totalsBroker();
+test.each([
+  ['a short duplicate window', undefined],
+  ['no duplicate window', { sources: [{ name: 'OTHER' }] }],
+])('one process gives each record once, with %s', { timeout: 180_000 }, async (_, output) => {
+  const broker = await totalsBroker(output);
   await broker.publish('s.other', ['not for this job']);
   const cwd = folderWith({ 'job.mjs': JOB });
   const run = (maxRate: number) =>
@@ -95,4 +98,40 @@ test('a cluster gives each record once', { timeout: 180_000 }, async () => {
   const rest = ['run', 'job.ts', '--nats', servers, '--drain', '--', servers, '1e9'];
   await cluster.expectCleanExit([millrace(rest, { cwd: cluster.folder })]);
   await broker.expectExactlyOnce();
+});
+
+test('a work queue whose server is killed in mid-batch gets at most the unanswered messages twice', async () => {
+  const { server, servers, manager, publish } = await brokerWith();
+  const count = 30_000;
+  await publish('s.in', numbers(1, count));
+  await manager.streams.add({ name: 'OUT', subjects: ['out'], retention: 'workqueue' });
+  await manager.consumers.add('OUT', { durable_name: 'reader', ack_policy: 'explicit', ack_wait: 1e9 });
+  const seen = new Set<string>();
+  const consume = async () => {
+    const client = await natsClient(servers);
+    const consumer = await client.connection.jetstream().consumers.get('OUT', 'reader');
+    await consumer.consume({ callback: (message) => (seen.add(message.string()), message.ack()) });
+    return client;
+  };
+  const first = await consume();
+  const job = `import { defineJob } from 'millrace';
+      import { jetStreamSink, jetStreamSource } from 'millrace/nats';
+      export default defineJob({ name: 'copy', batchInterval: 100, outputRetries: 20, backpressure: false }, (ssc, [servers]) => {
+        ssc.source(jetStreamSource({ servers, stream: 'S' }))
+          .sink(jetStreamSink({ servers, stream: 'OUT', subject: 'out', value: ({ value }) => value }));
+      });`;
+  const args = ['run', 'job.mjs', '--checkpoint', 'state', '--drain', '--', servers];
+  const process = millrace(args, { cwd: folderWith({ 'job.mjs': job }) });
+  await eventually(() => expect(seen.size).toBeGreaterThan(5000));
+  await server.kill();
+  await first.connection.close();
+  await server.run();
+  const second = await consume();
+  const { status, stderr } = await process.ended;
+  expect(status, stderr).toBe(0);
+  expect(stderr.match(/workqueue retention, so it is written at least once/g)).toHaveLength(1);
+  expect(stderr).toMatch(/retry 1 of 20/);
+  await eventually(() => expect(seen.size).toBe(count));
+  const { last_seq: stored } = (await second.manager.streams.info('OUT')).state;
+  expect(stored).toBeLessThanOrEqual(count + 512);
 });

@@ -1,25 +1,8 @@
-import { expect, onTestFinished, test } from 'vitest';
-import { jetStreamSink } from '../../../src/connectors/nats/index.js';
+import { expect, test } from 'vitest';
 import { SetupError } from '../../../src/core/errors.js';
 import { eventually, natsServer } from '../../support/cluster.js';
-import { brokerWith, messagesOf, numbers } from './broker.js';
-
-function sinkTo(servers: string, options = {}) {
-  const sink = jetStreamSink({ servers, stream: 'S', subject: 's.out', ...options });
-  onTestFinished(() => sink.close!());
-  return async (records: unknown[], mark = {}) =>
-    sink.write(records, {
-      job: 'j',
-      output: 'o',
-      time: 1000,
-      epoch: 1,
-      partition: 0,
-      partitions: 2,
-      ...mark,
-    });
-}
-
-const textsAt = async (servers: string) => (await messagesOf(servers)).map(({ text }) => text);
+import { brokerWith, messagesOf, numbers, textsAt } from './broker.js';
+import { sinkTo } from './driven.js';
 
 test('a rerun adds only what is missing, in whatever order it comes, and equal records all count', async () => {
   const { servers } = await brokerWith();
@@ -119,4 +102,48 @@ test('a wrong password, a missing right and a missing stream need no retry, and 
   await server.kill();
   await as('u:p')([]);
   await expect(as('u:p')(['a'])).rejects.not.toBeInstanceOf(SetupError);
+});
+
+test('with id, a rerun adds nothing although its messages differ and are in another partition', async () => {
+  const { servers } = await brokerWith();
+  const options = { id: ({ order }) => order, value: ({ price }) => price };
+  const time = Date.now();
+  await sinkTo(servers, options)([{ order: 1, price: 'old1' }], { time });
+  const write = sinkTo(servers, options);
+  const rerun = [1, 2].map((order) => ({ order, price: `new${order}` }));
+  await write(rerun, { time, epoch: 2, partition: 1 });
+  await write([{ order: 1, price: 'later' }], { time: time + 1, epoch: 2 });
+  expect(await textsAt(servers)).toEqual(['old1', 'new2', 'later']);
+});
+
+test('any text can be an id, and none reaches another header', async () => {
+  const { servers } = await brokerWith({ allow_rollup_hdrs: true });
+  const long = 'x'.repeat(100_000);
+  const ids = ['a', ' a', 'a ', 'a\r\nNats-Rollup: all', 'a%20', 'é', '\0', long, `${long}y`, 2n ** 70n, 1.5];
+  for (const epoch of [1, 2]) await sinkTo(servers, { id: (id) => id, value: () => '' })(ids, { epoch });
+  const messages = await messagesOf(servers);
+  expect(messages.map(({ headers }) => headers.keys())).toEqual(ids.map(() => ['Nats-Msg-Id']));
+  expect(messages[3].headers.get('Nats-Msg-Id')).toMatch(/\.1000\.id\.a%0D%0ANats-Rollup%3A%20all$/);
+});
+
+test('an id that is missing, or that two records of a batch share, is refused', async () => {
+  const { servers } = await brokerWith();
+  const write = sinkTo(servers, { id: (id) => id, value: () => '' });
+  for (const id of [undefined, null, '', NaN, {}, '\ud800', Promise.resolve('a')])
+    await expect(write(['a', id])).rejects.toThrow(/id gave .* Return a number, or valid text/s);
+  await expect(write(['a b', 'c', 'a b'])).rejects.toThrow(/id gave 'a b' for two records of one batch/);
+  expect(await textsAt(servers)).toEqual([]);
+  const receipts = [await write(['a', 'b']), await write(['c'], { partition: 1 })];
+  write.sink.commit(receipts);
+  receipts[1] = await write(['b'], { partition: 1 });
+  expect(() => write.sink.commit(receipts)).toThrow(/id gave 'b' for two records/);
+  expect(() => sinkTo(servers, { id: 'order' })).toThrow(/id is 'order'. Use a function/);
+});
+
+test('a message has the id that the first release gave it', async () => {
+  const { servers } = await brokerWith();
+  await sinkTo(servers)(['a']);
+  expect((await messagesOf(servers))[0].headers.get('Nats-Msg-Id')).toBe(
+    'millrace.b61b3df44b3f123e.1000.0.B_EmJuKXvmwzp0dB9wY4t_.0',
+  );
 });

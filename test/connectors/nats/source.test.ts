@@ -9,36 +9,7 @@ import { TestJob } from '../../support/job.js';
 import { mutualTls } from '../../support/nats-security.js';
 import { folderWith, millrace } from '../../support/process.js';
 import { brokerWith, numbers, publisher } from './broker.js';
-
-/** Calls a source as the engine does, so that a test can act between a plan and its reading. */
-async function driven(options, { drain = false, positions = new Map() } = {}) {
-  const source = jetStreamSource({ stream: 'S', ...options });
-  onTestFinished(() => source.close!());
-  const warnings: string[] = [];
-  const logger = { info() {}, warn: (line) => warnings.push(line), error() {} };
-  await source.open!({ logger, drain, checkpoint: '', outputs: [] });
-  const plan = async (limits = {}) => {
-    const planned = await source.plan({
-      time: 0,
-      positions,
-      maxRecords: 1e6,
-      maxBytes: 1e9,
-      partitions: 3,
-      ...limits,
-    });
-    for (const [name, position] of planned.advance!) positions.set(name, position);
-    return planned;
-  };
-  const read = async ({ splits }) => {
-    const records = [];
-    for (const { range } of splits)
-      for await (const chunk of source.read(range, { logger, signal: new AbortController().signal }))
-        records.push(...chunk);
-    return records;
-  };
-  const next = async (limits?) => (await read(await plan(limits))).map(({ value }) => value);
-  return { source, plan, read, next, warnings, positions };
-}
+import { driven } from './driven.js';
 
 test('a job gets each message with its subject, headers, time and position, and a tombstone as null', async () => {
   const { servers, publish } = await brokerWith();
@@ -301,6 +272,7 @@ test('it connects with a client certificate, and names the option when TLS fails
 test.each([
   [{ servers: undefined }, /servers is not/],
   [{ stream: 'a.b' }, /stream is 'a.b'/],
+  [{ domain: 'a b' }, /domain is 'a b'/],
   [{ subjects: 'a b' }, /holds a space/],
   [{ subjects: [] }, /empty list/],
   [{ subjects: ['a.*', '*.b'] }, /overlap/],

@@ -43,6 +43,8 @@ export interface JobOptions extends NatsOptions {
   readonly role?: 'all' | 'coordinator' | 'worker';
   /** With `nats`: how many servers keep the job's data. Default: 3 on a cluster of servers, and otherwise 1. */
   readonly replicas?: number;
+  /** With `nats`: the most that each of the job's five streams may hold. A full one fails the job. Default: no limit. */
+  readonly maxStreamBytes?: number;
   /** With `nats`: how long a silent process is waited for, before its work is moved. Default: 2.5 seconds. */
   readonly failoverTimeout?: Duration;
   /** Where log lines go. Default: stderr. */
@@ -53,7 +55,7 @@ export interface JobOptions extends NatsOptions {
   readonly backpressure?: boolean | Backpressure;
   /** The most partitions that the job can ever have. A checkpoint keeps the number it began with. Default: 128. */
   readonly keyGroups?: number;
-  /** About how many bytes one source may put in one batch. Default: 1/16 of the heap limit. */
+  /** About how many bytes one source may put in one batch. Default: 1/16 of the heap limit or `maxStreamBytes`. */
   readonly maxBatchBytes?: number;
   /** A job that is this many ticks behind the clock skips to the present. No input is skipped. Default: 30. */
   readonly maxQueuedBatches?: number;
@@ -78,12 +80,13 @@ const OPTIONS = [
   ...['name', 'batchInterval', 'checkpoint', 'drain', 'record', 'logger', 'clock', 'backpressure'],
   ...['ui', 'uiToken', 'deadLetters', 'maxDeadLetterShare', 'dropState', 'fromSavepoint'],
   ...['keyGroups', 'maxBatchBytes', 'maxQueuedBatches', 'stateCacheBytes', 'maxUnfoldedBytes'],
-  ...['outputRetries', 'stopTimeout', 'closeWindows', 'maxStageBytes'],
+  ...['outputRetries', 'stopTimeout', 'closeWindows', 'maxStageBytes', 'maxStreamBytes'],
 ];
 const FIRST_BATCH_RECORDS = 100_000;
 const MAX_THREADS = 256;
 const MAX_KEY_GROUPS = 4096;
 const MAX_NAME_LENGTH = 200;
+const MIN_STREAM_BYTES = 16 * 1024;
 
 /** @internal */
 export function settingsOf(options: JobOptions): Settings & { name: string; intervalMs: number } {
@@ -102,8 +105,11 @@ export function settingsOf(options: JobOptions): Settings & { name: string; inte
   const number = (option: keyof JobOptions, fallback: number, least = 1, most?: number): number =>
     wholeNumber(options[option] ?? Math.floor(fallback), option, least, most);
   const stateCacheBytes = number('stateCacheBytes', heapBytes / 4);
+  const cluster = clusterSettingsOf(options);
+  // A stream holds several batches' blocks or deltas at once.
+  const roomBytes = (cluster.nats && cluster.maxStreamBytes) ?? Infinity;
   return {
-    ...clusterSettingsOf(options),
+    ...cluster,
     name,
     intervalMs,
     checkpoint: pathOf(options, 'checkpoint', 'folder'),
@@ -120,7 +126,7 @@ export function settingsOf(options: JobOptions): Settings & { name: string; inte
     wire: Boolean(options.wire),
     keyGroups: number('keyGroups', 128, 1, MAX_KEY_GROUPS),
     backpressure: backpressureOf(options.backpressure),
-    maxBatchBytes: number('maxBatchBytes', heapBytes / 16),
+    maxBatchBytes: number('maxBatchBytes', Math.min(heapBytes, roomBytes) / 16),
     maxQueuedBatches: number('maxQueuedBatches', 30),
     maxStageBytes: number('maxStageBytes', heapBytes / 2),
     stateCacheBytes,
@@ -151,8 +157,8 @@ function pathOf(options: JobOptions, option: PathOption, kind: string): string |
 
 function clusterSettingsOf(
   options: JobOptions,
-): Pick<Settings, 'nats' | 'role' | 'replicas' | 'failoverTimeoutMs'> {
-  const { role = 'all', replicas, failoverTimeout = 2500 } = options;
+): Pick<Settings, 'nats' | 'role' | 'replicas' | 'maxStreamBytes' | 'failoverTimeoutMs'> {
+  const { role = 'all', replicas, maxStreamBytes, failoverTimeout = 2500 } = options;
   if (!['all', 'coordinator', 'worker'].includes(role)) {
     throw new SetupError(`role is ${preview(role)}. Use all, coordinator or worker.`);
   }
@@ -160,6 +166,10 @@ function clusterSettingsOf(
     nats: options.nats === undefined ? undefined : natsAddressOf(options),
     role,
     replicas: replicas === undefined ? undefined : wholeNumber(replicas, 'replicas', 1, 5),
+    maxStreamBytes:
+      maxStreamBytes === undefined
+        ? undefined
+        : wholeNumber(maxStreamBytes, 'maxStreamBytes', MIN_STREAM_BYTES),
     failoverTimeoutMs: parseDuration(failoverTimeout, 'failoverTimeout'),
   };
 }

@@ -65,6 +65,11 @@ export function addRunCommand(program: Command, invocation: Invocation): Command
       '--replicas <N>',
       'how many NATS servers keep the data (default: 3 of a cluster, else 1)',
       (text) => parseCount(text, '--replicas'),
+    )
+    .option(
+      '--max-stream-bytes <N>',
+      "the most that each of the job's five NATS streams may hold (default: no limit)",
+      (text) => parseCount(text, '--max-stream-bytes'),
     );
   return addNatsLoginFlags(command)
     .allowExcessArguments()

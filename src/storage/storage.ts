@@ -96,6 +96,8 @@ export interface StateLog {
   committed(batch: number, deltas: readonly Delta[], snapshotRound: number): Promise<void>;
   /** The key group to take a snapshot of next, if any. */
   snapshotDue(): number | undefined;
+  /** Whether the next batch must wait for the snapshots that are due, since the log is running out of room. */
+  awaitsSnapshots?(): boolean;
   /** It counts once a later receipt has named it. */
   snapshot(group: number, signal: AbortSignal): Promise<void>;
 }

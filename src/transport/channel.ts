@@ -3,6 +3,7 @@
 //
 // A silent receiver may only be busy in a user's function, so the sender does not send its frames again on a
 // timer. It sends a small probe, and the receiver asks for what it turns out to lack.
+import { CongestionWindow, type Flight } from '../core/congestion-window.js';
 import { deferred, type Deferred } from '../core/deferred.js';
 import { bytesOf } from '../core/value-types.js';
 
@@ -28,8 +29,10 @@ export interface Frame {
 
 const HEADER_BYTES = 22;
 const NO_DATA = new Uint8Array(0);
-/** The credit: how much may be on its way to one host. */
-export const WINDOW_BYTES = 4 * 2 ** 20;
+/** The least credit, which is how much may be on its way to one host. A link that keeps up earns more. */
+export const MIN_CREDIT_BYTES = 256 * 1024;
+/** A receiver acknowledges at once when it has this much to acknowledge. Less waits for a probe. */
+const ACK_BYTES = MIN_CREDIT_BYTES / 4;
 /** What a frame counts for at least, so that their number is bounded too. */
 const MIN_FRAME_COST = 1024;
 
@@ -65,6 +68,8 @@ export class Sender {
   /** How many of the pieces are on their way, and what they count for. */
   private sent = 0;
   private sentBytes = 0;
+  private readonly flights: Flight[] = [];
+  private readonly credit = new CongestionWindow(MIN_CREDIT_BYTES);
   private round = 0;
   private room: Deferred<void> | undefined;
 
@@ -91,11 +96,15 @@ export class Sender {
 
   receive({ kind, number, round }: Frame): void {
     const done = Math.max(0, Math.min(number - this.oldest, this.sent));
-    for (const { data } of this.pieces.splice(0, done)) this.sentBytes -= costOf(data);
+    this.pieces.splice(0, done);
+    const flights = this.flights.splice(0, done);
+    const sizeBytes = flights.reduce((sum, flight) => sum + flight.sizeBytes, 0);
+    if (sizeBytes >= ACK_BYTES) this.credit.answered({ ...flights[done - 1], sizeBytes });
+    this.sentBytes -= sizeBytes;
     this.oldest += done;
     this.sent -= done;
     if (kind === Kind.Resend && round === this.round)
-      [this.sent, this.sentBytes, this.round] = [0, 0, round + 1];
+      [this.sent, this.sentBytes, this.flights.length, this.round] = [0, 0, 0, round + 1];
     this.pump();
   }
 
@@ -110,10 +119,11 @@ export class Sender {
   }
 
   private pump(): void {
-    while (this.sent < this.pieces.length && this.sentBytes < WINDOW_BYTES) {
+    while (this.sent < this.pieces.length && this.sentBytes < this.credit.bytes) {
       const piece = this.pieces[this.sent];
       const number = this.oldest + this.sent++;
-      this.sentBytes += costOf(piece.data);
+      const sizeBytes = costOf(piece.data);
+      this.flights.push({ sentAt: performance.now(), sizeBytes, totalBytes: (this.sentBytes += sizeBytes) });
       this.transmit({ ...piece, kind: Kind.Data, number, oldest: this.oldest, round: this.round });
     }
     if (this.sent < this.pieces.length) return;
@@ -139,7 +149,7 @@ export class Recipient {
     if (kind === Kind.Probe) return this.reply(Kind.Ack, round);
     if (number < this.wanted) return;
     this.wanted++;
-    if ((this.unacknowledgedBytes += costOf(data)) >= WINDOW_BYTES / 8) this.reply(Kind.Ack, round);
+    if ((this.unacknowledgedBytes += costOf(data)) >= ACK_BYTES) this.reply(Kind.Ack, round);
     if (starts) this.parts = [];
     const { parts } = this;
     parts?.push(data);

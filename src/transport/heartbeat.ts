@@ -1,12 +1,14 @@
 // Keeps this process's entry in the job's KV bucket fresh, hears the others', and holds or takes the lease.
 // The lease only picks who tries to lead. What makes that safe is the batch log, which fences the rest.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { KV, NatsConnection } from 'nats';
+import type { KV, NatsConnection, NatsError } from 'nats';
 import type { ClusterView, Member } from '../core/cluster.js';
 import { MISSED_BEATS, Roster, type Beat } from './roster.js';
 
 export interface Enrolment {
   readonly bucket: string;
+  /** Where beats go as well, if the bucket's subjects do not reach every process. */
+  readonly relaySubject: string;
   readonly member: Member;
   readonly fingerprint: string;
   /** How long a silent process is waited for. */
@@ -35,6 +37,8 @@ export class Heartbeat {
   private own: Beat;
   private leader: string | undefined;
   private lastView = '';
+  private hearsItself = false;
+  private relays = false;
   private pause = new AbortController();
 
   constructor(
@@ -47,6 +51,13 @@ export class Heartbeat {
     // A plain subscription sees every put as it is made. Unlike a watch, it needs no repair after a restart.
     connection.subscribe(`$KV.${enrolment.bucket}.member.*`, {
       callback: (error, message) => void (error ?? this.hear(message.data)),
+    });
+    connection.subscribe(enrolment.relaySubject, {
+      callback: (error, message) => {
+        if (error) return;
+        this.relays = true;
+        this.hear(message.data);
+      },
     });
   }
 
@@ -70,7 +81,12 @@ export class Heartbeat {
         failures = 0;
       } catch (error) {
         failures++;
-        if (this.lastView ? failures === MISSED_BEATS : performance.now() > joinBy)
+        if (failures >= MISSED_BEATS && isRefusal(error))
+          this.tell({
+            type: 'denied',
+            message: `JetStream refuses this process's heartbeats: ${(error as Error).message}. Lift that limit.`,
+          });
+        else if (this.lastView ? failures === MISSED_BEATS : performance.now() > joinBy)
           this.tell({ type: 'trouble', message: (error as Error).message });
       }
       const restMs = failures > 0 ? beatMs : countedAt + beatMs + 1 - performance.now();
@@ -89,12 +105,23 @@ export class Heartbeat {
     this.pause.abort();
   }
 
-  private announce(): Promise<number> {
-    return this.store.put(`member.${this.own.host}`, JSON.stringify(this.own));
+  /**
+   * A leaf node that uses its hub's JetStream domain sends a put there under another subject, and lets none of the
+   * hub's through. A process there does not hear its own beats. It relays them, and so then do all who hear it.
+   */
+  private async announce(): Promise<number> {
+    const beat = JSON.stringify(this.own);
+    const relay = (): void => this.connection.publish(this.enrolment.relaySubject, Buffer.from(beat));
+    const { relays } = this;
+    if (relays) relay();
+    const revision = await this.store.put(`member.${this.own.host}`, beat);
+    if (!relays && !this.hearsItself) relay();
+    return revision;
   }
 
   private hear(data: Uint8Array): void {
     const beat = parseBeat(data);
+    if (beat?.host === this.own.host) this.hearsItself = true;
     if (!beat || beat.host === this.own.host) return;
     const isNews = beat.gone !== undefined || !this.roster.living().some(({ host }) => host === beat.host);
     this.roster.hear(beat);
@@ -155,6 +182,12 @@ export class Heartbeat {
     if (this.own.gone?.outcome === undefined) await release('').finally(() => this.announce());
     else await this.announce().finally(() => release(JSON.stringify(this.own)));
   }
+}
+
+/** The server has answered that the request is at fault, as it does when a limit is reached. */
+function isRefusal(error: unknown): boolean {
+  const { code, description = '' } = (error as NatsError).api_error ?? {};
+  return code === 400 || description.includes('maximum bytes');
 }
 
 function parseBeat(data: Uint8Array): Beat | undefined {

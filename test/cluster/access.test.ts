@@ -47,6 +47,32 @@ test('TLS checks both ends, and tls:// never falls back to plain text', async ()
   expect(await drain(url, '--nats-ca', cert, '--nats-cert', cert, '--nats-key', key)).toMatchObject(WORKS);
 });
 
+test('a server that wants TLS first lets a job and its threads in', async () => {
+  const { config, cert, key } = mutualTls('handshake_first: true');
+  const url = `tls://127.0.0.1:${(await natsServer({ config })).port}`;
+  await expectRefusal(drain(url), /TLS with NATS at .* failed: self.signed/);
+  const flags = ['--nats-ca', cert, '--nats-cert', cert, '--nats-key', key, '--threads', '1'];
+  expect(await drain(url, ...flags)).toMatchObject(WORKS);
+});
+
+test.each([
+  ['connections', { conn: 1 }, /maximum account active connections exceeded/],
+  ['subscriptions', { subs: 2 }, /maximum subscriptions exceeded/],
+  ['streams', { streams: 4 }, /maximum number of streams reached. A job needs five/],
+])("an account with too few %s is refused in the server's words", async (_, limits, message) => {
+  const { config, credsFile } = operatorMode(limits);
+  await expectRefusal(drain((await natsServer({ config })).url, '--nats-creds', credsFile), message);
+});
+
+test('a user who may not hear heartbeats is refused', async () => {
+  const users = '[{ user: ann, password: hunter2, permissions: { subscribe: { deny: "$KV.>" } } }]';
+  const { port } = await natsServer({ config: `authorization { users: ${users} }` });
+  await expectRefusal(
+    drain(`nats://ann:hunter2@127.0.0.1:${port}`),
+    /not allow this user to subscribe to \$KV/,
+  );
+});
+
 test('a server that is down is named, and passed over if the list has another', async () => {
   const [[port], { url }] = [await freePorts(1), await natsServer()];
   const down = `nats://ann:hunter2@127.0.0.1:${port}`;

@@ -21,7 +21,9 @@ export class NatsServer {
   subscriptions = [];
   streams = new Map();
 
-  constructor(maxPayload) {
+  /** `maxBytes` is only reported, so that a job trims early and waits for its snapshots. */
+  constructor(maxPayload, maxBytes = -1) {
+    this.maxBytes = maxBytes;
     this.maxPayload = maxPayload;
   }
 
@@ -41,18 +43,16 @@ export class NatsServer {
       if (subject.startsWith(start) && matches(pattern, subject)) deliver(subject, data);
   }
 
-  store(subject, data, { lastSequence, lastSubjectSequence, onceAs } = {}) {
+  store(subject, data, { lastSequence, lastSubjectSequence } = {}) {
     const name = streamOf(subject);
     const stream = this.stream(name);
     const isBucket = name.startsWith('KV_');
     if (isBucket) this.route(subject, data);
-    if (stream.seen.has(onceAs)) return { seq: stream.last };
     if ((lastSequence ?? stream.last) !== stream.last) return { error: WRONG_SEQUENCE };
     if (lastSubjectSequence !== undefined && lastSubjectSequence !== (this.lastOf(subject)?.seq ?? 0))
       return { error: WRONG_SEQUENCE };
     if (!isBucket && world.strikes('refused log write')) return { error: FULL };
     if (isBucket) stream.messages = stream.messages.filter((message) => message.subject !== subject);
-    if (onceAs) stream.seen.add(onceAs);
     stream.messages.push({ seq: ++stream.last, subject, data });
     return { seq: stream.last };
   }
@@ -61,11 +61,25 @@ export class NatsServer {
     return this.stream(streamOf(subject)).messages.findLast((message) => message.subject === subject);
   }
 
-  api(subject, { seq, next_by_subj: next, last_by_subj: last, filter }) {
+  api(subject, { seq, next_by_subj: next, last_by_subj: last, filter, subjects_filter: listed }) {
     const stream = this.stream(subject.split('.').at(-1));
     const { messages } = stream;
-    if (subject.includes('.INFO.'))
-      return { state: { first_seq: messages[0]?.seq ?? stream.last + 1, last_seq: stream.last } };
+    if (subject.includes('.INFO.')) {
+      const subjects = [...new Set(messages.map((one) => one.subject))];
+      const state = {
+        first_seq: messages[0]?.seq ?? stream.last + 1,
+        last_seq: stream.last,
+        bytes: messages.reduce((sum, { data }) => sum + data.length, 0),
+        num_subjects: subjects.length,
+        subjects:
+          listed && Object.fromEntries(subjects.filter((one) => matches(listed, one)).map((one) => [one, 1])),
+      };
+      return { config: { max_bytes: this.maxBytes }, state };
+    }
+    if (subject.includes('.DELETE.')) {
+      stream.messages = messages.filter((one) => one.seq !== seq);
+      return {};
+    }
     if (subject.includes('.PURGE.')) {
       stream.messages = messages.filter((one) => one.seq >= seq || (filter && !matches(filter, one.subject)));
       if (stream.messages.length < messages.length) world.reached(`purged ${subject.match(/OBJ|[a-z]+$/)}`);
@@ -78,7 +92,7 @@ export class NatsServer {
   }
 
   stream(name) {
-    if (!this.streams.has(name)) this.streams.set(name, { last: 0, messages: [], seen: new Set() });
+    if (!this.streams.has(name)) this.streams.set(name, { last: 0, messages: [] });
     return this.streams.get(name);
   }
 }

@@ -15,7 +15,7 @@ export async function simulate(seed) {
   const { random } = world;
   for (const [, name, values] of TUNABLES)
     globalThis.tune[name](random.pick([undefined, ...values, ...values]));
-  world.server = new NatsServer(random.pick([1024, 2 ** 20]));
+  world.server = new NatsServer(random.pick([1024, 2 ** 20]), seed % 4 === 0 ? 16_384 : -1);
   const job = new RandomJob(seed);
   const isCluster = random.chance(0.8);
   const machines = machinesFor(job, isCluster);

@@ -1,13 +1,7 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
-import {
-  packFrame,
-  Recipient,
-  Sender,
-  unpackFrame,
-  WINDOW_BYTES,
-  type Frame,
-} from '../../src/transport/channel.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { MAX_WINDOW_BYTES } from '../../src/core/congestion-window.js';
+import { packFrame, Recipient, Sender, unpackFrame, type Frame } from '../../src/transport/channel.js';
 import { seededRandom } from '../support/running-totals.js';
 
 /** Two ends with a queue of frames each way, which `pump` carries over or drops. */
@@ -45,15 +39,24 @@ test('messages of any size arrive once and in order, though frames are dropped a
   fc.assert(property, { seed: 3, numRuns: 300 });
 });
 
-test('a sender waits for credit, and so has no more than a window on its way', async () => {
+test('a sender waits for credit, which grows to a limit while answers are prompt and shrinks when they are late', async () => {
+  let now = 0;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
   const { sender, out, delivered, pump } = channel(2 ** 18);
   let isSent = false;
-  const sent = sender.send(Buffer.alloc(3 * WINDOW_BYTES)).then(() => (isSent = true));
+  const sent = sender.send(Buffer.alloc(6 * MAX_WINDOW_BYTES)).then(() => (isSent = true));
+  const framesOnTheirWay = [1, 1, 1, 1, 1, 1000, 1000, 1000, 1000, 1000, 1000].map((tookMs) => {
+    const { length } = out;
+    now += tookMs;
+    pump();
+    return length;
+  });
   await Promise.resolve();
-  expect([out.length, isSent]).toEqual([WINDOW_BYTES / 2 ** 18, false]);
-  for (let round = 0; round < 3; round++) pump();
+  expect([framesOnTheirWay, isSent]).toEqual([[2, 4, 8, 16, 16, 16, 8, 4, 2, 1, 1], false]);
+  while (out.length > 0) pump();
   await sent;
-  expect(delivered.map(({ length }) => length)).toEqual([3 * WINDOW_BYTES]);
+  expect(delivered.map(({ length }) => length)).toEqual([6 * MAX_WINDOW_BYTES]);
 });
 
 test('what is not a frame is ignored', () => {

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { settlesWithin } from '../../core/clock.js';
 import type { ClusterView } from '../../core/cluster.js';
 import { counted } from '../../core/counted.js';
-import { SetupError } from '../../core/errors.js';
+import { MillraceError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { NatsAddress } from '../../core/nats-address.js';
 import { placeOf } from '../../core/nats-login.js';
@@ -81,7 +81,8 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
   const where = placeOf(address);
   const prepare = async (): Promise<void> => {
     while (caches.length < workers.length) caches.push(await openCache(settings.checkpoint, graph.name));
-    await provision(access.jetStream, { job: graph.name, replicas: settings.replicas, where }, signal);
+    const { replicas, maxStreamBytes } = settings;
+    await provision(access.jetStream, { job: graph.name, replicas, maxStreamBytes, where, logger }, signal);
   };
   try {
     if (roomInBeat < MIN_FAILURE_BYTES) {
@@ -112,6 +113,7 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
     join(onChange) {
       const enrolment = {
         bucket: access.jetStream.names.bucket,
+        relaySubject: `${access.jetStream.names.prefix}.beats`,
         member: { host, workers, mayLead: settings.role !== 'worker', leaving: false },
         fingerprint: fingerprintOf(graph),
         timeoutMs: settings.failoverTimeoutMs,
@@ -159,7 +161,8 @@ function newsReader(
       hasEnded = true;
       const { failure } = news.outcome as { failure?: Failure };
       end(failure && fromFailure(failure));
-    } else if (news.type === 'denied') end(new SetupError(news.message));
+    } else if (news.type === 'denied')
+      end(new (lastLine === undefined ? SetupError : MillraceError)(news.message));
     else if (news.type === 'refused') {
       end(
         new SetupError(

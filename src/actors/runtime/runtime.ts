@@ -29,6 +29,7 @@ export interface Settings {
   readonly nats: NatsAddress | undefined;
   readonly role: 'all' | 'coordinator' | 'worker';
   readonly replicas: number | undefined;
+  readonly maxStreamBytes: number | undefined;
   readonly failoverTimeoutMs: number;
   /** Encode every message, even within a thread. */
   readonly wire: boolean;

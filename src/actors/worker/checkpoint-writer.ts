@@ -109,7 +109,7 @@ export const checkpointWriterMachine = setup({
     foldIsDue: ({ context }) => context.backlog!.due() !== undefined,
     snapshotIsDue: ({ context }) =>
       context.stateLog.snapshotDue() !== undefined && !context.backlog!.isOverfull,
-    hasRoom: ({ context }) => !context.backlog!.isOverfull,
+    hasRoom: ({ context }) => !context.backlog!.isOverfull && !context.stateLog.awaitsSnapshots?.(),
     foldFailed: ({ context }) => context.foldError !== undefined,
   },
 }).createMachine({

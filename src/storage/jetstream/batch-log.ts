@@ -5,13 +5,16 @@ import { encode } from '../../core/codec.js';
 import type { Commit, Plan } from '../../core/plan.js';
 import { seal } from '../checksum.js';
 import { FencedError, UnavailableError, type BatchLog, type Epoch } from '../storage.js';
-import { gap, type JetStream } from './client.js';
+import { gap, maxBytesOf, type JetStream } from './client.js';
 import { partOf, readLog, type Part, type Tail } from './log-reader.js';
-import type { Entry, LogState, Receipt } from './log-state.js';
+import { MESSAGE_OVERHEAD_BYTES, type Entry, type LogState, type Receipt } from './log-state.js';
+import { Sweeper } from './sweep.js';
 
 /** A summary replaces the log when that has this many messages, or this many bytes and more than the last one. */
 const MESSAGES_PER_SUMMARY = 128;
 const BYTES_PER_SUMMARY = 4 * 2 ** 20;
+/** A stream with a size limit is trimmed at this share of it, which leaves room for what comes meanwhile. */
+const SHARE_OF_LIMIT = 1 / 4;
 
 export class JetStreamBatchLog implements BatchLog {
   private latest: JetStreamEpoch | undefined;
@@ -19,25 +22,36 @@ export class JetStreamBatchLog implements BatchLog {
   private claiming = 0;
   /** The number of the epoch that the last claim gave. After one that failed, there is nothing to supersede. */
   private held = Infinity;
+  private readonly sweeper: Sweeper;
 
-  constructor(private readonly jetStream: JetStream) {}
+  constructor(private readonly jetStream: JetStream) {
+    this.sweeper = new Sweeper(jetStream);
+  }
 
   async claim(signal: AbortSignal): Promise<Epoch> {
     this.claiming++;
     this.held = Infinity;
     try {
       const known = this.latest?.tail.number ?? 0;
-      const { state, tail, length } = await readLog(this.jetStream);
+      const { jetStream } = this;
+      const { names } = jetStream;
+      const [{ state, tail, length, info }, changelog, objects] = await Promise.all([
+        readLog(jetStream),
+        jetStream.info(names.changelog),
+        jetStream.info(names.objects),
+      ]);
       signal.throwIfAborted();
       // A server that does not sync each write can come back from a power cut without its last ones.
-      if (tail.number < known) throw gap(this.jetStream.names.log, `entries ${tail.number + 1} to ${known}`);
+      if (tail.number < known) throw gap(names.log, `entries ${tail.number + 1} to ${known}`);
       if (state.isImporting) {
         throw new UnavailableError(
           'The job waits for a savepoint to be copied in. If the process that began that has gone, start one with --from-savepoint.',
         );
       }
-      const epoch = new JetStreamEpoch(this.jetStream, state, tail, length);
+      const maxBytes = { log: maxBytesOf(info), changelog: maxBytesOf(changelog) };
+      const epoch = new JetStreamEpoch(jetStream, state, tail, length, maxBytes, info.state.bytes);
       await epoch.append({ kind: 'claim', logId: randomUUID() });
+      void this.sweeper.sweep(state, changelog, objects);
       this.held = epoch.number;
       return (this.latest = epoch);
     } finally {
@@ -64,6 +78,9 @@ export class JetStreamEpoch implements Epoch {
     private readonly state: LogState,
     public tail: Tail,
     length: number,
+    private readonly maxBytes = { log: Infinity, changelog: Infinity },
+    /** What the log holds already, as the server counts it. */
+    private storedBytes = 0,
   ) {
     this.number = tail.epoch + 1;
     this.sinceSummary = { messages: length, sizeBytes: 0 };
@@ -98,7 +115,8 @@ export class JetStreamEpoch implements Epoch {
     await this.tendSnapshots(commit.batch);
     const { messages, sizeBytes } = this.sinceSummary;
     const isLong = messages >= MESSAGES_PER_SUMMARY + this.summaryBytes / 4096;
-    if (isLong || sizeBytes >= BYTES_PER_SUMMARY + this.summaryBytes) await this.summarise();
+    const isFilling = this.storedBytes >= this.maxBytes.log * SHARE_OF_LIMIT + this.summaryBytes;
+    if (isLong || isFilling || sizeBytes >= BYTES_PER_SUMMARY + this.summaryBytes) await this.summarise();
   }
 
   async append(entry: Entry): Promise<void> {
@@ -126,6 +144,7 @@ export class JetStreamEpoch implements Epoch {
       this.tail = { seq, number: part.number, epoch };
       this.sinceSummary.messages++;
       this.sinceSummary.sizeBytes += data.length;
+      this.storedBytes += data.length + MESSAGE_OVERHEAD_BYTES;
       seqs.push(seq);
     }
     return seqs[0];
@@ -136,6 +155,7 @@ export class JetStreamEpoch implements Epoch {
     const seq = await this.write(this.state.summary());
     this.summaryBytes = this.sinceSummary.sizeBytes - before;
     this.sinceSummary = { messages: 0, sizeBytes: 0 };
+    this.storedBytes = this.summaryBytes;
     void this.jetStream.purge(this.jetStream.names.log, seq);
   }
 
@@ -148,7 +168,7 @@ export class JetStreamEpoch implements Epoch {
       this.round = undefined;
       void jetStream.purge(objects, round.firstSeq);
       void jetStream.purge(changelog, state.firstChangelogSeq);
-    } else if (!round && state.needsSnapshots) {
+    } else if (!round && state.needsSnapshots(this.maxBytes.changelog * SHARE_OF_LIMIT)) {
       this.round = { batch, firstSeq: (await jetStream.state(objects)).last_seq + 1 };
     }
   }

@@ -7,10 +7,16 @@ import { idOf } from '../key-space.js';
 import type { BlockLog, BlockRef } from '../storage.js';
 import { gap, type JetStream, type Stored } from './client.js';
 
-interface Place {
+/** The messages that hold a block. */
+interface Chunks {
+  readonly chunks: readonly number[];
+  /** Set if that list was too long for an index entry. `chunks` then hold the list, `depth` times over. */
+  readonly listed?: { readonly depth: number; readonly firstSeq: number };
+}
+
+interface Place extends Chunks {
   /** Of the index entry. */
   readonly seq: number;
-  readonly chunks: readonly number[];
   readonly id: string;
 }
 
@@ -76,26 +82,31 @@ export class JetStreamBlockLog implements BlockLog {
     const others = before.filter((other) => !other.startsWith(this.writer));
     const lastIds = [...others, id].slice(-WRITERS_REMEMBERED);
     const bytes = encode([id, records]);
-    const chunks = await this.jetStream.putChunks(`${this.subjectOf(source)}.data`, bytes);
+    const chunks = await this.put(`${this.subjectOf(source)}.data`, bytes);
     const block = {
       first: last ? last.first + last.count : 0,
       count: records.length,
       sizeBytes: bytes.length,
     };
-    const entry = seal(encode({ ...block, at: { chunks, id }, lastIds }));
+    const entry = seal(encode({ ...block, at: { ...chunks, id }, lastIds }));
     const expect = { lastSubjectSequence: last?.at.seq ?? 0 };
     const seq = await this.jetStream.publishIf(`${this.subjectOf(source)}.index`, entry, expect);
-    if (seq !== undefined) return this.remember({ ...block, at: { seq, chunks, id } }, lastIds);
+    if (seq !== undefined) return this.remember({ ...block, at: { seq, ...chunks, id } }, lastIds);
     const winner = await this.following(source, last?.at.seq);
     return winner?.at.id === id ? winner : undefined;
   }
 
   async read(source: string, block: BlockRef): Promise<unknown[]> {
-    const { first, count, at } = block as PlacedRef;
+    const { first, count, sizeBytes, at } = block as PlacedRef;
     const what = `records ${first} to ${first + count - 1} of ${source}`;
     const { blocks } = this.jetStream.names;
+    let { chunks } = at;
+    for (let depth = at.listed?.depth ?? 0; depth > 0; depth--) {
+      const listBytes = chunks.length * this.jetStream.chunkBytes;
+      chunks = decode<number[]>(await this.jetStream.getChunks(blocks, chunks, listBytes, what));
+    }
     const [id, records] = decode<[string, unknown[]]>(
-      await this.jetStream.getChunks(blocks, at.chunks, what),
+      await this.jetStream.getChunks(blocks, chunks, sizeBytes, what),
     );
     if (id !== at.id) throw gap(blocks, what);
     return records;
@@ -104,7 +115,8 @@ export class JetStreamBlockLog implements BlockLog {
   async trim(source: string, keep: BlockRef): Promise<void> {
     if (performance.now() - (this.trimmedAt.get(source) ?? -Infinity) < TRIM_EVERY_MS) return;
     this.trimmedAt.set(source, performance.now());
-    const firstSeq = Math.min(...(keep as PlacedRef).at.chunks);
+    const { listed, chunks } = (keep as PlacedRef).at;
+    const firstSeq = listed?.firstSeq ?? Math.min(...chunks);
     await this.jetStream.purge(this.jetStream.names.blocks, firstSeq, `${this.subjectOf(source)}.*`);
   }
 
@@ -112,6 +124,16 @@ export class JetStreamBlockLog implements BlockLog {
   async erase(source: string, last: BlockRef): Promise<void> {
     const request = { seq: (last as PlacedRef).at.seq + 1, filter: `${this.subjectOf(source)}.*` };
     await this.jetStream.api(`PURGE.${this.jetStream.names.blocks}`, request);
+  }
+
+  private async put(subject: string, bytes: Buffer): Promise<Chunks> {
+    const { jetStream } = this;
+    let chunks = await jetStream.putChunks(subject, bytes);
+    const firstSeq = chunks.reduce((a, b) => Math.min(a, b));
+    let depth = 0;
+    for (let list; (list = encode(chunks)).length > jetStream.chunkBytes / 2; depth++)
+      chunks = await jetStream.putChunks(subject, list);
+    return depth === 0 ? { chunks } : { chunks, listed: { depth, firstSeq } };
   }
 
   private async following(source: string, seq = 0): Promise<PlacedRef | undefined> {

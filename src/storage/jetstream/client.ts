@@ -3,13 +3,22 @@ import type { JetStreamPublishOptions, NatsConnection, StreamState } from 'nats'
 import { codeOf, messageOf, StorageError } from '../../core/errors.js';
 import { seal, unseal } from '../checksum.js';
 import { UnavailableError } from '../storage.js';
-import type { Names } from './names.js';
+import { FlowControl, type Transfer } from './flow-control.js';
+import { streamOf, type Names } from './names.js';
 
 export interface Stored {
   readonly seq: number;
   readonly subject: string;
   readonly data: Buffer;
 }
+
+export interface StreamInfo {
+  readonly config: { readonly max_bytes: number };
+  readonly state: StreamState;
+  readonly cluster?: { readonly leader?: string };
+}
+
+type Query = { seq: number; next_by_subj?: string } | { last_by_subj: string };
 
 interface ApiError {
   readonly code?: number;
@@ -18,6 +27,10 @@ interface ApiError {
 }
 
 export const TIMEOUT_MS = 3000;
+/** Several heartbeats, unless `failoverTimeout` is far above its default. */
+export const LISTEN_MS = 750;
+/** The slowest link that is waited for. Over it, the largest message takes as long again as `TIMEOUT_MS`. */
+const MIN_BYTES_PER_MS = 100;
 /** A user's function that holds the thread for long makes a request time out though its answer has come. */
 const ATTEMPTS = 2;
 const REQUESTS_AT_ONCE = 16;
@@ -26,18 +39,34 @@ const REQUESTS_AT_ONCE = 16;
 const NO_MESSAGE = 10037;
 export const NO_STREAM = 10059;
 const WRONG_SEQUENCE = [10071, 10164];
-const FULL = [10002, 10023, 10028, 10047, 10077];
+const NOT_DELETED = [10043, 10057];
+export const NO_ROOM = [10002, 10023, 10028, 10047];
+const STORE_FAILED = 10077;
+export const BAD_REQUEST = 400;
+/** The client's codes for what would fail again. */
+const REFUSED = ['MAX_PAYLOAD_EXCEEDED', 'PERMISSIONS_VIOLATION'];
 
 export function apiErrorOf(error: unknown): ApiError | undefined {
   return (error as { api_error?: ApiError } | undefined)?.api_error;
 }
 
+export function maxBytesOf({ config }: Pick<StreamInfo, 'config'>): number {
+  return config.max_bytes > 0 ? config.max_bytes : Infinity;
+}
+
 export class JetStream {
+  private readonly flow = new FlowControl();
+
   constructor(
     readonly connection: NatsConnection,
     readonly names: Names,
     readonly chunkBytes: number,
   ) {}
+
+  /** How much to put in the next message of a transfer. A slow link gets smaller ones. */
+  get nextChunkBytes(): number {
+    return Math.min(this.chunkBytes, this.flow.window.bytes >> 1);
+  }
 
   /** Gives the message's sequence number, or undefined if `expect` did not hold. It is tried only once. */
   async publishIf(
@@ -46,25 +75,69 @@ export class JetStream {
     expect: JetStreamPublishOptions['expect'],
   ): Promise<number | undefined> {
     try {
-      return (await this.connection.jetstream({ timeout: TIMEOUT_MS }).publish(subject, data, { expect }))
-        .seq;
+      const timeout = this.timeoutMs(data.length);
+      return (await this.connection.jetstream({ timeout }).publish(subject, data, { expect })).seq;
     } catch (error) {
       if (WRONG_SEQUENCE.includes(apiErrorOf(error)?.err_code ?? 0)) return undefined;
-      throw this.explain(error);
+      throw this.noteFailure(error, subject);
     }
   }
 
-  /** Stores bytes of any size, with a checksum. Only the sequence numbers that it gives lead to them. */
-  putChunks(subject: string, bytes: Uint8Array): Promise<number[]> {
-    const chunks = this.cut(seal(bytes));
-    return inTurns(chunks, async (chunk) => (await retried(() => this.publishIf(subject, chunk, {})))!);
+  /**
+   * Adds a message to a subject that has no other writer, after the one at `lastSeq`, or 0. However often it is
+   * sent, it is stored once.
+   */
+  async appendChunk(stream: string, subject: string, chunk: Uint8Array, lastSeq: number): Promise<number> {
+    return this.flow.one(chunk.length, () =>
+      retried(async () => {
+        const seq =
+          (await this.publishIf(subject, chunk, { lastSubjectSequence: lastSeq })) ??
+          (await this.get(stream, { seq: lastSeq + 1, next_by_subj: subject }))?.seq;
+        if (seq === undefined) throw new UnavailableError(`JetStream has dropped a part of ${subject}.`);
+        return seq;
+      }),
+    );
   }
 
-  /** `what` names them if they are damaged or gone. */
-  async getChunks(stream: string, seqs: readonly number[], what: string): Promise<Buffer> {
-    const chunks = await inTurns(seqs, async (seq) => (await this.get(stream, { seq }))?.data);
+  /** Stores bytes of any size, with a checksum. Only the sequence numbers that it gives lead to them. */
+  putChunks(subject: string, bytes: Uint8Array, signal?: AbortSignal): Promise<number[]> {
+    return this.flow.all(this.uploads(subject, seal(bytes)), signal);
+  }
+
+  private *uploads(subject: string, bytes: Buffer): Generator<Transfer<number>> {
+    for (let at = 0; at < bytes.length;) {
+      const chunk = bytes.subarray(at, (at += this.nextChunkBytes));
+      const run = async (): Promise<number> => (await retried(() => this.publishIf(subject, chunk, {})))!;
+      yield { sizeBytes: chunk.length, run };
+    }
+  }
+
+  /** They hold about `sizeBytes` together. `what` names them if they are damaged or gone. */
+  async getChunks(stream: string, seqs: readonly number[], sizeBytes: number, what: string): Promise<Buffer> {
+    const chunks = (await this.getAll(stream, seqs, sizeBytes)).map((stored) => stored?.data);
     if (chunks.includes(undefined)) throw gap(stream, what);
     return unseal(Buffer.concat(chunks as Buffer[]), `the JetStream stream ${stream} (${what})`);
+  }
+
+  /** They hold about `sizeBytes` together. */
+  getAll(stream: string, seqs: readonly number[], sizeBytes: number): Promise<(Stored | undefined)[]> {
+    let lastBytes = 0;
+    const get = async (seq: number): Promise<Stored | undefined> => {
+      const stored = await this.get(stream, { seq });
+      lastBytes = stored?.data.length ?? 0;
+      return stored;
+    };
+    function* downloads(): Generator<Transfer<Stored | undefined>> {
+      // Large messages come in runs.
+      for (const seq of seqs)
+        yield { sizeBytes: inBase64(Math.max(lastBytes, sizeBytes / seqs.length)), run: () => get(seq) };
+    }
+    return this.flow.all(downloads());
+  }
+
+  /** `get`, for a message of about `sizeBytes` that is part of a transfer. */
+  getChunk(stream: string, query: Query, sizeBytes: number): Promise<Stored | undefined> {
+    return this.flow.one(inBase64(sizeBytes), () => this.get(stream, query));
   }
 
   cut(bytes: Buffer): Buffer[] {
@@ -75,10 +148,7 @@ export class JetStream {
   }
 
   /** Asks the stream's leader, since a replica that lags would show a gap where there is none. */
-  async get(
-    stream: string,
-    query: { seq: number; next_by_subj?: string } | { last_by_subj: string },
-  ): Promise<Stored | undefined> {
+  async get(stream: string, query: Query): Promise<Stored | undefined> {
     const { message } = await this.api<{ message?: { seq: number; subject: string; data?: string } }>(
       `MSG.GET.${stream}`,
       query,
@@ -93,11 +163,15 @@ export class JetStream {
   }
 
   async state(stream: string): Promise<StreamState> {
-    const info = await this.api<{ state: StreamState; cluster?: { leader?: string } }>(`INFO.${stream}`, {});
+    return (await this.info(stream)).state;
+  }
+
+  async info(stream: string): Promise<StreamInfo> {
+    const info = await this.api<StreamInfo>(`INFO.${stream}`, {});
     // Without a leader any replica answers, with whatever it has.
     if (info.cluster && !info.cluster.leader)
       throw new UnavailableError(`The JetStream stream ${stream} has no leader.`);
-    return info.state;
+    return info;
   }
 
   /** How many messages the streams have ever taken. */
@@ -112,12 +186,29 @@ export class JetStream {
     if (seq > 1) await this.api(`PURGE.${stream}`, { seq, filter }).catch(() => {});
   }
 
-  explain(error: unknown): StorageError {
+  /** It does not matter if the message has gone already. */
+  async delete(stream: string, seq: number): Promise<void> {
+    await this.api(`MSG.DELETE.${stream}`, { seq, no_erase: true }, NOT_DELETED);
+  }
+
+  /** `subject` is that of the request which failed. */
+  explain(error: unknown, subject = 'a request'): StorageError {
     if (error instanceof StorageError) return error;
-    const { err_code: code = 0, description = messageOf(error) } = apiErrorOf(error) ?? {};
-    if (FULL.includes(code)) {
+    const { code: status, err_code: code = 0, description = messageOf(error) } = apiErrorOf(error) ?? {};
+    if (code === STORE_FAILED && description.includes('maximum bytes')) {
+      return new StorageError(
+        `JetStream is full: ${description} in the stream ${streamOf(this.names, subject)}. Start the job again ` +
+          `with a higher maxStreamBytes (--max-stream-bytes): what was committed is safe.`,
+      );
+    }
+    if (code === STORE_FAILED || NO_ROOM.includes(code)) {
       return new StorageError(
         `JetStream is full: ${description}. Give it more storage, then start the job again: what was committed is safe.`,
+      );
+    }
+    if (status === BAD_REQUEST || REFUSED.includes(String(codeOf(error)))) {
+      return new StorageError(
+        `NATS refuses ${subject}: ${description}. Lift that limit, then start the job again: what was committed is safe.`,
       );
     }
     if (code === NO_STREAM) {
@@ -131,21 +222,35 @@ export class JetStream {
   }
 
   // The client's own calls decode base64 in JavaScript, and know no `next_by_subj`.
-  api<T>(operation: string, request: object): Promise<T> {
+  api<T>(operation: string, request: object, harmless = [NO_MESSAGE]): Promise<T> {
+    const subject = `$JS.API.STREAM.${operation}`;
     return retried(async () => {
       try {
-        const subject = `$JS.API.STREAM.${operation}`;
-        const { data } = await this.connection.request(subject, JSON.stringify(request), {
-          timeout: TIMEOUT_MS,
-        });
+        const timeout = this.timeoutMs(0);
+        const { data } = await this.connection.request(subject, JSON.stringify(request), { timeout });
         const reply = JSON.parse(Buffer.from(data).toString()) as T & { error?: ApiError };
-        if (!reply.error || reply.error.err_code === NO_MESSAGE) return reply;
+        if (!reply.error || harmless.includes(reply.error.err_code ?? 0)) return reply;
         throw Object.assign(new Error(reply.error.description), { api_error: reply.error });
       } catch (error) {
-        throw this.explain(error);
+        throw this.noteFailure(error, subject);
       }
     });
   }
+
+  /** The window keeps the queue short, but cannot be less than one message, which a slow link needs time for. */
+  private timeoutMs(sizeBytes: number): number {
+    const aheadBytes = Math.max(sizeBytes, this.flow.bytesInFlight);
+    return TIMEOUT_MS + Math.min(TIMEOUT_MS, Math.floor(aheadBytes / MIN_BYTES_PER_MS));
+  }
+
+  private noteFailure(error: unknown, subject: string): StorageError {
+    if (codeOf(error) === 'TIMEOUT') this.flow.window.lost();
+    return this.explain(error, subject);
+  }
+}
+
+function inBase64(sizeBytes: number): number {
+  return Math.ceil((sizeBytes * 4) / 3);
 }
 
 export function gap(stream: string, what: string): StorageError {

@@ -9,15 +9,13 @@ import { ledgerWrite } from '../local-logs.js';
 import { entriesWithBlocksAt, standingWrites, withBlocksAt } from '../savepoint/image.js';
 import type { BlockRef } from '../storage.js';
 import { JetStreamBlockLog } from './block-log.js';
-import { gap, type JetStream } from './client.js';
+import { gap, LISTEN_MS, type JetStream } from './client.js';
 import { readLog } from './log-reader.js';
 import { JetStreamStateLog } from './state-log.js';
 
 const ATTEMPTS = 50;
 /** After so many failures with the log standing still, the job's deletions are not the cause. */
 const ATTEMPTS_WHILE_STILL = 3;
-/** Several heartbeats, unless `failoverTimeout` is far above its default. */
-const LISTEN_MS = 750;
 
 /** Resolves to whether the job showed signs of life meanwhile. */
 export async function copyOut(jetStream: JetStream, database: Database): Promise<boolean> {

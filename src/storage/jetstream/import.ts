@@ -159,7 +159,7 @@ async function copyGroups(
   const save = async (): Promise<void> => {
     signal.throwIfAborted();
     await pack();
-    snapshots.push(await store.save(group, batch, Buffer.concat(packed.splice(0)), epoch));
+    snapshots.push(await store.save(group, batch, Buffer.concat(packed.splice(0)), epoch, signal));
   };
   for await (const slice of savepoint.slices([startingWith(Buffer.of(Area.Groups))])) {
     for (const entry of slice) {

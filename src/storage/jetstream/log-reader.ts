@@ -2,7 +2,7 @@
 import { decode } from '../../core/codec.js';
 import { unseal } from '../checksum.js';
 import { UnavailableError } from '../storage.js';
-import { gap, inTurns, type JetStream, type Stored } from './client.js';
+import { gap, type JetStream, type Stored, type StreamInfo } from './client.js';
 import { LogState, type Entry } from './log-state.js';
 
 /** One message of the log. An entry takes as many as its size needs, and counts only if they are all there. */
@@ -29,13 +29,14 @@ export function partOf({ names }: JetStream, { seq, data }: Stored): Part {
 
 export async function readLog(
   jetStream: JetStream,
-): Promise<{ state: LogState; tail: Tail; length: number }> {
+): Promise<{ state: LogState; tail: Tail; length: number; info: StreamInfo }> {
   const { log } = jetStream.names;
-  const { first_seq: first, last_seq: last } = await jetStream.state(log);
+  const info = await jetStream.info(log);
+  const { first_seq: first, last_seq: last, bytes } = info.state;
   const state = new LogState();
-  if (last === 0) return { state, tail: { seq: 0, number: 0, epoch: 0 }, length: 0 };
+  if (last === 0) return { state, tail: { seq: 0, number: 0, epoch: 0 }, length: 0, info };
   const seqs = Array.from({ length: Math.max(0, last - first + 1) }, (_, i) => first + i);
-  const stored = await inTurns(seqs, (seq) => jetStream.get(log, { seq }));
+  const stored = await jetStream.getAll(log, seqs, bytes);
   const parts = stored.flatMap((message) => (message ? [partOf(jetStream, message)] : []));
   const start = parts.findLastIndex(
     (part, i) => part.number === 1 || (part.kind === 'summary' && isWhole(parts, i)),
@@ -55,7 +56,7 @@ export async function readLog(
       state.apply(decode(Buffer.concat(needed.slice(i, i + part.of).map(({ data }) => data))));
   });
   const { number, epoch } = needed.at(-1)!;
-  return { state, tail: { seq: last, number, epoch }, length: needed.length };
+  return { state, tail: { seq: last, number, epoch }, length: needed.length, info };
 }
 
 /** Whether an entry starts at `at`, and was written to its end. */

@@ -61,6 +61,8 @@ const CHANGELOG_TO_STATE = 4;
 const MIN_CHANGELOG_BYTES = 16 * 2 ** 20;
 /** What a bundle counts for at least: each is a request when a worker rebuilds. */
 const MIN_BUNDLE_COST = 64 * 1024;
+/** About what the server stores with each message, and counts against a stream's limit. */
+export const MESSAGE_OVERHEAD_BYTES = 200;
 
 export class LogState {
   logId = '';
@@ -69,9 +71,10 @@ export class LogState {
   ledger = new Ledger();
   lastCommit: Summary['lastCommit'];
   openPlan: Plan | undefined;
+  /** No commit names a later message of the changelog. */
+  lastChangelogSeq = 0;
   private snapshots = new Map<number, Snapshot>();
   private bundles: Bundle[] = [];
-  private lastChangelogSeq = 0;
 
   apply(entry: Entry): void {
     if (entry.kind === 'claim') this.logId ||= entry.logId;
@@ -115,8 +118,14 @@ export class LogState {
     };
   }
 
-  get needsSnapshots(): boolean {
+  /** They are due at `maxChangelogBytes` at the latest. */
+  needsSnapshots(maxChangelogBytes: number): boolean {
     if (this.bundles.some(({ erases }) => erases)) return true;
+    const storedBytes = this.bundles.reduce(
+      (sum, { sizeBytes, seqs }) => sum + sizeBytes + seqs.length * MESSAGE_OVERHEAD_BYTES,
+      0,
+    );
+    if (storedBytes > maxChangelogBytes) return true;
     const changelogBytes = this.bundles.reduce(
       (sum, { sizeBytes }) => sum + Math.max(sizeBytes, MIN_BUNDLE_COST),
       0,
@@ -134,7 +143,9 @@ export class LogState {
 
   /** Nothing in the changelog before this is needed. */
   get firstChangelogSeq(): number {
-    return this.bundles.reduce((least, { seqs }) => Math.min(least, ...seqs), this.lastChangelogSeq + 1);
+    return this.bundles
+      .flatMap(({ seqs }) => seqs)
+      .reduce((a, b) => Math.min(a, b), this.lastChangelogSeq + 1);
   }
 
   private commit({ changes, ...commit }: Commit, receipts: readonly Receipt[]): void {
@@ -143,7 +154,7 @@ export class LogState {
     this.openPlan = undefined;
     for (const { bundle, snapshots } of receipts) {
       if (bundle) this.bundles.push(bundle);
-      this.lastChangelogSeq = Math.max(this.lastChangelogSeq, ...(bundle?.seqs ?? []));
+      for (const seq of bundle?.seqs ?? []) this.lastChangelogSeq = Math.max(this.lastChangelogSeq, seq);
       for (const snapshot of snapshots) this.snapshots.set(snapshot.group, snapshot);
     }
     if (receipts.every(({ snapshots }) => snapshots.length === 0)) return;

@@ -9,6 +9,8 @@ export interface Names {
   readonly bucket: string;
   /** The stream behind the object store. */
   readonly objects: string;
+  /** An object's chunks have this subject, with its id as one more token. */
+  readonly chunks: string;
   /** Every subject of the job starts with this. */
   readonly prefix: string;
 }
@@ -22,6 +24,12 @@ export function namesOf(job: string): Names {
     changelog: `${bucket}_changelog`,
     bucket,
     objects: `OBJ_${bucket}`,
+    chunks: `$O.${bucket}.C`,
     prefix: `millrace.${id}`,
   };
+}
+
+/** The stream that stores one of the job's subjects. */
+export function streamOf({ objects, bucket }: Names, subject: string): string {
+  return subject.startsWith('$O.') ? objects : `${bucket}_${subject.split('.')[2]}`;
 }

@@ -1,64 +1,129 @@
 // Makes a job's streams and buckets, or checks those that are there.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DiscardPolicy, nanos, StorageType, type JetStreamManager, type StreamConfig } from 'nats';
-import { messageOf, MillraceError, SetupError } from '../../core/errors.js';
+import { MillraceError, SetupError } from '../../core/errors.js';
+import type { Logger } from '../../core/logger.js';
 import { FORMAT_VERSION } from '../checkpoint-folder.js';
 import { UnavailableError } from '../storage.js';
-import { apiErrorOf, NO_STREAM, TIMEOUT_MS, type JetStream } from './client.js';
+import { apiErrorOf, BAD_REQUEST, NO_ROOM, NO_STREAM, TIMEOUT_MS, type JetStream } from './client.js';
+import { setMaxBytes } from './max-bytes.js';
+import { hasNoResponders, noJetStream, NOT_CLUSTERED, NOT_ENABLED, refusalOf } from './refusals.js';
 import type { Names } from './names.js';
 
 /** Servers that have just started, or lost one of their number, need a moment to elect a leader. */
 export const ELECTION_PATIENCE_MS = 20_000;
+/** A server with neither JetStream nor a cluster may be a leaf node, which tries its hub once a second. */
+const LEAF_PATIENCE_MS = 1500;
 const MEMBER_ENTRY_TTL_MS = 60_000;
-const NOT_ENABLED = [10039, 10076];
-const BAD_REQUEST = 400;
-/** Another process made the stream meanwhile. */
-const NAME_IN_USE = 10058;
-const NO_PEERS = [10005, 10074];
+const DEFAULT_REPLICAS = 3;
 
-/** With no `replicas`, new streams get 3 on a cluster of servers and 1 on a single one, and old ones keep theirs. */
-export async function provision(
-  jetStream: JetStream,
-  { job, replicas, where }: { job: string; replicas: number | undefined; where: string },
-  signal: AbortSignal,
-): Promise<void> {
-  const noJetStream = new SetupError(
-    `${where} has no JetStream for this account. Start the server with: nats-server -js`,
-  );
-  if (!jetStream.connection.info?.jetstream) throw noJetStream;
-  for (const deadline = performance.now() + ELECTION_PATIENCE_MS; !signal.aborted; await sleep(250)) {
+interface Wanted {
+  readonly job: string;
+  /** Without it, new streams get 3 where JetStream is clustered and otherwise 1, and old ones keep theirs. */
+  readonly replicas: number | undefined;
+  /** Without it, new streams get the limit of the job's log, if that has one, and old ones keep theirs. */
+  readonly maxStreamBytes?: number;
+  readonly where: string;
+  readonly logger?: Logger;
+}
+
+/**
+ * What a server says of itself does not tell whether JetStream can be reached through it, or is clustered: it may
+ * be a leaf node, or a member without JetStream. So JetStream is asked.
+ */
+export async function provision(jetStream: JetStream, wanted: Wanted, signal: AbortSignal): Promise<void> {
+  const { info } = jetStream.connection;
+  for (const start = performance.now(); !signal.aborted; await sleep(250)) {
     try {
-      return await ensureAll(jetStream, job, replicas);
+      return await ensureAll(jetStream, wanted);
     } catch (error) {
       if (error instanceof MillraceError) throw error;
-      const code = apiErrorOf(error)?.err_code ?? 0;
-      if (NOT_ENABLED.includes(code)) throw noJetStream;
-      const isLate = performance.now() > deadline;
-      if (NO_PEERS.includes(code) && (isLate || !jetStream.connection.info?.cluster)) {
-        throw new SetupError(
-          `${where} cannot keep that many replicas: ${messageOf(error)}. Lower --replicas.`,
-        );
-      }
-      if (apiErrorOf(error)?.code === BAD_REQUEST && !NO_PEERS.includes(code) && code !== NAME_IN_USE) {
-        throw new SetupError(`${where} refuses the job's streams: ${messageOf(error)}.`);
-      }
+      const waitedMs = performance.now() - start;
+      const isLate = waitedMs > ELECTION_PATIENCE_MS;
+      if (
+        hasNoResponders(error) &&
+        !info?.jetstream &&
+        (info?.cluster ? isLate : waitedMs > LEAF_PATIENCE_MS)
+      )
+        throw noJetStream(wanted.where);
+      const refusal = refusalOf(error, wanted, isLate);
+      if (refusal) throw refusal;
       const explained = jetStream.explain(error);
-      if (isLate || !(explained instanceof UnavailableError))
-        throw new SetupError(`${where}: ${explained.message}`);
+      const mayPass = explained instanceof UnavailableError || apiErrorOf(error)?.code === BAD_REQUEST;
+      if (isLate || !mayPass) throw new SetupError(`${wanted.where}: ${explained.message}`);
     }
   }
 }
 
-async function ensureAll(
-  { connection, names }: JetStream,
-  job: string,
-  wanted: number | undefined,
-): Promise<void> {
+async function ensureAll(jetStream: JetStream, wanted: Wanted): Promise<void> {
+  const { connection, names } = jetStream;
   const manager = await connection.jetstreamManager({ timeout: TIMEOUT_MS });
   const log = await configOf(manager, names.log);
   checkFormat(names.log, log?.description);
   if (!log) await checkNothingIsLeft(manager, names);
-  const replicas = wanted ?? log?.num_replicas ?? (connection.info?.cluster ? 3 : 1);
+  const maxBytes = wanted.maxStreamBytes ?? log?.max_bytes ?? -1;
+  const ensure = (replicas: number): Promise<void> =>
+    ensureEach(manager, makersOf(jetStream, manager, wanted.job, replicas, maxBytes), wanted);
+  const replicas = wanted.replicas ?? log?.num_replicas;
+  if (replicas !== undefined) return ensure(replicas);
+  // An account with tiers may have only those numbers of replicas.
+  const { tiers } = await manager.getAccountInfo();
+  const hasOnlyOne = tiers !== undefined && 'R1' in tiers && !(`R${DEFAULT_REPLICAS}` in tiers);
+  await ensure(hasOnlyOne ? 1 : DEFAULT_REPLICAS).catch(async (error: unknown) => {
+    const code = apiErrorOf(error)?.err_code ?? 0;
+    // A lone server finds that three replicas would not fit before it finds that it cannot have them.
+    if (code === NOT_CLUSTERED || (NO_ROOM.includes(code) && (await isAlone(manager, names))))
+      return ensure(1);
+    throw error;
+  });
+}
+
+/** Asks for a replicated stream that takes no room. Nothing else tells an account whether JetStream is clustered. */
+async function isAlone({ streams }: JetStreamManager, { bucket }: Names): Promise<boolean> {
+  const name = `${bucket}_probe`;
+  try {
+    await streams.add({ name, num_replicas: DEFAULT_REPLICAS, max_bytes: 1 });
+    await streams.delete(name);
+    return false;
+  } catch (error) {
+    return apiErrorOf(error)?.err_code === NOT_CLUSTERED;
+  }
+}
+
+/** Each stream's name, and what makes it. */
+type Makers = [string, () => Promise<unknown>][];
+
+async function ensureEach(
+  manager: JetStreamManager,
+  makers: Makers,
+  { replicas, maxStreamBytes, logger }: Wanted,
+): Promise<void> {
+  if (maxStreamBytes !== undefined) {
+    const existing: string[] = [];
+    for (const [name] of makers) if (await configOf(manager, name)) existing.push(name);
+    const kept = await setMaxBytes(manager, existing, maxStreamBytes);
+    if (kept.length > 0) {
+      logger?.warn(
+        `maxStreamBytes is not applied to ${kept.join(', ')}, since a lower limit could delete data. ` +
+          `A limit is lowered only while no process of the job runs, and to no less than twice what the stream holds.`,
+      );
+    }
+  }
+  for (const [name, make] of makers) {
+    const config = await configOf(manager, name);
+    if (!config) await make();
+    else if (replicas && config.num_replicas !== replicas)
+      await manager.streams.update(name, { num_replicas: replicas });
+  }
+}
+
+function makersOf(
+  { connection, names }: JetStream,
+  manager: JetStreamManager,
+  job: string,
+  replicas: number,
+  maxBytes: number,
+): Makers {
   const description = JSON.stringify({ format: FORMAT_VERSION, job });
   const stream =
     (name: string, subjects: string[], more: Partial<StreamConfig> = {}) =>
@@ -69,13 +134,14 @@ async function ensureAll(
         subjects,
         storage: StorageType.File,
         num_replicas: replicas,
-        // If an operator sets a limit, reaching it must fail a write and not delete our oldest data.
+        max_bytes: maxBytes,
+        // Reaching a limit must fail a write and not delete our oldest data.
         discard: DiscardPolicy.New,
         duplicate_window: nanos(1000),
         ...more,
       });
   const { views } = connection.jetstream({ timeout: TIMEOUT_MS });
-  const makers: [string, () => Promise<unknown>][] = [
+  return [
     [names.log, stream(names.log, [`${names.prefix}.log`])],
     [names.blocks, stream(names.blocks, [`${names.prefix}.blocks.>`])],
     [names.changelog, stream(names.changelog, [`${names.prefix}.changelog`])],
@@ -89,15 +155,16 @@ async function ensureAll(
     ],
     [
       `KV_${names.bucket}`,
-      () => views.kv(names.bucket, { replicas, description, history: 1, ttl: MEMBER_ENTRY_TTL_MS }),
+      () =>
+        views.kv(names.bucket, {
+          replicas,
+          description,
+          history: 1,
+          ttl: MEMBER_ENTRY_TTL_MS,
+          max_bytes: maxBytes,
+        }),
     ],
   ];
-  for (const [name, make] of makers) {
-    const config = await configOf(manager, name);
-    if (!config) await make();
-    else if (wanted && config.num_replicas !== wanted)
-      await manager.streams.update(name, { num_replicas: wanted });
-  }
 }
 
 /** False only if the server says that it has no log of this job. Any other trouble is for `provision` to explain. */
@@ -114,7 +181,6 @@ export async function mayBeProvisioned({ connection, names }: JetStream): Promis
 /** For a reader, which must make nothing: checks that the job is there, in a format that we know. */
 export async function checkProvisioned(jetStream: JetStream, job: string, where: string): Promise<void> {
   const { connection, names } = jetStream;
-  if (!connection.info?.jetstream) throw new SetupError(`${where} has no JetStream, and so no job's state.`);
   const jobs: string[] = [];
   try {
     const manager = await connection.jetstreamManager({ timeout: TIMEOUT_MS });
@@ -124,6 +190,11 @@ export async function checkProvisioned(jetStream: JetStream, job: string, where:
       jobs.push(...(/"job":(".*")\}$/.exec(config.description ?? '')?.slice(1) ?? []));
     }
   } catch (error) {
+    if (
+      (hasNoResponders(error) && !connection.info?.jetstream) ||
+      NOT_ENABLED.includes(apiErrorOf(error)?.err_code ?? 0)
+    )
+      throw new SetupError(`${where} has no JetStream, and so no job's state.`);
     throw error instanceof MillraceError ? error : jetStream.explain(error);
   }
   const known = jobs.length > 0 ? `Give --job one of ${jobs.join(', ')}.` : 'It has no jobs at all.';
@@ -142,7 +213,7 @@ async function checkNothingIsLeft(manager: JetStreamManager, { log, changelog }:
 async function configOf(
   manager: JetStreamManager,
   name: string,
-): Promise<{ num_replicas: number; description?: string } | undefined> {
+): Promise<{ num_replicas: number; max_bytes: number; description?: string } | undefined> {
   try {
     return (await manager.streams.info(name)).config;
   } catch (error) {

@@ -10,7 +10,7 @@ import { GROUP_LIMIT, groupPrefix, metaKey, startingWith } from '../key-space.js
 import { packEntries } from '../packed-entries.js';
 import { deltaWrites, eraseState } from '../stage-state.js';
 import { UnavailableError, type Holdings, type StateLog } from '../storage.js';
-import { gap, inTurns, type JetStream } from './client.js';
+import { gap, inTurns, maxBytesOf, type JetStream } from './client.js';
 import type { Bundle, Receipt, RestorePoint, Snapshot } from './log-state.js';
 import { Snapshots } from './snapshots.js';
 
@@ -19,11 +19,14 @@ type Held = Holdings & Pick<RestorePoint, 'logId'>;
 /** About how much of the changelog is in memory at once while a worker catches up. */
 const REPLAY_BYTES = 16 * 2 ** 20;
 const SNAPSHOT_RETRY_MS = 1000;
+/** With this share of its limit in the changelog, batches wait for the snapshots that will empty it. */
+const CROWDED_SHARE = 1 / 2;
 
 export class JetStreamStateLog implements StateLog {
   private held: Held;
   private readonly snapshots: Snapshots;
   private round = { batch: 0, epoch: 0, left: [] as number[], finished: [] as Snapshot[] };
+  private changelog = { isLimited: true, isCrowded: false };
   /** A restore or an update of the cache, which go on to their end even if nobody waits any more. */
   private busy: Promise<unknown> = Promise.resolve();
 
@@ -47,15 +50,21 @@ export class JetStreamStateLog implements StateLog {
 
   restore(groups: readonly number[], restorePoint: unknown, signal: AbortSignal): Promise<void> {
     this.round = { batch: 0, epoch: 0, left: [], finished: [] };
+    this.changelog = { isLimited: true, isCrowded: false };
     return (this.busy = handled(this.rebuild(groups, restorePoint as RestorePoint, signal)));
   }
 
-  async write(batch: number, epoch: number, deltas: readonly Delta[]): Promise<Receipt> {
+  async write(
+    batch: number,
+    epoch: number,
+    deltas: readonly Delta[],
+    signal?: AbortSignal,
+  ): Promise<Receipt> {
     this.round.epoch = epoch;
     const snapshots = this.round.finished.splice(0);
     if (deltas.length === 0) return { snapshots };
     const bytes = encode([batch, epoch, deltas]);
-    const seqs = await this.jetStream.putChunks(`${this.jetStream.names.prefix}.changelog`, bytes);
+    const seqs = await this.jetStream.putChunks(`${this.jetStream.names.prefix}.changelog`, bytes, signal);
     const groups = [...new Set(deltas.map(({ group }) => group))];
     const erases = deltas.some(({ erased }) => erased);
     return { bundle: { batch, epoch, groups, seqs, sizeBytes: bytes.length, erases }, snapshots };
@@ -67,6 +76,11 @@ export class JetStreamStateLog implements StateLog {
     if (deltas.length === 0) this.held = { ...held, batch };
     else await (this.busy = handled(this.hold({ ...held, batch }, deltaWrites(database, batch, deltas))));
     if (snapshotRound > round.batch) Object.assign(round, { batch: snapshotRound, left: [...held.groups] });
+    if (round.left.length > 0 && this.changelog.isLimited) await this.measureChangelog();
+  }
+
+  awaitsSnapshots(): boolean {
+    return this.changelog.isCrowded && this.round.left.length > 0;
   }
 
   snapshotDue(): number | undefined {
@@ -81,12 +95,22 @@ export class JetStreamStateLog implements StateLog {
       return { batch, bytes: await packEntries(view.entries(startingWith(groupPrefix(group))), signal) };
     });
     try {
-      round.finished.push(await this.snapshots.save(group, batch, bytes, round.epoch));
+      round.finished.push(await this.snapshots.save(group, batch, bytes, round.epoch, signal));
       round.left.shift();
     } catch (error) {
       if (!(error instanceof UnavailableError)) throw error;
       await sleep(SNAPSHOT_RETRY_MS, undefined, { signal });
     }
+  }
+
+  private async measureChangelog(): Promise<void> {
+    const info = await this.jetStream.info(this.jetStream.names.changelog).catch(() => undefined);
+    if (!info) return;
+    const maxBytes = maxBytesOf(info);
+    this.changelog = {
+      isLimited: maxBytes < Infinity,
+      isCrowded: info.state.bytes > maxBytes * CROWDED_SHARE,
+    };
   }
 
   private async rebuild(groups: readonly number[], point: RestorePoint, signal: AbortSignal): Promise<void> {
@@ -117,10 +141,7 @@ export class JetStreamStateLog implements StateLog {
       await database.clear({ start: groupPrefix(group + 1), end: groupPrefix(kept[i] ?? GROUP_LIMIT) });
     }
     const missing = groups.filter((group) => !kept.includes(group) && snapshotOf.has(group));
-    await inTurns(
-      missing,
-      (group) => (signal.throwIfAborted(), this.snapshots.load(snapshotOf.get(group)!, database)),
-    );
+    await inTurns(missing, (group) => this.snapshots.load(snapshotOf.get(group)!, database, signal));
     await this.replay(bundles, lacks, signal);
     await this.hold({ logId, batch: point.batch, groups }, []);
   }
@@ -151,10 +172,12 @@ export class JetStreamStateLog implements StateLog {
     }
   }
 
-  private async read({ batch, epoch, seqs }: Bundle): Promise<Delta[]> {
+  private async read({ batch, epoch, seqs, sizeBytes }: Bundle): Promise<Delta[]> {
     const { changelog } = this.jetStream.names;
     const what = `the deltas of batch ${batch}`;
-    const stored = decode<[number, number, Delta[]]>(await this.jetStream.getChunks(changelog, seqs, what));
+    const stored = decode<[number, number, Delta[]]>(
+      await this.jetStream.getChunks(changelog, seqs, sizeBytes, what),
+    );
     if (stored[0] !== batch || stored[1] !== epoch) throw gap(changelog, what);
     return stored[2];
   }

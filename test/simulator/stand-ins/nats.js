@@ -59,18 +59,7 @@ class Connection {
         return found ? { revision: found.seq, value: found.data, string: () => String(found.data) } : null;
       },
     });
-    const os = async (bucket) => ({
-      async putBlob({ options: { max_chunk_size: size } }, bytes) {
-        const [nuid, chunks] = [String(world.scheduled), Math.ceil(bytes.length / size)];
-        for (let i = 0; i < chunks; i++) {
-          const chunk = bytes.subarray(i * size, (i + 1) * size);
-          // The server sees a client's messages once each. Chunks, unlike our own messages, are not numbered.
-          await publish(`$O.${bucket}.C.${nuid}`, chunk, { expect: { onceAs: `${nuid}.${i}` } });
-        }
-        return { nuid, chunks };
-      },
-    });
-    return { publish, views: { kv, os } };
+    return { publish, views: { kv } };
   }
 
   /** The job's streams exist from the start. */

@@ -9,6 +9,7 @@ import { hashFirst, hashLast } from '../file-hashes.js';
 import { isNamedAfter, mayBeRepacked } from './file-names.js';
 import { FilePlanner } from './file-planner.js';
 import { InputFiles, type InputFile } from './input-file.js';
+import { pathOfOpenFile } from './kept-open.js';
 import { checkLocalPath } from '../local-path.js';
 import { FileShrankError } from './open-file.js';
 import type { FileSettings } from '../options.js';
@@ -47,6 +48,7 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
 
   plan(request: PlanRequest<StoredPosition>): Promise<SourcePlan<StoredPosition, FileRange>> {
     if (!this.#planner) throw new MillraceError('A file source must be opened before it plans.');
+    this.#files.keptOpen.startPlan();
     return this.#planner.plan(request);
   }
 
@@ -82,6 +84,7 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
   close(): void {
     this.#planner?.close();
     this.#files.decoders.close();
+    this.#files.keptOpen.close();
   }
 
   /** Looks for the file under another name, compressed, or in the copy that was made before it was truncated. */
@@ -101,9 +104,12 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
         if (file) return file;
       }
     }
-    // The bytes may be in there, so they are not gone, and the batch cannot do without them.
-    if (unreadable) throw unreadable;
-    return undefined;
+    if (!unreadable) return undefined;
+    const deleted = pathOfOpenFile(range.inode);
+    const file = deleted && (await this.#openIfHolds(deleted, range));
+    // The bytes may be in the compressed file, so they are not gone, and the batch cannot do without them.
+    if (!file) throw unreadable;
+    return file;
   }
 
   /** Any inode will do, as it does for a position: the folder may be a copy. */

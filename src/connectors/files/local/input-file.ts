@@ -7,12 +7,15 @@ import { UnreadableFileError } from '../decoding/unreadable-file.js';
 import { HASHED_BYTES, hashFirst, hashLast, hashOf } from '../file-hashes.js';
 import type { FileView } from '../file-view.js';
 import { hasInodeOf, type FileIdentity } from './file-entry.js';
+import { KeptOpen } from './kept-open.js';
 import { OpenFile } from './open-file.js';
 import { progressAt, type Extent, type Progress } from './positions.js';
 
 /** Opens one source's files. */
 export class InputFiles {
   readonly decoders = new DecoderCache();
+  /** The files that `with` has opened for the last plan. */
+  readonly keptOpen = new KeptOpen();
 
   constructor(readonly isBinary: boolean) {}
 
@@ -22,7 +25,7 @@ export class InputFiles {
     return raw && new InputFile(raw, this);
   }
 
-  /** Calls `use`, and closes the file. `undefined` if it has gone since it was listed, or is another by now. */
+  /** Calls `use` with the open file. `undefined` if it has gone since it was listed, or is another by now. */
   async with<T>(
     root: string,
     listed: FileIdentity,
@@ -35,7 +38,7 @@ export class InputFiles {
         file && (await hasInodeOf(listed, { path, inode: file.raw.inode, born: file.raw.born }, root));
       return isSame ? await use(file) : undefined;
     } finally {
-      file?.raw.close();
+      if (file) this.keptOpen.add(file.raw);
     }
   }
 }

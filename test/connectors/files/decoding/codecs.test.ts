@@ -190,7 +190,9 @@ test('a format of your own gets a zstd file as it is stored', async () => {
   const ssc = new StreamingContext({ batchInterval: 20, drain: true });
   const read: unknown[] = [];
   ssc
-    .fileStream(scratchFolder({ 'a.zst': ZSTD.first })(), async (bytes) => [(await buffer(bytes)).toString('hex')])
+    .fileStream(scratchFolder({ 'a.zst': ZSTD.first })(), async (bytes) => [
+      (await buffer(bytes)).toString('hex'),
+    ])
     .foreachRDD(async (rdd) => read.push(...(await rdd.collect())));
   await ssc.start();
   await ssc.awaitTermination();

@@ -152,12 +152,24 @@ test('what newFilesOnly skipped without the package stays skipped, though it is 
   expect([...source.warnings, ...installed.warnings]).toEqual([]);
 });
 
-test('a planned batch whose bytes were compressed meanwhile is not given up for want of the package', async () => {
+test('a log that is compressed between the plan and the read ends no job that lacks the package', async () => {
+  const at = scratchFolder({ 'a.log': '1\n' });
+  const source = await (await load(false)).start(at());
+  const splits = await source.plan();
+  writeFileSync(at('a.log.1.xz'), XZ.first);
+  rmSync(at('a.log'));
+  expect(await source.read(splits)).toEqual(['1']);
+  expect(await linesOf(source)).toEqual([]);
+  expect(await linesOf(await restart(source, true, at()))).toEqual(['2', '3']);
+});
+
+test('a batch that runs again after a restart is not given up for want of the package', async () => {
   const at = scratchFolder({ 'a.log': '1\n2\n3\n' });
   const source = await (await load(false)).start(at());
   const splits = await source.plan();
   writeFileSync(at('a.log.1.xz'), XZ.first);
   rmSync(at('a.log'));
+  await source.restart(at());
   await expect(source.read(splits)).rejects.toThrow('npm install xz-decompress');
   expect(await (await restart(source, true, at())).read(splits)).toEqual(['1', '2', '3']);
 });

@@ -1,7 +1,9 @@
 // webhdfs:// and swebhdfs:// against a real HDFS. It needs a JDK and Maven.
 import { gzipSync } from 'node:zlib';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { textFileSink } from '../../src/connectors/files/outputs/text-file-sink.js';
+import { parseRemoteUrl } from '../../src/connectors/remote/remote-url.js';
+import { WebHdfsStore } from '../../src/connectors/remote/webhdfs-store.js';
 import { InputGoneError, SetupError } from '../../src/core/errors.js';
 import { saveBatch } from '../connectors/files/binary/binary-files.js';
 import { drained, SourceDriver } from '../connectors/files/source-driver.js';
@@ -69,6 +71,42 @@ test('a rotated file is followed out of the glob, read to its end, and then forg
   expect(await source.batch()).toEqual([]);
   expect(source.positions.size).toBe(1);
   expect(source.warnings).toEqual([]);
+});
+
+test('a folder that is moved away for an hour, and back, is not read again', async () => {
+  await hdfs.put({ 'in/a': 'a\n' });
+  const source = await SourceDriver.start(hdfs.url('in'));
+  expect(await source.batch()).toEqual(['a']);
+  await hdfs.rename('in', 'away');
+  for (let step = 0; step < 3; step++) {
+    expect(await source.batch()).toEqual([]);
+    source.time += 20 * 60_000;
+  }
+  await hdfs.rename('away', 'in');
+  await hdfs.append('in/a', 'b\n');
+  expect(await source.batch()).toEqual(['b']);
+});
+
+test("a streamed part that breaks off is not published, and the output's retry saves it whole", async () => {
+  const lines = Array.from({ length: 20 }, (_, i) => `${i}`.padEnd(1e6, '.'));
+  const sink = textFileSink(hdfs.url('out/n'));
+  hdfs.proxy.faultFor = (request) => (request.startsWith('PUT /port/') ? 'answer lost' : undefined);
+  await expect(saveBatch(sink, [lines])).rejects.toThrow(/cannot write .*Check that the store is up/);
+  expect(hdfs.proxy.count(/^PUT \/port\//)).toBe(1);
+  hdfs.proxy.reset();
+  await saveBatch(sink, [lines]);
+  expect((await hdfs.files('out'))['out/n-1000/part-00000'] === `${lines.join('\n')}\n`).toBe(true);
+});
+
+test('what is thrown while a part is streamed comes out as it is', async () => {
+  const store = new WebHdfsStore(parseRemoteUrl(hdfs.url(''), 'the URL'), 10);
+  onTestFinished(() => store.close());
+  const fault = new Error('a bad record');
+  function* content() {
+    yield 'more than two pieces long';
+    throw fault;
+  }
+  await expect(store.write(hdfs.pathOf('a').slice(1), content())).rejects.toBe(fault);
 });
 
 test('a file that is renamed within the path is not read again, and one that loses its .tmp is read', async () => {

@@ -2,12 +2,15 @@
 // that nobody asked for, which `fetch` takes for a broken connection.
 import * as http from 'node:http';
 import * as https from 'node:https';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { wholeBody } from '../whole-body.js';
 
 export interface HttpRequest {
   readonly method?: string;
   readonly headers: Readonly<Record<string, string>>;
-  readonly body?: Buffer;
+  /** Pieces are taken one at a time, as the server reads them. */
+  readonly body?: Buffer | Iterable<Buffer>;
   readonly signal?: AbortSignal;
   /** The most that the answer's body may hold. */
   readonly maxBytes: number;
@@ -31,9 +34,13 @@ export class HttpClient {
         ? https.request(url, { ...options, agent: this.#secure })
         : http.request(url, { ...options, agent: this.#plain });
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      request.on('response', resolve).on('error', reject).end(body);
+      request.on('response', resolve).on('error', reject);
+      if (!body || Buffer.isBuffer(body)) request.end(body);
+      else pipeline(Readable.from(body, { highWaterMark: 1 }), request).catch(reject);
     });
     const answer = await wholeBody(response, maxBytes, tooLarge);
+    // A server may refuse before it has read everything.
+    if (!request.writableEnded) request.destroy();
     return { status: response.statusCode!, location: response.headers.location, body: answer };
   }
 

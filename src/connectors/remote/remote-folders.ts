@@ -10,7 +10,7 @@ import { endingOf, isSweptAfter, leadOf, partNameOf } from '../files/batch-names
 import { stagedNameOf, stagingNameOf, SUCCESS } from '../files/batch-names.js';
 import { inGroups } from './in-groups.js';
 import { openStore } from './open-store.js';
-import { nameOf, pathIn, type RemoteEntry, type RemoteStore } from './remote-store.js';
+import { nameOf, pathIn, type Content, type RemoteEntry, type RemoteStore } from './remote-store.js';
 import { remoteBatchNames, type RemoteUrl } from './remote-url.js';
 
 export class RemoteFolders {
@@ -20,23 +20,21 @@ export class RemoteFolders {
   readonly #ending: string;
   readonly #staging: string;
 
-  constructor(prefix: RemoteUrl, suffix = '') {
+  constructor(prefix: RemoteUrl, suffix = '', store = openStore(prefix)) {
     const { parent, stem } = remoteBatchNames(prefix);
     this.#parent = parent;
     this.#stem = stem;
     this.#ending = endingOf(suffix);
     this.#staging = pathIn(parent, stagingNameOf(stem, this.#ending));
-    this.#store = openStore(prefix);
+    this.#store = store;
   }
 
   /** Declaring a job connects to nothing, so the first batch that is saved finds out. */
   checkUsable(): void {}
 
-  /** Stages one part, over any earlier try. Returns its size in bytes. A retry needs them all, so they are held. */
-  async writePart(partition: PartitionInfo, content: Iterable<string | Uint8Array>): Promise<number> {
-    const bytes = Buffer.concat(Array.from(content, (chunk) => Buffer.from(chunk)));
-    await this.#store.write(pathIn(this.#stagedFolder(partition), partNameOf(partition.partition)), bytes);
-    return bytes.length;
+  /** Stages one part, over any earlier try. Returns its size in bytes. */
+  writePart(partition: PartitionInfo, content: Content): Promise<number> {
+    return this.#store.write(pathIn(this.#stagedFolder(partition), partNameOf(partition.partition)), content);
   }
 
   /** Shows the batch, unless it is empty or already there. A part whose size is 0 need not have been staged. */
@@ -47,9 +45,10 @@ export class RemoteFolders {
     if (!(await this.#store.stat(pathIn(pathIn(this.#parent, nameOf(folder)), SUCCESS)))) {
       const names = [...partSizes.keys()].map(partNameOf);
       await this.#checkStaged(folder, names, partSizes);
-      const empty = [...names.filter((_, partition) => partSizes[partition] === 0), SUCCESS];
-      await inGroups(empty, (name) => this.#store.write(pathIn(folder, name), Buffer.alloc(0)));
-      await this.#store.publish(folder, this.#parent, [...names, SUCCESS]);
+      const files = [...names, SUCCESS].map((name, index) => ({ name, size: partSizes[index] ?? 0 }));
+      const empty = files.filter(({ size }) => size === 0);
+      await inGroups(empty, ({ name }) => this.#store.write(pathIn(folder, name), []));
+      await this.#store.publish(folder, this.#parent, files);
     }
     // The batch is safe by now, and the next one sweeps again.
     await this.#sweep(batch).catch(() => {});
@@ -70,12 +69,10 @@ export class RemoteFolders {
     }
   }
 
-  async #sweep(batch: BatchMark): Promise<void> {
-    const paths = (await this.#list(this.#staging)).map(({ path }) => path);
-    const swept = paths.filter((path) =>
+  #sweep(batch: BatchMark): Promise<void> {
+    return this.#store.sweep(this.#staging, (path) =>
       isSweptAfter(batch, path.slice(this.#staging.length + 1).split('/')[0]),
     );
-    await inGroups(swept, (path) => this.#store.remove(path));
   }
 
   async #list(folder: string): Promise<RemoteEntry[]> {

@@ -55,7 +55,9 @@ export class RemotePlanner {
     const advance = new Map<string, RemotePosition | undefined>();
     for (const [id, position] of this.#departures) {
       const stored = positions.get(id) as RemotePosition | undefined;
-      if (!stored || (position && stored.unlistedAt !== undefined)) this.#departures.delete(id);
+      const isStored =
+        position && stored?.unlistedAt !== undefined && stored.keptUntil === position.keptUntil;
+      if (!stored || isStored) this.#departures.delete(id);
       else advance.set(id, position);
     }
     this.#jobs = this.#jobs.filter((job) => !isSettled(job, positionOf(positions, job.entry)));
@@ -134,5 +136,5 @@ export class RemotePlanner {
 /** The position with the file's present name. It is the same object if that is no news. */
 function placed(position: RemotePosition, { path }: RemoteEntry, unlistedAt?: number): RemotePosition {
   if (position.file.path === path && position.unlistedAt === unlistedAt) return position;
-  return { ...position, file: { ...position.file, path }, unlistedAt };
+  return { ...position, file: { ...position.file, path }, unlistedAt, keptUntil: undefined };
 }

@@ -23,6 +23,8 @@ export interface RemotePosition {
   readonly isDone: boolean;
   /** The time of the first batch whose listing lacked it. */
   readonly unlistedAt?: number;
+  /** It went when the whole path was empty, and may come back. It is not forgotten before this batch time. */
+  readonly keptUntil?: number;
 }
 
 /** Stored under `STARTED` once `newFilesOnly` has skipped what was there. */

@@ -16,11 +16,19 @@ export interface RemoteEntry extends RemoteFile {
   readonly modifiedMs: number;
 }
 
+export type Content = Iterable<string | Uint8Array>;
+
+export interface StagedFile {
+  readonly name: string;
+  readonly size: number;
+}
+
 export interface RemoteStore {
   /** Files can grow and be renamed. Otherwise they are only ever put whole. */
   readonly filesGrow: boolean;
   /** For messages. It holds no secret. */
   urlOf(path: string): string;
+  /** `undefined` only if the store itself says that nothing is there. The same holds for `find`. */
   stat(path: string): Promise<RemoteEntry | undefined>;
   /** The same file as it is now, whatever its name has become. The answer keeps `file.path`. */
   find(file: RemoteFile): Promise<RemoteEntry | undefined>;
@@ -33,15 +41,15 @@ export interface RemoteStore {
   read(file: RemoteFile, start: number, end: number): Promise<Buffer>;
   /** Whether bytes follow `file.size`, as they may while a writer holds the file open. */
   goesOn(file: RemoteFile): Promise<boolean>;
-  /** Makes or replaces a file, and the folders above it. */
-  write(path: string, content: Buffer): Promise<void>;
+  /** Makes or replaces a file, and the folders above it, with bounded memory. Returns its size in bytes. */
+  write(path: string, content: Content): Promise<number>;
   /**
    * Gives `parent` a folder with the name and the files of `folder`. It is safe to repeat.
-   * Nobody sees the last of `names` before all the others.
+   * Nobody sees the last of `files` before all the others.
    */
-  publish(folder: string, parent: string, names: readonly string[]): Promise<void>;
-  /** Removes an entry that `list` gave, with all that is in it. */
-  remove(path: string): Promise<void>;
+  publish(folder: string, parent: string, files: readonly StagedFile[]): Promise<void>;
+  /** Removes for good the entries of `folder` that are chosen, with all that is in them. */
+  sweep(folder: string, isSwept: (path: string) => boolean): Promise<void>;
   /** Ends the requests under way. The store can be used again. */
   close(): void;
 }

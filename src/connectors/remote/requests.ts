@@ -4,44 +4,59 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { backoffMs } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
 import { codeOf, messageOf, MillraceError, SetupError } from '../../core/errors.js';
+import { Refusals, RefusedError } from '../refusals.js';
+import { untrustedCertificate } from '../untrusted-certificate.js';
 import { FileChangedError } from './remote-store.js';
 
 const MAX_TRIES = 5;
 const TIMEOUT_MS = 30_000;
 /** A transfer gets more time, as if the link were this slow. */
 const SLOWEST_BYTES_PER_MS = 256;
-const UNTRUSTED =
-  /^(\w*SELF_SIGNED_CERT\w*|UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)\w+|ERR_TLS_CERT_ALTNAME_INVALID)$/;
+
+/** `noteProgress` starts the deadline again. */
+type Attempt<T> = (signal: AbortSignal, noteProgress: () => void) => Promise<T>;
 
 export class Requests {
   readonly #underWay = new Set<AbortController>();
+  readonly #refusals = new Refusals();
   #closing = closingController();
 
-  /** `what` completes "cannot …". `attempt` must be safe to repeat, and must read the whole answer. */
-  async run<T>(what: string, attempt: (signal: AbortSignal) => Promise<T>, sizeBytes = 0): Promise<T> {
+  /** Fires on the next `abort`. */
+  get aborted(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** `what` completes "cannot …". `attempt` must read the whole answer, and be safe to repeat while `mayRepeat`. */
+  async run<T>(
+    what: string,
+    attempt: Attempt<T>,
+    sizeBytes = 0,
+    mayRepeat = (): boolean => true,
+  ): Promise<T> {
     const { signal: closed } = this.#closing;
     const timeoutMs = TIMEOUT_MS + Math.ceil(sizeBytes / SLOWEST_BYTES_PER_MS);
+    // A file's status and its bytes may come from different servers.
+    const kind = `${what} ${sizeBytes > 0}`;
     for (let tries = 1; !closed.aborted; tries++) {
       const request = new AbortController();
       const timer = setTimeout(() => request.abort(), timeoutMs);
       this.#underWay.add(request);
       try {
-        return await attempt(request.signal);
+        const answer = await attempt(request.signal, () => void timer.refresh());
+        this.#refusals.noteSuccess(kind);
+        return answer;
       } catch (error) {
-        if (error instanceof MillraceError || error instanceof FileChangedError) throw error;
+        const mayPass = error instanceof RefusedError && this.#refusals.mayPass(kind, error);
+        if (!mayPass && (error instanceof MillraceError || error instanceof FileChangedError)) throw error;
         if (closed.aborted) break;
         const reason = request.signal.aborted ? `no answer in ${formatDuration(timeoutMs)}` : reasonOf(error);
-        if (UNTRUSTED.test(reason)) {
-          throw new SetupError(
-            `cannot ${what}: the store's certificate is not trusted (${reason}). ` +
-              `Check the host's name, or set NODE_EXTRA_CA_CERTS to the certificate of its issuer.`,
-          );
-        }
-        if (tries === MAX_TRIES) {
+        const untrusted = untrustedCertificate(reason);
+        if (untrusted) throw new SetupError(`cannot ${what}: the store's ${untrusted}.`);
+        if (tries === MAX_TRIES || !mayRepeat()) {
+          const after = tries > 1 ? ` after ${tries} tries` : '';
+          const outage = `cannot ${what}${after} (${reason}). Check that the store is up and can be reached.`;
           // eslint-disable-next-line preserve-caught-error -- a client's error holds its request, with the credentials
-          throw new Error(
-            `cannot ${what} after ${MAX_TRIES} tries (${reason}). Check that the store is up and can be reached.`,
-          );
+          throw new Error(mayPass ? error.message : outage);
         }
       } finally {
         clearTimeout(timer);

@@ -1,42 +1,64 @@
-// Amazon S3 and its look-alikes, through the AWS SDK, which is loaded by the first request.
-// An object is known by its key, and its ETag is its version.
+// Amazon S3 and its look-alikes. An object is known by its key, and its ETag is its version.
+import type { Readable } from 'node:stream';
 import type * as Sdk from '@aws-sdk/client-s3';
 import { SetupError } from '../../core/errors.js';
-import { checkPeer, importPeer } from '../optional-peer.js';
 import { wholeBody } from '../whole-body.js';
 import { inGroups } from './in-groups.js';
-import { FileChangedError, nameOf, pathIn, PermissionError } from './remote-store.js';
-import type { RemoteEntry, RemoteFile, RemoteStore } from './remote-store.js';
-import { Requests } from './requests.js';
+import { FileChangedError, nameOf, pathIn } from './remote-store.js';
+import type { Content, RemoteEntry, RemoteFile, RemoteStore, StagedFile } from './remote-store.js';
+import { notS3, statusOf, unlessCode } from './s3-answers.js';
+import { S3Bucket, type Send } from './s3-bucket.js';
+import { abortUploads, COPIED_BYTES, MultipartUpload } from './s3-multipart.js';
+import { S3Sweeper, UPLOAD_MARKER } from './s3-sweeper.js';
+import { PIECE_BYTES, Pieces } from './upload-pieces.js';
 
-const SDK = '@aws-sdk/client-s3';
-const NEEDED_BY = 'an s3:// URL';
-/** A copy stays within the store, so the largest gets the time of a transfer of this size. */
-const COPIED_BYTES = 64 * 1024 * 1024;
-const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken)$/;
-/** Statuses under 500, and errors that come with a 400, that ask for another try. */
-const PASSING = /^(408|409|429|RequestTimeout|RequestTimeTooSkewed|IncompleteBody)$/;
-const SET_CREDENTIALS = 'AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
-
-type Send<T> = (s3: Sdk.S3, options: { abortSignal: AbortSignal }) => Promise<T>;
+const LIMITS = {
+  pieceBytes: PIECE_BYTES,
+  /** S3 allows an upload no more. */
+  maxPieces: 10_000,
+  /** S3 copies no more in one request. */
+  maxCopyBytes: 5e9,
+  copiedPieceBytes: 2 ** 30,
+};
 
 export class S3Store implements RemoteStore {
   readonly filesGrow = false;
-  readonly #requests = new Requests();
-  #client: Sdk.S3 | undefined;
+  readonly #bucket: S3Bucket;
+  readonly #sweeper: S3Sweeper;
+  readonly #limits: typeof LIMITS;
 
-  constructor(private readonly bucket: string) {
-    checkPeer(SDK, NEEDED_BY);
+  constructor(bucket: string, limits?: Partial<typeof LIMITS>) {
+    this.#bucket = new S3Bucket(bucket);
+    this.#sweeper = new S3Sweeper(this.#bucket, this);
+    this.#limits = { ...LIMITS, ...limits };
   }
 
   urlOf(path: string): string {
-    return `s3://${this.bucket}/${path}`;
+    return this.#bucket.urlOf(path);
   }
 
   stat(path: string): Promise<RemoteEntry | undefined> {
-    return this.#send('read', path, async (s3, options) => {
-      const head = await s3.headObject(this.#at(path), options).catch(unlessStatus(404));
-      return head && this.#entry({ ...head, Key: path, Size: head.ContentLength });
+    const at = this.#bucket.at(path);
+    return this.#bucket.send('read', path, async (s3, options, what) => {
+      const head = async (): Promise<RemoteEntry> => {
+        const answer = await s3.headObject(at, options);
+        if (!answer.ETag) throw notS3(what, 'it has no ETag');
+        return this.#entry({ ...answer, Key: path, Size: answer.ContentLength });
+      };
+      try {
+        return await head();
+      } catch (error) {
+        const status = statusOf(error) ?? 0;
+        if (status < 300 || status >= 500) throw error;
+      }
+      // The answer to a HEAD has no body to tell a missing key from a missing bucket, or from a proxy's 404.
+      const object = await s3.getObject({ ...at, Range: 'bytes=0-0' }, options).catch((error: unknown) => {
+        // An empty object has no first byte.
+        if (statusOf(error) === 416) return { Body: undefined };
+        return unlessCode('NoSuchKey')(error);
+      });
+      (object?.Body as Readable | undefined)?.destroy();
+      return object && head();
     });
   }
 
@@ -45,143 +67,98 @@ export class S3Store implements RemoteStore {
   }
 
   async *list(folder: string, nameStart = ''): AsyncGenerator<RemoteEntry[]> {
+    const request = { Bucket: this.#bucket.name, Prefix: pathIn(folder, nameStart) };
     let token: string | undefined;
-    do {
-      const request = { Bucket: this.bucket, Prefix: pathIn(folder, nameStart), ContinuationToken: token };
-      const page = await this.#send('list', folder, (s3, options) => s3.listObjectsV2(request, options));
-      yield (page.Contents ?? []).map((object) => this.#entry(object));
+    const nextPage: Send<RemoteEntry[]> = async (s3, options, what) => {
+      const page = await s3.listObjectsV2({ ...request, ContinuationToken: token }, options);
+      // The SDK reads any page at all as a listing with nothing in it.
+      if (page.IsTruncated === undefined && page.Name === undefined) throw notS3(what, 'it is no listing');
+      if (page.IsTruncated && !page.NextContinuationToken) throw notS3(what, 'the listing breaks off');
+      const entries = (page.Contents ?? []).map((object) => this.#entry(object));
       token = page.IsTruncated ? page.NextContinuationToken : undefined;
-    } while (token !== undefined);
+      return entries;
+    };
+    do yield await this.#bucket.send('list', folder, nextPage);
+    while (token !== undefined);
   }
 
   read({ path, version }: RemoteFile, start: number, end: number): Promise<Buffer> {
-    const request = { ...this.#at(path), Range: `bytes=${start}-${end - 1}`, IfMatch: `"${version}"` };
+    const request = { ...this.#bucket.at(path), Range: `bytes=${start}-${end - 1}`, IfMatch: `"${version}"` };
     const tooLarge = (): Error =>
       new SetupError(
         `cannot read ${this.urlOf(path)}: the store sends more than the ${end - start} bytes that were asked for. ` +
           'Check that it, and any proxy before it, honours the Range header.',
       );
-    const get: Send<Buffer> = async (s3, options) => {
-      const object = await s3.getObject(request, options).catch(unlessStatus(404, 412, 416));
-      const body = object?.Body as AsyncIterable<Buffer> | undefined;
-      const bytes = body && (await wholeBody(body, end - start, tooLarge));
+    const get: Send<Buffer> = async (s3, options, what) => {
+      const object = await s3.getObject(request, options).catch((error: unknown) => {
+        if (statusOf(error) !== 412 && statusOf(error) !== 416) unlessCode('NoSuchKey')(error);
+        throw new FileChangedError(this.urlOf(path));
+      });
+      const body = object.Body as Readable;
       // Not every look-alike honours If-Match.
-      if (!bytes || versionOf(object?.ETag) !== version) throw new FileChangedError(this.urlOf(path));
+      if (versionOf(object.ETag) !== version) {
+        body.destroy();
+        throw object.ETag ? new FileChangedError(this.urlOf(path)) : notS3(what, 'it has no ETag');
+      }
+      const bytes = await wholeBody(body, end - start, tooLarge);
       if (bytes.length !== end - start) throw new Error(`${bytes.length} of ${end - start} bytes came`);
       return bytes;
     };
-    return this.#send('read', path, get, end - start);
+    return this.#bucket.send('read', path, get, end - start);
   }
 
   goesOn(): Promise<boolean> {
     return Promise.resolve(false);
   }
 
-  async write(path: string, content: Buffer): Promise<void> {
-    const request = { ...this.#at(path), Body: content };
-    await this.#send('write', path, (s3, options) => s3.putObject(request, options), content.length);
+  async write(path: string, content: Content): Promise<number> {
+    const { pieceBytes, maxPieces } = this.#limits;
+    const pieces = new Pieces(content, pieceBytes);
+    if (pieces.whole) return this.#put(path, pieces.whole);
+    await this.#put(path + UPLOAD_MARKER, Buffer.alloc(0));
+    return MultipartUpload.write(this.#bucket, path, pieces, maxPieces);
   }
 
   /** There is no rename, so the files appear one by one, each of them whole. */
-  async publish(folder: string, parent: string, names: readonly string[]): Promise<void> {
+  async publish(folder: string, parent: string, files: readonly StagedFile[]): Promise<void> {
     const target = pathIn(parent, nameOf(folder));
-    const copy = (name: string): Promise<unknown> => {
-      const from = [this.bucket, ...pathIn(folder, name).split('/')].map(encodeURIComponent).join('/');
-      const request = { ...this.#at(pathIn(target, name)), CopySource: from };
-      return this.#send('write', request.Key, (s3, options) => s3.copyObject(request, options), COPIED_BYTES);
-    };
-    await inGroups(names.slice(0, -1), copy);
-    await copy(names[names.length - 1]);
+    const copy = ({ name, size }: StagedFile): Promise<void> =>
+      this.#copy(pathIn(folder, name), pathIn(target, name), size);
+    await inGroups(files.slice(0, -1), copy);
+    await copy(files[files.length - 1]);
   }
 
-  async remove(path: string): Promise<void> {
-    await this.#send('delete', path, (s3, options) => s3.deleteObject(this.#at(path), options));
+  sweep(folder: string, isSwept: (path: string) => boolean): Promise<void> {
+    return this.#sweeper.sweep(folder, isSwept);
   }
 
   close(): void {
-    this.#requests.abort();
-    this.#client?.destroy();
-    this.#client = undefined;
+    this.#bucket.close();
   }
 
-  #at(path: string): { Bucket: string; Key: string } {
-    return { Bucket: this.bucket, Key: path };
+  async #put(path: string, Body: Buffer): Promise<number> {
+    const request = { ...this.#bucket.at(path), Body };
+    await this.#bucket.send('write', path, (s3, options) => s3.putObject(request, options), Body.length);
+    return Body.length;
+  }
+
+  async #copy(from: string, to: string, sizeBytes: number): Promise<void> {
+    const bucket = this.#bucket;
+    if (sizeBytes > this.#limits.maxCopyBytes) {
+      await MultipartUpload.copy(bucket, from, to, sizeBytes, this.#limits.copiedPieceBytes);
+      // A process that was killed here left an upload to the same key.
+      return abortUploads(bucket, to);
+    }
+    const request = { ...bucket.at(to), CopySource: bucket.sourceAt(from) };
+    await bucket.send('write', to, (s3, options) => s3.copyObject(request, options), COPIED_BYTES);
   }
 
   #entry({ Key: path = '', ETag, Size: size = 0, LastModified }: Sdk._Object): RemoteEntry {
     const modifiedMs = LastModified?.getTime() ?? 0;
     return { path, id: this.urlOf(path), version: versionOf(ETag), size, modifiedMs, isFolder: false };
   }
-
-  #send<T>(verb: string, path: string, send: Send<T>, sizeBytes?: number): Promise<T> {
-    const what = `${verb} ${this.urlOf(path)}`;
-    const attempt = async (abortSignal: AbortSignal): Promise<T> => {
-      const { S3 } = await importPeer<typeof Sdk>(SDK, NEEDED_BY);
-      abortSignal.throwIfAborted();
-      this.#client ??= new S3(clientSettings());
-      return send(this.#client, { abortSignal }).catch((error: Error) => {
-        throw explain(error, what);
-      });
-    };
-    return this.#requests.run(what, attempt, sizeBytes);
-  }
-}
-
-function clientSettings(): Sdk.S3ClientConfig {
-  const { AWS_ENDPOINT_URL, AWS_ENDPOINT_URL_S3 } = process.env;
-  const endpoint = AWS_ENDPOINT_URL_S3 || AWS_ENDPOINT_URL;
-  if (!endpoint) return { maxAttempts: 1, followRegionRedirects: true };
-  if (!/^https?:\/\/[^@]+$/i.test(endpoint) || !URL.canParse(endpoint)) {
-    throw new SetupError('AWS_ENDPOINT_URL must be like http://localhost:9000, with no credentials in it.');
-  }
-  // Look-alikes seldom have a host name for each bucket, or know the newer checksums.
-  return {
-    maxAttempts: 1,
-    endpoint,
-    forcePathStyle: true,
-    requestChecksumCalculation: 'WHEN_REQUIRED',
-    responseChecksumValidation: 'WHEN_REQUIRED',
-  };
 }
 
 function versionOf(etag = ''): string {
   return etag.replaceAll('"', '');
-}
-
-function statusOf(error: unknown): number | undefined {
-  return (error as Partial<Sdk.S3ServiceException>).$metadata?.httpStatusCode;
-}
-
-function unlessStatus(...expected: number[]): (error: unknown) => undefined {
-  return (error) => {
-    if (!expected.includes(statusOf(error) ?? 0) || (error as Error).name === 'NoSuchBucket') throw error;
-  };
-}
-
-/** Only the name of an answer is shown, since its text may quote the credentials. */
-function explain(error: Error, what: string): Error {
-  const { name } = error;
-  const status = statusOf(error);
-  if (name === 'CredentialsProviderError') {
-    return new SetupError(`cannot ${what}: found no AWS credentials. Set ${SET_CREDENTIALS}.`);
-  }
-  if (error.message === 'Region is missing') {
-    return new SetupError(`cannot ${what}: found no AWS region. Set AWS_REGION.`);
-  }
-  if (status === undefined || status < 300) return error;
-  const answer = `${status} ${name}`;
-  if (status >= 500 || PASSING.test(name) || PASSING.test(String(status))) return new Error(answer);
-  if (status === 401 || BAD_CREDENTIALS.test(name)) {
-    return new SetupError(
-      `cannot ${what}: the credentials were refused (${answer}). Check ${SET_CREDENTIALS}.`,
-    );
-  }
-  if (status === 403) {
-    return new PermissionError(
-      `cannot ${what} (${answer}). Check the credentials, and what they may do there.`,
-    );
-  }
-  return new SetupError(
-    `cannot ${what} (${answer}). Check the bucket's name, AWS_REGION and AWS_ENDPOINT_URL.`,
-  );
 }

@@ -1,5 +1,6 @@
 // Sorts what WebHDFS answers into nothing there, a fault that may pass, and one that no retry cures.
 import { SetupError } from '../../core/errors.js';
+import { RefusedError } from '../refusals.js';
 import { PermissionError } from './remote-store.js';
 
 /** Hadoop answers 403 for any IOException. These are the ones that no retry cures. */
@@ -34,7 +35,7 @@ export function absentOrThrow(what: string, status: number, body: Buffer): undef
   // A name node on standby cannot check a token, and says so as if the token were bad.
   if (line.includes('StandbyException')) throw new Error(`${status} StandbyException`);
   if (status === 401 || /^(InvalidToken|SecurityException)$/.test(name) || (status === 403 && !remote)) {
-    throw new SetupError(
+    throw new RefusedError(
       `cannot ${what}: the credentials were refused (${brief}). ` +
         `Check HADOOP_USER_NAME or, on a cluster with Kerberos, WEBHDFS_DELEGATION_TOKEN.`,
     );
@@ -49,8 +50,8 @@ export function absentOrThrow(what: string, status: number, body: Buffer): undef
   throw notWebHdfs(what, answer);
 }
 
-export function notWebHdfs(what: string, reason: string): SetupError {
-  return new SetupError(
+export function notWebHdfs(what: string, reason: string): RefusedError {
+  return new RefusedError(
     `cannot ${what} (${reason}). Check that this is the name node's web port, usually 9870, or 9871 for swebhdfs.`,
   );
 }

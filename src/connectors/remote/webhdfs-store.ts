@@ -3,10 +3,12 @@
 import { userInfo } from 'node:os';
 import { SetupError } from '../../core/errors.js';
 import { HttpClient } from './http-client.js';
+import { inGroups } from './in-groups.js';
 import { FileChangedError, nameOf, pathIn } from './remote-store.js';
-import type { RemoteEntry, RemoteFile, RemoteStore } from './remote-store.js';
+import type { Content, RemoteEntry, RemoteFile, RemoteStore } from './remote-store.js';
 import type { RemoteUrl } from './remote-url.js';
 import { Requests } from './requests.js';
+import { PIECE_BYTES, Pieces } from './upload-pieces.js';
 import { absentOrThrow, notWebHdfs, parsed } from './webhdfs-answers.js';
 
 interface FileStatus {
@@ -35,8 +37,8 @@ interface Call {
   readonly method?: 'PUT' | 'DELETE';
   readonly path: string;
   readonly query: Record<string, string>;
-  /** It goes only to where the name node redirects. */
-  readonly body?: Buffer;
+  /** It goes only to where the name node redirects. Pieces can be sent only once. */
+  readonly body?: Buffer | Iterable<Buffer>;
   readonly sizeBytes?: number;
 }
 
@@ -48,7 +50,10 @@ export class WebHdfsStore implements RemoteStore {
   readonly #requests = new Requests();
   readonly #http = new HttpClient();
 
-  constructor(private readonly url: RemoteUrl) {}
+  constructor(
+    private readonly url: RemoteUrl,
+    private readonly pieceBytes = PIECE_BYTES,
+  ) {}
 
   urlOf(path: string): string {
     return `${this.url.scheme}://${this.url.authority}/${path}`;
@@ -58,8 +63,13 @@ export class WebHdfsStore implements RemoteStore {
     return this.#status(path, path);
   }
 
-  find(file: RemoteFile): Promise<RemoteEntry | undefined> {
-    return this.#status(inodePathOf(file), file.path);
+  async find(file: RemoteFile): Promise<RemoteEntry | undefined> {
+    const entry = await this.#status(inodePathOf(file), file.path);
+    // A gateway that does not know /.reserved says of every file that it is not there.
+    if (entry || (await this.stat(file.path))?.id !== file.id) return entry;
+    throw new SetupError(
+      `${this.urlOf(file.path)} is there, but cannot be opened by its fileId. Use the address of an HDFS name node.`,
+    );
   }
 
   async *list(folder: string): AsyncGenerator<RemoteEntry[]> {
@@ -95,12 +105,18 @@ export class WebHdfsStore implements RemoteStore {
     return file.size > 0 && (await this.#open(file, file.size - 1, 2))?.length === 2;
   }
 
-  async write(path: string, body: Buffer): Promise<void> {
+  /** A file of more than one piece is streamed. If that breaks off, the output's retry makes the content again. */
+  async write(path: string, content: Content): Promise<number> {
     const what = `write ${this.urlOf(path)}`;
     const query = { op: 'CREATE', overwrite: 'true' };
-    if (!(await this.#call({ what, method: 'PUT', path, query, body, sizeBytes: body.length }))) {
-      throw new Error(`cannot ${what}: it was removed while it was being written`);
-    }
+    const pieces = new Pieces(content, this.pieceBytes);
+    const body = pieces.whole ?? pieces;
+    const sizeBytes = pieces.whole?.length ?? this.pieceBytes;
+    const answer = await this.#call({ what, method: 'PUT', path, query, body, sizeBytes }).catch((error) => {
+      throw pieces.fault ?? error;
+    });
+    if (!answer) throw new Error(`cannot ${what}: it was removed while it was being written`);
+    return pieces.sizeBytes;
   }
 
   /** Naming the parent, not the target, makes the rename fail if the target is there, and not go inside it. */
@@ -114,9 +130,13 @@ export class WebHdfsStore implements RemoteStore {
     }
   }
 
-  async remove(path: string): Promise<void> {
+  async sweep(folder: string, isSwept: (path: string) => boolean): Promise<void> {
     const query = { op: 'DELETE', recursive: 'true' };
-    await this.#call({ what: `delete ${this.urlOf(path)}`, method: 'DELETE', path, query });
+    const paths: string[] = [];
+    for await (const page of this.list(folder)) paths.push(...page.map(({ path }) => path).filter(isSwept));
+    await inGroups(paths, (path) =>
+      this.#call({ what: `delete ${this.urlOf(path)}`, method: 'DELETE', path, query }),
+    );
   }
 
   close(): void {
@@ -150,16 +170,19 @@ export class WebHdfsStore implements RemoteStore {
     return { path, id: String(fileId), version, size, modifiedMs, isFolder: type === 'DIRECTORY' };
   }
 
-  async #json<T>(call: Call): Promise<T | undefined> {
-    const body = await this.#call(call);
-    if (!body) return undefined;
-    const answer = parsed<T>(body);
-    if (!answer) throw notWebHdfs(call.what, 'the answer is not JSON');
-    return answer;
+  #json<T>(call: Call): Promise<T | undefined> {
+    return this.#call(call, (body) => {
+      const answer = parsed<T>(body);
+      if (!answer) throw notWebHdfs(call.what, 'the answer is not JSON');
+      return answer;
+    });
   }
 
-  /** The body of the answer, or `undefined` if nothing is at the path. */
-  #call({ what, method, path, query, body, sizeBytes }: Call): Promise<Buffer | undefined> {
+  /** What `decode` makes of the body of the answer, or `undefined` if nothing is at the path. */
+  #call<T = Buffer>(
+    { what, method, path, query, body, sizeBytes }: Call,
+    decode = (answer: Buffer): T => answer as T,
+  ): Promise<T | undefined> {
     const protocol = this.url.scheme === 'swebhdfs' ? 'https:' : 'http:';
     const encodedPath = path.split('/').map(encodeURIComponent).join('/');
     const parameters = Object.entries({ ...query, ...identity() })
@@ -170,7 +193,16 @@ export class WebHdfsStore implements RemoteStore {
     const maxBytes = MAX_ANSWER_BYTES + (sizeBytes ?? 0);
     const tooLarge = (): Error => notWebHdfs(what, `the answer is over ${maxBytes} bytes`);
 
-    const attempt = async (signal: AbortSignal): Promise<Buffer | undefined> => {
+    let isSpent = false;
+    function* sentOnce(pieces: Iterable<Buffer>, noteProgress: () => void): Generator<Buffer> {
+      isSpent = true;
+      for (const piece of pieces) {
+        noteProgress();
+        yield piece;
+      }
+    }
+
+    const attempt = async (signal: AbortSignal, noteProgress: () => void): Promise<T | undefined> => {
       const headers = { 'X-XSRF-HEADER': 'millrace', 'Content-Type': 'application/octet-stream' };
       const request = { method, headers, signal, maxBytes, tooLarge };
       let answer = await this.#http.send(new URL(url), request);
@@ -180,13 +212,14 @@ export class WebHdfsStore implements RemoteStore {
         if (!next || next.username || next.password || ![protocol, 'https:'].includes(next.protocol)) {
           throw notWebHdfs(what, `it redirects to an address that is not ${protocol}//host`);
         }
-        answer = await this.#http.send(next, { ...request, body });
+        const sent = !body || Buffer.isBuffer(body) ? body : sentOnce(body, noteProgress);
+        answer = await this.#http.send(next, { ...request, body: sent });
       }
       if (answer.status >= 300) return absentOrThrow(what, answer.status, answer.body);
       if (body && location === undefined) throw notWebHdfs(what, 'it named no data node');
-      return answer.body;
+      return decode(answer.body);
     };
-    return this.#requests.run(what, attempt, sizeBytes);
+    return this.#requests.run(what, attempt, sizeBytes, () => !isSpent);
   }
 }
 

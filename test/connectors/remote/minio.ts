@@ -95,7 +95,10 @@ export class Minio implements TestStore {
 
   #policy(Action: string[], more = {}): string {
     const Resource = [`arn:aws:s3:::${this.bucket}`, `arn:aws:s3:::${this.bucket}/*`];
-    return JSON.stringify({ Version: '2012-10-17', Statement: [{ Effect: 'Allow', Action, Resource, ...more }] });
+    return JSON.stringify({
+      Version: '2012-10-17',
+      Statement: [{ Effect: 'Allow', Action, Resource, ...more }],
+    });
   }
 
   async #start(): Promise<void> {

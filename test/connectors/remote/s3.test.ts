@@ -160,5 +160,8 @@ test('an object is read on from the position and the open plan that version 0.1.
     positions: { [file.id]: { file, mark, doneBytes: 12, isDone: false } },
     ranges: [{ file, start: 4, ...mark }],
   };
-  expect(await resumed(textFileSource(s3.url('in')), stored)).toEqual({ again: ['k 2', 'k 3'], rest: ['k 4'] });
+  expect(await resumed(textFileSource(s3.url('in')), stored)).toEqual({
+    again: ['k 2', 'k 3'],
+    rest: ['k 4'],
+  });
 });

@@ -8,7 +8,7 @@ import { objectFiles, sequenceFiles, type DStream } from '../../../src/index.js'
 import { sorted, TestJob } from '../../support/job.js';
 import { saveBatch } from '../files/binary/binary-files.js';
 import { drained, SourceDriver } from '../files/source-driver.js';
-import { FAULTS, type FaultyProxy } from './faulty-proxy.js';
+import { FAULTS, type Answer, type FaultyProxy } from './faulty-proxy.js';
 
 export interface TestStore {
   /** What `url` gives is reached through it. */
@@ -20,6 +20,7 @@ export interface TestStore {
   files(folder: string): Promise<Record<string, string>>;
 }
 
+const DAY = 24 * 60 * 60_000;
 const numbered = (count: number) => Array.from({ length: count }, (_, i) => `line ${i} é`);
 const textOf = (lines: string[]) => lines.map((line) => `${line}\n`).join('');
 const eachHoldingItsName = (...paths: string[]) =>
@@ -140,14 +141,49 @@ function testChanges(store: TestStore): void {
     await store.put({ 'in/a': 'a\n', 'in/b': 'b\nc\n' });
     const source = await SourceDriver.start(store.url('in'));
     expect(await source.batch({ maxRecords: 2 })).toEqual(['a', 'b']);
+    await store.put({ 'in/stays': '' });
     for (const path of ['in/a', 'in/b']) await store.remove(path);
     expect(await source.batch()).toEqual([]);
     source.time += 5000;
     await source.batch();
-    expect(source.positions.size).toBe(0);
+    expect([...source.positions.values()]).toMatchObject([
+      { file: { path: expect.stringMatching(/stays$/) } },
+    ]);
     expect(source.warnings).toEqual([
       expect.stringContaining('in/b was deleted before bytes 2 to 4 were read'),
     ]);
+  });
+
+  test('files that come back one by one to a path that was empty for days are not read again', async () => {
+    await store.put({ 'in/a': 'a\n', 'in/b': 'b\nc\n' });
+    const source = await SourceDriver.start(store.url('in'));
+    expect(await source.batch({ maxRecords: 2 })).toEqual(['a', 'b']);
+    for (const path of ['in/a', 'in/b']) await store.remove(path);
+    const after = (ms: number) => ((source.time += ms), source.batch());
+    expect([await after(0), await after(3 * DAY)]).toEqual([[], []]);
+    await source.restart(store.url('in'));
+    expect(await after(0)).toEqual([]);
+    await store.put({ 'in/a': 'a\n' });
+    expect([await after(0), await after(DAY / 2)]).toEqual([[], []]);
+    await store.put({ 'in/b': 'b\nc\n' });
+    expect([await after(0), await after(2 * DAY), await after(0)]).toEqual([['c'], [], []]);
+    expect(source.positions.size).toBe(2);
+    expect(source.warnings).toContainEqual(
+      expect.stringContaining('in/a came back after the path was empty'),
+    );
+  });
+
+  test('a path that is emptied after each file keeps a day of positions, and reads a name that is used again', async () => {
+    const source = await SourceDriver.start(store.url('in'));
+    await source.batch();
+    for (const [index, name] of ['a', 'a', 'b', 'c', 'd', 'e', 'f'].entries()) {
+      await store.put({ [`in/${name}`]: `${index}\n` });
+      expect(await source.batch()).toEqual([`${index}`]);
+      await store.remove(`in/${name}`);
+      source.time += DAY / 2;
+      expect(await source.batch()).toEqual([]);
+    }
+    expect(source.positions.size).toBe(2);
   });
 
   test('a file that is deleted after it was listed gets a warning, and holds up no other', async () => {
@@ -250,6 +286,14 @@ function testSaving(store: TestStore): void {
     });
   });
 
+  test('a part of several pieces arrives whole', async () => {
+    const lines = Array.from({ length: 35 }, (_, i) => `${i}é`.padEnd(1e6, '.'));
+    await saveBatch(textFileSink(store.url('out/n')), [lines]);
+    const files = await store.files('out');
+    expect(Object.keys(files).sort()).toEqual(['out/n-1000/_SUCCESS', 'out/n-1000/part-00000']);
+    expect(files['out/n-1000/part-00000'] === textOf(lines)).toBe(true);
+  });
+
   test('an empty batch costs no request', async () => {
     await saveBatch(textFileSink(store.url('out/n')), [[], []]);
     expect(store.proxy.requests).toEqual([]);
@@ -277,6 +321,33 @@ function testFaults(store: TestStore): void {
     expect(lines).toEqual(['one', 'two']);
     expect(await store.files('out')).toEqual({ 'out/n-1000/part-00000': 'a\n', 'out/n-1000/_SUCCESS': '' });
   });
+
+  test.each<Answer>([
+    [404, '<html><body><h1>404 Not Found</h1><hr>proxy</body></html>'],
+    [404, ''],
+    [403, 'Forbidden'],
+    [200, '<html><body>Welcome</body></html>'],
+  ])(
+    "a proxy's answer, %i %j, is never taken for a file that is gone or a path that is empty",
+    async (...answer) => {
+      await store.put({ 'in/a': 'one\n' });
+      const source = await SourceDriver.start(store.url('in'));
+      const splits = await source.plan();
+      const positions = structuredClone(source.positions);
+      store.proxy.faultFor = () => answer;
+      const [reading, planning] = await Promise.all(
+        [source.read(splits), source.plan()].map((call) => call.catch((error) => error)),
+      );
+      expect(reading).toBeInstanceOf(SetupError);
+      expect(reading.message).toMatch(/^cannot read .*Check/);
+      // The planner has met the real store, so to it this is an outage.
+      expect(planning).not.toBeInstanceOf(MillraceError);
+      expect(planning.message).toMatch(/^cannot list .*Check/);
+      expect(source.positions).toEqual(positions);
+      store.proxy.reset();
+      expect([await source.read(splits), await source.batch()]).toEqual([['one'], []]);
+    },
+  );
 
   test('a store that stays down is given up after five tries, with an error that lets the job try again', async () => {
     store.proxy.faultFor = () => 'busy';

@@ -4,7 +4,8 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { inspect } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { SetupError } from '../../../src/core/errors.js';
+import { textFileSource } from '../../../src/connectors/files/text-file-source.js';
+import { MillraceError, SetupError } from '../../../src/core/errors.js';
 import { SourceDriver } from '../files/source-driver.js';
 
 type Answer = [status: number, body: string];
@@ -48,6 +49,42 @@ test('a name node on standby is asked again', async () => {
     [404, failure('FileNotFoundException', 'File /in does not exist.')],
   );
   expect((await SourceDriver.start(url)).warnings).toEqual([expect.stringContaining('found nothing')]);
+});
+
+const NOT_FOUND: Answer = [404, failure('FileNotFoundException', 'File does not exist.')];
+
+/** The first step of reading a planned range of the file 7. */
+function readFrom(url: string) {
+  const source = textFileSource(url);
+  onTestFinished(() => source.close!());
+  const file = { path: 'in', id: '7', version: '4-1', size: 4 };
+  const range = { file, start: 0, offset: 4, head: '', tail: '' };
+  const context = { logger: console, signal: new AbortController().signal };
+  const chunks = source.read(range as never, context) as AsyncGenerator<unknown>;
+  return chunks.next();
+}
+
+test('a token that is refused in mid-run is tried again', async () => {
+  const refused: Answer = [403, failure('InvalidToken', "token can't be found in cache")];
+  const { url, requests } = await nameNode(NOT_FOUND, refused, NOT_FOUND);
+  await SourceDriver.start(url);
+  expect(requests).toHaveLength(3);
+});
+
+test('a name node on standby is not taken to say that a file is gone', async () => {
+  const { url } = await nameNode([
+    403,
+    failure('StandbyException', 'Operation category READ is not supported'),
+  ]);
+  const error = await readFrom(url).catch((error) => error);
+  expect(error).not.toBeInstanceOf(MillraceError);
+  expect(error.message).toContain('StandbyException');
+});
+
+test('a file that a gateway cannot open by its id is not gone', async () => {
+  const FileStatus = { pathSuffix: '', type: 'FILE', fileId: 7, length: 4, modificationTime: 1 };
+  const { url } = await nameNode(NOT_FOUND, [200, JSON.stringify({ FileStatus })], NOT_FOUND);
+  await expect(readFrom(url)).rejects.toThrow('is there, but cannot be opened by its fileId');
 });
 
 test('an answer of over 64 MiB fails at once', async () => {

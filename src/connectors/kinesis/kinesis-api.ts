@@ -6,10 +6,11 @@ import type * as Sdk from '@aws-sdk/client-kinesis';
 import type * as Handler from '@smithy/node-http-handler';
 import { backoffMs } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
-import { codeOf, messageOf, MillraceError, SetupError } from '../../core/errors.js';
 import { bytesOf } from '../../core/value-types.js';
 import { importPeer } from '../optional-peer.js';
+import { RefusedError, type Refusals } from '../refusals.js';
 import { messagesIn, type Message } from './aggregates.js';
+import { CallError, explain, failedWith, NOT_FOUND, triesFor } from './call-errors.js';
 import type { Settings } from './options.js';
 
 export const PEERS = ['@aws-sdk/client-kinesis', '@smithy/node-http-handler'];
@@ -39,44 +40,25 @@ export interface Page {
   /** There is none at the end of a closed shard. */
   readonly next: string | undefined;
   readonly behindMs: number;
+  /** By the service's clock, to the second, if it said. */
+  readonly answeredAt: number | undefined;
 }
 
 export type Start = 'TRIM_HORIZON' | 'LATEST' | { readonly sequence: string } | { readonly time: number };
 
-/** A call failed. `reason` is the name of the service's exception, a system error's code, or `'timeout'`. */
-class CallError extends Error {
-  constructor(
-    message: string,
-    readonly reason: string,
-  ) {
-    super(message);
-  }
-}
-
-export const NOT_FOUND = 'ResourceNotFoundException';
-export const INVALID = 'InvalidArgumentException';
-export const EXPIRED = 'ExpiredIteratorException';
-
-export function failedWith(error: unknown, ...reasons: string[]): boolean {
-  return error instanceof CallError && reasons.includes(error.reason);
-}
-
 const TIMEOUT_MS = 30_000;
-/** Tries for a lost connection or a fault of the service, and for throttling, which a large reply brings for 5 s. */
-const TRIES = { failing: 3, throttled: 8 };
-const THROTTLED = /^(ProvisionedThroughputExceeded|LimitExceeded|(KMS)?Throttling)Exception$/;
-const BAD_CREDENTIALS = /^(UnrecognizedClient|InvalidSignature|IncompleteSignature|InvalidClientTokenId)/;
-const FORBIDDEN = /^(AccessDenied|KMS(AccessDenied|Disabled|InvalidState|NotFound|OptInRequired))/;
-const SET_CREDENTIALS = 'the option credentials, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
 
 type Send<T> = (kinesis: Sdk.Kinesis, options: { abortSignal: AbortSignal }) => Promise<T>;
 
 export class KinesisApi {
   readonly #closing = new AbortController();
   #client: Sdk.Kinesis | undefined;
-  #hasAnswered = false;
 
-  constructor(readonly settings: Settings) {
+  /** `refusals` outlasts this client, which is closed after each fault. */
+  constructor(
+    readonly settings: Settings,
+    private readonly refusals: Refusals,
+  ) {
     setMaxListeners(Infinity, this.#closing.signal);
   }
 
@@ -89,7 +71,9 @@ export class KinesisApi {
   async describe(): Promise<Stream | undefined> {
     const named = { StreamName: this.settings.stream };
     try {
-      const answer = await this.#call((kinesis, options) => kinesis.describeStreamSummary(named, options));
+      const answer = await this.#call('describe', (kinesis, options) =>
+        kinesis.describeStreamSummary(named, options),
+      );
       const { StreamStatus, StreamCreationTimestamp, RetentionPeriodHours } =
         answer.StreamDescriptionSummary!;
       if (StreamStatus === 'DELETING') return undefined;
@@ -98,7 +82,7 @@ export class KinesisApi {
       let NextToken: string | undefined;
       do {
         const request = NextToken ? { NextToken } : named;
-        const page = await this.#call((kinesis, options) => kinesis.listShards(request, options));
+        const page = await this.#call('list', (kinesis, options) => kinesis.listShards(request, options));
         for (const { ShardId, ParentShardId, AdjacentParentShardId } of page.Shards ?? [])
           shards.push({ id: ShardId!, parents: [ParentShardId ?? [], AdjacentParentShardId ?? []].flat() });
         NextToken = page.NextToken;
@@ -121,16 +105,21 @@ export class KinesisApi {
     const request = { StreamName: this.settings.stream, ShardId: shard, ...where };
     const send: Send<Sdk.GetShardIteratorOutput> = (kinesis, options) =>
       kinesis.getShardIterator(request, options);
-    return (await this.#call(send, signal, timeoutMs)).ShardIterator!;
+    return (await this.#call(`seek ${shard}`, send, signal, timeoutMs)).ShardIterator!;
   }
 
-  async page(ShardIterator: string, Limit: number, signal: AbortSignal): Promise<Page> {
-    const { Records, NextShardIterator, MillisBehindLatest } = await this.#call(
+  async page(shard: string, ShardIterator: string, Limit: number, signal: AbortSignal): Promise<Page> {
+    const answer = await this.#call(
+      `read ${shard}`,
       (kinesis, options) => kinesis.getRecords({ ShardIterator, Limit }, options),
       signal,
     );
-    const entries = (Records ?? []).map(entryOf);
-    return { entries, next: NextShardIterator ?? undefined, behindMs: MillisBehindLatest ?? 0 };
+    return {
+      entries: (answer.Records ?? []).map(entryOf),
+      next: answer.NextShardIterator ?? undefined,
+      behindMs: answer.MillisBehindLatest ?? 0,
+      answeredAt: (answer as Dated).answeredAt,
+    };
   }
 
   /** Fails the calls under way, and all later ones. */
@@ -139,11 +128,16 @@ export class KinesisApi {
     this.#client?.destroy();
   }
 
-  async #call<T>(send: Send<T>, signal = this.closed, timeoutMs = TIMEOUT_MS): Promise<T> {
+  /** `request` is the same for each repeat of a call. */
+  async #call<T>(request: string, send: Send<T>, signal = this.closed, timeoutMs = TIMEOUT_MS): Promise<T> {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#attempt(send, signal, timeoutMs);
-      } catch (error) {
+        const answer = await this.#attempt(send, signal, timeoutMs);
+        this.refusals.noteSuccess(request);
+        return answer;
+      } catch (thrown) {
+        const mayPass = thrown instanceof RefusedError && this.refusals.mayPass(request, thrown);
+        const error = mayPass ? new CallError(thrown.message, 'refused') : thrown;
         if (!(error instanceof CallError) || tries >= triesFor(error.reason)) throw error;
       }
       // Shards that were refused together should not come back together.
@@ -160,13 +154,18 @@ export class KinesisApi {
     const signals = [signal, this.closed];
     for (const each of signals) each.addEventListener('abort', abort);
     try {
-      const answer = await send(kinesis, { abortSignal: request.signal });
-      this.#hasAnswered = true;
-      return answer;
+      return await send(kinesis, { abortSignal: request.signal });
     } catch (error) {
       for (const each of signals) each.throwIfAborted();
-      if (!request.signal.aborted) throw this.#explain(error as Error);
-      throw new CallError(`${this.#cannot}: no answer in ${formatDuration(timeoutMs)}`, 'timeout');
+      if (request.signal.aborted)
+        throw new CallError(`${this.#cannot}: no answer in ${formatDuration(timeoutMs)}`, 'timeout');
+      const explained = explain(error as Error, this.#cannot);
+      // A client keeps its credentials, and a new one looks for them afresh.
+      if (explained instanceof RefusedError && this.#client === kinesis) {
+        kinesis.destroy();
+        this.#client = undefined;
+      }
+      throw explained;
     } finally {
       clearTimeout(timer);
       for (const each of signals) each.removeEventListener('abort', abort);
@@ -180,45 +179,43 @@ export class KinesisApi {
     const { NodeHttpHandler } = await importPeer<typeof Handler>(PEERS[1], NEEDED_BY);
     this.closed.throwIfAborted();
     const { region, endpoint, credentials } = this.settings;
-    return (this.#client ??= new Kinesis({
-      region,
-      endpoint,
-      // The SDK writes to the keys that it is given.
-      credentials: typeof credentials === 'object' ? { ...credentials } : credentials,
-      maxAttempts: 1,
-      // The default is HTTP/2, with a connection for each call, which emulators do not speak.
-      requestHandler: new NodeHttpHandler(),
-    }));
+    return (this.#client ??= withAnswersChecked(
+      new Kinesis({
+        region,
+        endpoint,
+        // The SDK writes to the keys that it is given.
+        credentials: typeof credentials === 'object' ? { ...credentials } : credentials,
+        maxAttempts: 1,
+        // The SDK would otherwise read a credentials file once in the life of the process.
+        ...{ ignoreCache: true },
+        // The default is HTTP/2, with a connection for each call, which emulators do not speak.
+        requestHandler: new NodeHttpHandler(),
+      }),
+    ));
   }
 
   get #cannot(): string {
     return `cannot read the stream ${this.settings.stream}`;
   }
-
-  /** Only the name of an answer is shown, since its text may quote the credentials. */
-  #explain(error: Error): MillraceError | CallError {
-    const { name, message, $metadata } = error as Sdk.KinesisServiceException;
-    const refuse = (problem: string): SetupError => new SetupError(`${this.#cannot}: ${problem}.`);
-    if (message === 'Region is missing') return refuse('found no AWS region. Set region, or AWS_REGION');
-    // A provider that has worked before may only be out of reach.
-    if (name === 'CredentialsProviderError' && !this.#hasAnswered)
-      return refuse(`found no AWS credentials. Set ${SET_CREDENTIALS}`);
-    if (BAD_CREDENTIALS.test(name) && !/^Signature (expired|not yet current)/.test(message))
-      return refuse(`the credentials were refused (${name}). Check ${SET_CREDENTIALS}`);
-    if (FORBIDDEN.test(name)) {
-      const needed = 'DescribeStreamSummary, ListShards, GetShardIterator and GetRecords';
-      return refuse(`${name}. The credentials must allow ${needed}, and the use of the stream's KMS key`);
-    }
-    const code = codeOf(error);
-    const reason = $metadata?.httpStatusCode ? name : typeof code === 'string' ? code : messageOf(error);
-    const advice = THROTTLED.test(reason) ? '. Raise pollInterval, or give the stream fewer readers' : '';
-    return new CallError(`${this.#cannot}: ${reason}${advice}`, reason);
-  }
 }
 
-function triesFor(reason: string): number {
-  if ([NOT_FOUND, INVALID, EXPIRED, 'timeout', 'ECONNREFUSED'].includes(reason)) return 1;
-  return THROTTLED.test(reason) ? TRIES.throttled : TRIES.failing;
+interface Dated {
+  answeredAt?: number;
+}
+
+/** Has each answer carry the time in its Date header, and fails one that is blank. */
+function withAnswersChecked(kinesis: Sdk.Kinesis): Sdk.Kinesis {
+  kinesis.middlewareStack.add((next) => async (call) => {
+    const result = await next(call);
+    const { $metadata, ...fields } = result.output;
+    // The SDK would read a proxy's blank 200 as a stream with no shards, or as the end of a shard.
+    if (Object.values(fields).every((field) => field === undefined))
+      throw Object.assign(new Error(), { name: 'with nothing in it', $metadata });
+    const { headers } = result.response as { headers: Record<string, string> };
+    (result.output as Dated).answeredAt = Date.parse(headers.date) || undefined;
+    return result;
+  });
+  return kinesis;
 }
 
 function entryOf({ SequenceNumber, ApproximateArrivalTimestamp, PartitionKey, Data }: Sdk._Record): Entry {

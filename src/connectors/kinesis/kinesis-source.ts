@@ -6,6 +6,7 @@ import { Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';
 import { checkPeer } from '../optional-peer.js';
+import { Refusals } from '../refusals.js';
 import { KinesisApi, NEEDED_BY, PEERS, type Entry } from './kinesis-api.js';
 import { settingsOf, type KinesisOptions, type KinesisRecord, type Settings } from './options.js';
 import type { Position, ShardRange } from './positions.js';
@@ -24,8 +25,9 @@ export function kinesisSource<D extends Decoder = 'text'>(
 class KinesisSource<T> implements Source<KinesisRecord<T>, Position, ShardRange> {
   readonly origin: string;
   readonly onGone: 'fail' | 'skip';
+  readonly #refusals = new Refusals();
   readonly #client = new SharedClient(() => {
-    const api = new KinesisApi(this.settings);
+    const api = new KinesisApi(this.settings, this.#refusals);
     return { api, reader: new RangeReader(api), close: () => api.close() };
   });
   #planner: ShardPlanner | undefined;

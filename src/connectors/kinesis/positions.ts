@@ -17,6 +17,11 @@ export interface ShardPosition {
   readonly arrivedAt?: number;
   /** Nothing unread is older than this. Without it, nothing is known that could have been lost. */
   readonly readTo?: number;
+  /**
+   * The shard had nothing after `sequence` at this time, by the service's clock as well as ours. Reading goes on from
+   * a little before it. `readTo` will not do for that, since our clock may have been ahead.
+   */
+  readonly emptyUntil?: number;
   /** The shard is closed, and all of it is taken. */
   readonly ended?: true;
 }
@@ -31,7 +36,7 @@ export interface ShardRange {
   readonly count: number;
 }
 
-/** `readTo` of a shard without news is stored again when it has moved this far. */
+/** The times of a shard without news are stored again when they have moved this far. */
 export const QUIET_STEP_MS = 60_000;
 
 export const SKIP_REMEDY = "Set onGone: 'skip' to go on without them.";

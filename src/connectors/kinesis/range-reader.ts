@@ -1,12 +1,11 @@
 // Fetches ranges that the planner's thread does not hold. A shard's next range mostly starts where the last one
 // ended, so its iterator, and what came beyond that end, are kept for a while.
 import { InputGoneError } from '../../core/errors.js';
-import { failedWith, INVALID, NOT_FOUND, type Entry, type KinesisApi } from './kinesis-api.js';
+import { failedWith, INVALID, NOT_FOUND } from './call-errors.js';
+import type { Entry, KinesisApi } from './kinesis-api.js';
 import { isAfter, SKIP_REMEDY, type ShardRange } from './positions.js';
-import { MAX_PAGE_RECORDS, ShardCursor } from './shard-cursor.js';
+import { LEAST_GAP_MS, MAX_PAGE_RECORDS, QUIET_PAGES, ShardCursor } from './shard-cursor.js';
 
-/** A shard allows five calls a second. */
-const LEAST_GAP_MS = 200;
 /** One call should serve many small batches. Backpressure takes a call's wait for work, and would shrink them more. */
 const READ_AHEAD = { batches: 4, leastRecords: 1000 };
 const KEEP_MS = 60_000;
@@ -20,8 +19,7 @@ class Bookmark {
   usedAt = 0;
 
   constructor(api: KinesisApi, { shard, first }: ShardRange) {
-    const gapMs = Math.min(LEAST_GAP_MS, api.settings.pollMs);
-    this.cursor = new ShardCursor(api, shard, gapMs, () => ({ sequence: this.reached ?? first }));
+    this.cursor = new ShardCursor(api, shard, () => ({ sequence: this.reached ?? first }));
   }
 }
 
@@ -53,20 +51,27 @@ export class RangeReader {
       if (shard === range.shard || performance.now() - usedAt > KEEP_MS) this.#bookmarks.delete(shard);
     for (const bookmark of [kept, new Bookmark(this.api, range)]) {
       if (!bookmark) continue;
-      if (bookmark.ahead.length === 0) await this.#fetch(bookmark, range, signal);
+      // Hours of empty pages may lie between the last range and this one, and a new iterator passes over them.
+      const maxPages = bookmark === kept ? 1 : Infinity;
+      if (bookmark.ahead.length === 0) await this.#fetch(bookmark, range, signal, maxPages);
       if (bookmark.ahead[0]?.sequence === range.first) return bookmark;
     }
     throw this.#gone(range);
   }
 
-  /** False if the shard has no more. */
-  async #fetch(bookmark: Bookmark, range: ShardRange, signal: AbortSignal): Promise<boolean> {
+  /** False if the shard has no more, or none within `maxPages`. */
+  async #fetch(
+    bookmark: Bookmark,
+    range: ShardRange,
+    signal: AbortSignal,
+    maxPages = Infinity,
+  ): Promise<boolean> {
     const wanted = Math.max(READ_AHEAD.leastRecords, READ_AHEAD.batches * range.count);
     const limit = Math.min(MAX_PAGE_RECORDS, wanted);
+    const gapMs = Math.min(LEAST_GAP_MS, this.api.settings.pollMs);
     try {
-      // One empty page proves nothing, even where it claims to be the latest.
-      for (let quietPages = 0; quietPages < 3;) {
-        const { entries, next, behindMs } = await bookmark.cursor.next(limit, signal);
+      for (let pages = 0, quietPages = 0; pages < maxPages && quietPages < QUIET_PAGES; pages++) {
+        const { entries, next, behindMs } = await bookmark.cursor.next(limit, gapMs, signal);
         const { reached } = bookmark;
         bookmark.ahead = entries.filter(
           ({ sequence }) => reached === undefined || isAfter(sequence, reached),

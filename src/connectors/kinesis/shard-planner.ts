@@ -24,6 +24,7 @@ export class ShardPlanner {
   #stream: Stream | undefined;
   #listedAt = -Infinity;
   #isListing = false;
+  #isMissing = false;
   #error: Error | undefined;
 
   constructor(
@@ -53,6 +54,7 @@ export class ShardPlanner {
     if (!known) return this.#begin(stream);
     if (known.name !== this.api.settings.stream || known.createdAt !== stream?.createdAt)
       return this.#replace(known, shards, stream);
+    this.#isMissing = false;
     return this.#cut(request, known, shards, stream);
   }
 
@@ -88,11 +90,15 @@ export class ShardPlanner {
     }
     const unread = [...shards].filter(([, { ended }]) => !ended);
     const what = `the stream ${name} was deleted${stream ? ' and made again' : ''}`;
-    if (shards.size > 0 || this.api.settings.onGone === 'fail') this.#reportGone(what, unread);
+    const isNews = shards.size > 0 && (stream !== undefined || !this.#isMissing);
+    if (isNews || this.api.settings.onGone === 'fail') this.#reportGone(what, unread);
     this.stop();
+    this.#isMissing = !stream;
+    // The positions stay, since it may only be out of sight, as from a process with the wrong region.
+    if (!stream) return { splits: [], advance: [], caughtUp: true };
     const advance: Advance = [...shards.keys()].map((shard) => [SHARD_PREFIX + shard, undefined]);
-    if (stream) advance.push([STREAM, { name, createdAt: stream.createdAt }]);
-    return { splits: [], advance, caughtUp: !stream, waiting: stream && firstShardsOf(stream) };
+    advance.push([STREAM, { name, createdAt: stream.createdAt }]);
+    return { splits: [], advance, caughtUp: false, waiting: firstShardsOf(stream) };
   }
 
   #cut(request: PlanRequest<Position>, known: StreamPosition, shards: Shards, stream: Stream): Plan {
@@ -170,8 +176,13 @@ export class ShardPlanner {
       this.#drop(shard);
       return position.sequence === undefined ? {} : { sequence: position.sequence };
     }
-    const { quietAt = 0 } = tail;
-    return quietAt - (position.readTo ?? 0) >= QUIET_STEP_MS ? { ...position, readTo: quietAt } : position;
+    const { quietAt, emptyUntil } = tail;
+    const hasMoved = (time = 0, stored = 0): boolean => time - stored >= QUIET_STEP_MS;
+    // Within a step of the last record it would save no call.
+    const storedUntil = position.emptyUntil ?? position.arrivedAt;
+    if (quietAt === undefined) return position;
+    if (!hasMoved(quietAt, position.readTo) && !hasMoved(emptyUntil, storedUntil)) return position;
+    return { ...position, readTo: quietAt, ...(emptyUntil !== undefined && { emptyUntil }) };
   }
 
   #reportGone(what: string, unread: readonly [string, ShardPosition][]): void {

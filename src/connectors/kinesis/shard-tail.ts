@@ -1,9 +1,9 @@
 // The records that follow a shard's position, fetched in the background. Kinesis tells neither where a shard ends
 // nor how many records lie between two numbers, so a range can only be named by one who has seen it.
-import { failedWith, INVALID } from './kinesis-api.js';
+import { failedWith, INVALID } from './call-errors.js';
 import type { Entry, KinesisApi, Page, Start } from './kinesis-api.js';
 import { isAfter, mayHaveLost, type ShardPosition, type ShardRange } from './positions.js';
-import { MAX_PAGE_RECORDS, ShardCursor } from './shard-cursor.js';
+import { LEAST_GAP_MS, MAX_PAGE_RECORDS, QUIET_PAGES, ShardCursor, type Shortcut } from './shard-cursor.js';
 
 /** About what a message costs in memory, beyond its data. */
 const OVERHEAD_BYTES = 256;
@@ -11,6 +11,10 @@ const OVERHEAD_BYTES = 256;
 const NEAR_HORIZON_MS = 60_000;
 /** A poll that found nothing is believed until the next is this late. */
 const LATE_POLL_MS = 5000;
+/** Kinesis calls its times of arrival approximate, so a start by time is made this much earlier. */
+const ARRIVAL_ERROR_MS = 15 * 60_000;
+/** An empty page this far from the newest record is one of many: each covers only some minutes of a shard. */
+const FAR_BEHIND_MS = 60_000;
 
 export interface TailRules {
   readonly since: number | undefined;
@@ -29,6 +33,7 @@ export class ShardTail {
   error: Error | undefined;
 
   readonly #cursor: ShardCursor;
+  readonly #pollMs: number;
   readonly #quietForMs: number;
   readonly #stopping = new AbortController();
   /** The record before `entries`. */
@@ -39,6 +44,10 @@ export class ShardTail {
   #isUnproven = false;
   #fromHorizon = false;
   #isPolling = false;
+  /** How many pages in a row were empty, and said that they were the latest. */
+  #quietPages = 0;
+  /** It is going through empty pages, and is not yet sure that it has reached their end. */
+  #isCatchingUp = false;
   /** How far the last page was from the shard's newest record. */
   #behindMs: number | undefined;
   #held = { bytes: 0, mostBytes: 0, bytesEach: 1024 };
@@ -53,7 +62,13 @@ export class ShardTail {
     this.#reached = position;
     // `quietAt` is from before the pause that precedes a poll.
     this.#quietForMs = 2 * api.settings.pollMs + LATE_POLL_MS;
-    this.#cursor = new ShardCursor(api, shard, api.settings.pollMs, () => this.#start());
+    this.#pollMs = api.settings.pollMs;
+    this.#cursor = new ShardCursor(api, shard, () => this.#start());
+  }
+
+  /** As in a position that has passed all of `entries`. */
+  get emptyUntil(): number | undefined {
+    return this.#reached.emptyUntil;
   }
 
   /** Whether the first `taken` entries are the last that a drain waits for. */
@@ -62,7 +77,8 @@ export class ShardTail {
     const { drainTo } = this.rules;
     if (this.beyond !== 'more') return false;
     if (next) return next.arrivedAt > drainTo;
-    return this.quietAt !== undefined || (this.#reached.arrivedAt ?? 0) > drainTo;
+    // A drain that ended before it was sure would leave the next one the same empty pages.
+    return (this.quietAt !== undefined && !this.#isCatchingUp) || (this.#reached.arrivedAt ?? 0) > drainTo;
   }
 
   /** Whether a recent poll has shown that the shard is open, and has nothing after the first `taken` entries. */
@@ -121,9 +137,10 @@ export class ShardTail {
   async #fetch(limit: number): Promise<void> {
     const askedAt = Date.now();
     const mayRetreat = !this.#fromHorizon && this.#reached.sequence !== undefined;
+    const gapMs = this.#isCatchingUp ? Math.min(LEAST_GAP_MS, this.#pollMs) : this.#pollMs;
     let page: Page;
     try {
-      page = await this.#cursor.next(limit, this.#stopping.signal);
+      page = await this.#cursor.next(limit, gapMs, this.#stopping.signal);
     } catch (error) {
       if (mayRetreat && this.#isUnproven && failedWith(error, INVALID)) return this.#retreat();
       throw error;
@@ -138,15 +155,21 @@ export class ShardTail {
     this.#cursor.reset();
   }
 
-  #start(): Start {
-    const { sequence } = this.#reached;
+  #start(): Start | Shortcut {
+    const { sequence, arrivedAt, emptyUntil = -Infinity } = this.#reached;
     const { since } = this.rules;
     this.#isUnproven = true;
-    if (sequence !== undefined) return this.#fromHorizon ? 'TRIM_HORIZON' : { sequence };
-    return since === undefined ? 'TRIM_HORIZON' : { time: since };
+    this.#quietPages = 0;
+    if (this.#fromHorizon) return 'TRIM_HORIZON';
+    const first = since === undefined ? 'TRIM_HORIZON' : { time: since };
+    const otherwise = sequence === undefined ? first : { sequence };
+    const time = emptyUntil - ARRIVAL_ERROR_MS;
+    const horizon = Date.now() - this.rules.retentionMs();
+    return time > Math.max(arrivedAt ?? since ?? 0, horizon) ? { time, otherwise } : otherwise;
   }
 
-  #accept({ entries, next, behindMs }: Page, askedAt: number): void {
+  #accept(page: Page, askedAt: number): void {
+    const { entries, next, behindMs } = page;
     const { sequence } = this.#reached;
     const { since = 0 } = this.rules;
     const horizon = Date.now() - this.rules.retentionMs();
@@ -163,7 +186,18 @@ export class ShardTail {
     }
     if (from >= 0) this.#keep(entries.slice(from), horizon);
     else if (isQuiet) this.#reached = { ...this.#reached, readTo: (this.quietAt = askedAt) };
+    this.#countQuietPages(page, askedAt);
     if (next === undefined) this.beyond = 'end';
+  }
+
+  #countQuietPages({ entries, behindMs, answeredAt }: Page, askedAt: number): void {
+    if (entries.length > 0 || behindMs >= FAR_BEHIND_MS) {
+      this.#quietPages = 0;
+      this.#isCatchingUp = entries.length === 0;
+    } else if (behindMs === 0 && ++this.#quietPages >= QUIET_PAGES) {
+      this.#isCatchingUp = false;
+      if (answeredAt) this.#reached = { ...this.#reached, emptyUntil: Math.min(askedAt, answeredAt) };
+    }
   }
 
   #keep(entries: readonly Entry[], horizon: number): void {

@@ -61,13 +61,19 @@ export async function clusterAccess(
   };
 }
 
-export async function openClusterPlatform(setup: JobSetup, end: End, signal: AbortSignal): Promise<Platform> {
+export async function openClusterPlatform(setup: JobSetup, end: End, stop: AbortSignal): Promise<Platform> {
   const { graph, settings, logger } = setup;
   const address = settings.nats!;
   const host = randomBytes(5).toString('hex');
   const count = settings.role === 'coordinator' ? 0 : settings.workers;
   const workers = Array.from({ length: count }, (_, i) => `${host}-${i}`);
-  const access = await clusterAccess(setup, settings.threads ? [host] : [host, ...workers], end);
+  // Once the server has refused the subscription for answers, every request would only time out.
+  const refused = new AbortController();
+  const signal = AbortSignal.any([stop, refused.signal]);
+  const access = await clusterAccess(setup, settings.threads ? [host] : [host, ...workers], (error) => {
+    refused.abort(error);
+    end(error);
+  });
   // A heartbeat names every worker, and cannot be cut.
   const roomInBeat = access.jetStream.chunkBytes - JSON.stringify(workers).length;
   const caches: Checkpoint[] = [];
@@ -100,6 +106,7 @@ export async function openClusterPlatform(setup: JobSetup, end: End, signal: Abo
         await importIntoCluster(offer, access.jetStream, { where, patienceMs, logger, signal });
       });
     }
+    refused.signal.throwIfAborted();
   } catch (error) {
     await close();
     throw error;

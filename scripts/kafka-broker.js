@@ -47,11 +47,11 @@ export class KafkaBroker {
   #settings;
   #answered = Promise.resolve();
 
-  /** With `secure`, it also listens for TLS with client certificates, and for SASL over TLS. */
-  static async start({ secure = false } = {}) {
+  /** With `secure`, it also listens for TLS with client certificates, and for SASL over TLS. `old` is Kafka 2.1. */
+  static async start({ secure = false, old = false } = {}) {
     const broker = new KafkaBroker();
     try {
-      await broker.#start(secure);
+      await broker.#start(secure, old);
     } catch (error) {
       await broker.remove();
       throw error;
@@ -59,20 +59,30 @@ export class KafkaBroker {
     return broker;
   }
 
-  async #start(secure) {
-    this.classPath = await buildJava('kafka', 'Broker');
+  async #start(secure, old) {
+    this.classPath = await buildJava(old ? 'kafka-old' : 'kafka', 'Broker');
     const [clientPath] = await Promise.all([buildJava('kafka', 'Client'), secure && this.#makeCertificate()]);
     const [controller, ...addresses] = (await freePorts(4)).map((port) => `127.0.0.1:${port}`);
     [this.address, this.tlsAddress, this.saslAddress] = addresses;
-    const listeners = [`PLAINTEXT://${this.address}`, `CONTROLLER://${controller}`];
+    const listeners = [`PLAINTEXT://${this.address}`];
     if (secure) listeners.push(`SSL://${this.tlsAddress}`, `SASL_SSL://${this.saslAddress}`);
-    const settings = {
+    const withZooKeeper = {
+      'broker.id': 1,
+      'zookeeper.connect': controller,
+      'zookeeper.session.timeout.ms': 60_000,
+      listeners,
+    };
+    const withKRaft = {
       'process.roles': 'broker,controller',
       'node.id': 1,
       'controller.quorum.voters': `1@${controller}`,
       'controller.listener.names': 'CONTROLLER',
-      listeners,
+      listeners: [...listeners, `CONTROLLER://${controller}`],
       'listener.security.protocol.map': 'CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL',
+      'create.topic.policy.class.name': 'Broker$Policy',
+    };
+    const settings = {
+      ...(old ? withZooKeeper : withKRaft),
       'offsets.topic.replication.factor': 1,
       'offsets.topic.num.partitions': 1,
       'transaction.state.log.replication.factor': 1,
@@ -90,15 +100,15 @@ export class KafkaBroker {
     this.client = new JavaProgram(clientPath, 'Client', this.address);
   }
 
-  /** Starts broker 2 of the same cluster. It has no vote and no Java client. */
-  async second() {
+  /** Starts another broker of the same cluster. It has no vote and no Java client. */
+  async another(id = 2) {
     const other = new KafkaBroker();
     other.classPath = this.classPath;
     other.address = `127.0.0.1:${(await freePorts(1))[0]}`;
     await other.#runWith({
       ...this.#settings,
       'process.roles': 'broker',
-      'node.id': 2,
+      'node.id': id,
       listeners: `PLAINTEXT://${other.address}`,
     });
     return other;
@@ -174,6 +184,7 @@ export class KafkaBroker {
       ...login('scram-sha-256', 'scram.ScramLoginModule'),
       ...login('scram-sha-512', 'scram.ScramLoginModule'),
       ...login('oauthbearer', 'oauthbearer.OAuthBearerLoginModule', 'unsecuredLoginStringClaim_sub="broker"'),
+      'listener.name.sasl_ssl.oauthbearer.sasl.server.callback.handler.class': 'Broker$Tokens',
     };
   }
 }

@@ -155,7 +155,7 @@ test('a cluster is exactly once through SIGKILL, a frozen worker, rescaling and 
 test('a job follows the leaders when one broker of two is lost', async () => {
   // The marks and Kafka's own topics have one replica, which must be on the broker that stays.
   expect(await runner((await topics(1, 1)).args)(Infinity, '--drain').ended).toMatchObject({ status: 0 });
-  const second = await kafka.broker.second();
+  const second = await kafka.broker.another();
   onTestFinished(() => second.remove());
   const { args, expectExactlyOnce } = await topics(2);
   const run = runner([`${second.address},${args[0]}`, ...args.slice(1)]);

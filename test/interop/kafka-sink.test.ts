@@ -86,6 +86,37 @@ describe('messages', () => {
   });
 });
 
+describe('refusals', () => {
+  const settingsOf = (topic: string) => eventually(() => kafka.broker.java('settings', { topic }));
+
+  test('the marks topic keeps to a least segment size of 50 MiB, and drops its tuning under a stricter policy', async () => {
+    for (const marksTopic of ['tuned-marks', 'untuned-marks']) {
+      const topic = await kafka.topic();
+      await writer(topic, { marksTopic })(['a'], 1000);
+      expect(await written(topic)).toEqual(['a']);
+    }
+    expect(await settingsOf('tuned-marks')).toMatchObject({ 'segment.bytes': '52428800' });
+    expect(await settingsOf('untuned-marks')).toEqual({ 'cleanup.policy': 'compact' });
+  });
+
+  test('a policy that forbids the marks topic fails the job with its own words, and is not retried', async () => {
+    const options = { marksTopic: 'forbidden-marks', retryFor: '1h' };
+    const error = await writer(await kafka.topic(), options)(['a'], 1000).catch((error) => error);
+    expect(error).toBeInstanceOf(SetupError);
+    expect(error.message).toMatch(
+      /POLICY_VIOLATION .*: ask the platform team\. You can create forbidden-marks/,
+    );
+  });
+
+  test('a record that the topic refuses is not retried, and the broker says why', async () => {
+    const topic = await kafka.topic([], { config: { 'cleanup.policy': 'compact' } });
+    const error = await writer(topic, { retryFor: '1h' })(['no key'], 1000).catch((error) => error);
+    expect(error).toBeInstanceOf(ValueError);
+    expect(error.message).toMatch(/INVALID_RECORD .*Compacted topic cannot accept message without key/);
+    expect(await written(topic)).toEqual([]);
+  });
+});
+
 describe('marks', () => {
   test('a batch is skipped where it was written, by any process', async () => {
     const topic = await kafka.topic();

@@ -6,6 +6,7 @@ import { resumed } from '../compatibility/stored-positions.js';
 import { eventually } from '../support/cluster.js';
 import { TestJob } from '../support/job.js';
 import { folderWith } from '../support/process.js';
+import { documentedAvroSource, schemaRegistry } from './kafka/schema-registry.js';
 import { numbered, TestKafka, valuesOf } from './kafka/test-kafka.js';
 
 const kafka = new TestKafka({ secure: true });
@@ -73,6 +74,47 @@ describe('records', () => {
     const { job, next } = await kafka.reading({ topics, decode: 'json', onMalformed: 'skip' });
     expect(valuesOf(await next())).toEqual([{ a: 1 }, 2]);
     expect(job.log.join()).toContain(fault);
+  });
+
+  test('async decoders give values in order, and a rejection follows onMalformed', async () => {
+    const topics = await kafka.topic(['1', '{', '3'].map((value, n) => ({ key: `${n}`, value })));
+    const decode = async (bytes) => JSON.parse(String(await bytes));
+    const options = { topics, decode, decodeKey: decode };
+    await expect(kafka.firstBatch(options)).rejects.toThrow(`offset 1 of ${topics}-0 does not decode`);
+    expect(await kafka.firstBatch({ ...options, onMalformed: 'skip' })).toMatchObject([
+      { key: 0, value: 1 },
+      { key: 2, value: 3 },
+    ]);
+  });
+
+  test('the manual’s Avro example keeps large longs, gives plain data, and waits for its registry', async () => {
+    const fields = [
+      { name: 'id', type: 'long' },
+      { name: 'at', type: ['null', { type: 'long', logicalType: 'timestamp-micros' }] },
+    ];
+    const registry = await schemaRegistry({ 7: { type: 'record', name: 'Order', fields } });
+    const topic = await kafka.topic();
+    // In zigzag, -4503599627370497 is 2^53 + 1.
+    const [header, large] = ['0000000007', '8180808080808010'];
+    const messages = [`${header}${large}02${large}`, `${header}0400`].map((hex) => Buffer.from(hex, 'hex'));
+    await kafka.write({ topic }, messages);
+    await kafka.consume(topic);
+
+    const job = new TestJob();
+    const source = (await documentedAvroSource())(kafka.brokers, topic, registry.url);
+    const values = job.ssc.source(source).map(({ value }) => ['all', value]);
+    const output = job.collect(values.groupByKey());
+    registry.isDown = true;
+    await job.ssc.start();
+    job.clock.setTime(1000);
+    await job.logged(/the registry answers 503/);
+    registry.isDown = false;
+    await eventually(() => (job.clock.setTime(job.clock.now() + 100), expect(output).not.toEqual([])));
+    const orders = [
+      { id: -4503599627370497n, at: -4503599627370497n },
+      { id: 2n, at: null },
+    ];
+    expect(output[0]).toStrictEqual([1000, [['all', orders]]]);
   });
 
   test('a compacted topic with aborted transactions gives what the Java consumer gives', async () => {
@@ -385,8 +427,18 @@ describe('TLS and SASL', () => {
     await expectRoundTrip(secured({ mechanism: 'OAUTHBEARER', token }));
     await expectRefusal(
       secured({ mechanism: 'OAUTHBEARER', token: jwt({ sub: 'reader', exp: 1 }) }),
-      /refuses the token/,
+      /refuses the token.*It says: .*invalid_token/,
     );
+  });
+
+  test('oauthBearerExtensions reach the broker, and its reason for refusing them is told', async () => {
+    const token = jwt({ sub: 'tenant', exp: Math.floor(Date.now() / 1000) + 3600 });
+    const naming = (logicalCluster: string) => {
+      const oauthBearerExtensions = { logicalCluster, identityPoolId: 'pool-2' };
+      return secured({ mechanism: 'OAUTHBEARER', token, oauthBearerExtensions });
+    };
+    await expectRoundTrip(naming('lkc-1'));
+    await expectRefusal(naming('lkc-9'), /Check the option sasl\. It says: .*no such cluster as lkc-9/);
   });
 });
 

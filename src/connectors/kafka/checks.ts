@@ -52,11 +52,26 @@ function checkSasl(sasl: unknown): void {
   if (!isObject(sasl)) throw new SetupError('sasl is not an object. Use { mechanism, username, password }.');
   oneOf('sasl.mechanism', sasl.mechanism, ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER']);
   const needed = sasl.mechanism === 'OAUTHBEARER' ? ['token'] : ['username', 'password'];
-  checkKnown(sasl, ['mechanism', ...needed]);
+  const optional = sasl.mechanism === 'OAUTHBEARER' ? ['oauthBearerExtensions'] : [];
+  checkKnown(sasl, ['mechanism', ...needed, ...optional]);
+  if (sasl.oauthBearerExtensions !== undefined) checkExtensions(sasl.oauthBearerExtensions);
   for (const name of needed) {
     if (name === 'token' && typeof sasl.token === 'function') continue;
     if (typeof sasl[name] !== 'string' || !sasl[name])
       throw new SetupError(`sasl.${name} is missing. Give a string.`);
+  }
+}
+
+/** RFC 7628 gives the form. The client sends them unchecked, between control characters. */
+function checkExtensions(extensions: unknown): void {
+  const what = 'sasl.oauthBearerExtensions';
+  if (!isObject(extensions) || Symbol.iterator in extensions)
+    throw new SetupError(`${what} is not a plain object. Use the form { logicalCluster: 'lkc-1' }.`);
+  for (const [name, value] of Object.entries(extensions)) {
+    if (!/^[A-Za-z]+$/.test(name) || name === 'auth')
+      throw new SetupError(`${what} has the name ${preview(name)}. Use only letters, and not 'auth'.`);
+    if (typeof value !== 'string' || !/^[ -~\t\r\n]+$/.test(value))
+      throw new SetupError(`${what}.${name} is not valid. Give a string of printable ASCII.`);
   }
 }
 

@@ -1,16 +1,19 @@
-// Connections to one Kafka cluster, and which broker leads what. Each request has one fixed version, which every
-// Kafka from 3.1 on knows. Once closed, it stays closed.
+// Connections to one Kafka cluster, and which broker leads what. Once closed, it stays closed.
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Callback, Connection, ConnectionPool, metadataV12, SASLOptions } from '@platformatic/kafka';
 import { SetupError } from '../../core/errors.js';
+import { ApiVersions } from './api-versions.js';
 import type { Address, ConnectionSettings } from './checks.js';
 import { loadClient, type Client } from './client.js';
-import { explain, KafkaFault } from './faults.js';
+import { brokerSays, explain, KafkaFault } from './faults.js';
 
 const TIMEOUTS = { connectTimeout: 10_000, requestTimeout: 20_000 };
 
 /** How long to wait out an election, or a coordinator that is loading, before it is a fault. */
 const PATIENCE_MS = 3000;
+
+/** What stands for the id of every topic before Kafka 2.8, and on services that have none. */
+export const NO_TOPIC_ID = '00000000-0000-0000-0000-000000000000';
 
 export interface Topic {
   readonly name: string;
@@ -18,15 +21,19 @@ export interface Topic {
   readonly id: string;
   /** By partition. Undefined where there is none just now. */
   readonly leaders: readonly (Address | undefined)[];
+  /** By partition. -1 where the broker tells none. */
+  readonly leaderEpochs: readonly number[];
 }
 
 export type Coordinated = 'group' | 'transactional id';
 
-type Send<Reply> = (connection: Connection, client: Client) => Promise<Reply>;
+type Send<Reply> = (connection: Connection, apis: ApiVersions) => Reply | Promise<Reply>;
 
 export class Cluster {
   readonly #closing = new AbortController();
   readonly #coordinators = new Map<string, Address>();
+  /** Each connection asks anew, since a broker may come back as another version. */
+  readonly #versions = new WeakMap<Connection, Promise<ApiVersions>>();
   #pool: ConnectionPool | undefined;
   /** Whoever answered last comes first. */
   #known: readonly Address[];
@@ -46,7 +53,8 @@ export class Cluster {
         tls,
         sasl: this.#sasl(),
       }));
-      return await send(await called<Connection>((done) => pool.get(broker, done)), client);
+      const connection = await called<Connection>((done) => pool.get(broker, done));
+      return await send(connection, await this.#versionsOf(connection, broker, client));
     } catch (error) {
       throw explain(error, nameOf(broker), subject, this.settings);
     }
@@ -72,8 +80,8 @@ export class Cluster {
     const subject = `${kind} ${key}`;
     return this.patiently(async () => {
       if (!this.#coordinators.has(subject)) {
-        const { coordinators } = await this.askAny(subject, (connection, { findCoordinatorV4 }) =>
-          findCoordinatorV4.api.async(connection, kind === 'group' ? 0 : 1, [key]),
+        const { coordinators } = await this.askAny(subject, (connection, apis) =>
+          apis.of('findCoordinator').api.async(connection, kind === 'group' ? 0 : 1, [key]),
         );
         this.#coordinators.set(subject, coordinators[0]);
       }
@@ -86,20 +94,27 @@ export class Cluster {
     });
   }
 
+  /** With ZooKeeper, only the controller creates topics. `send` is told how many brokers are up. */
+  askController<Reply>(subject: string, send: (brokers: number) => Send<Reply>): Promise<Reply> {
+    return this.patiently(async () => {
+      const { brokers, controllerId } = await this.#metadata([], subject);
+      const controller = brokers.find(({ nodeId }) => nodeId === controllerId) ?? brokers[0];
+      return this.ask(controller, subject, send(brokers.length));
+    });
+  }
+
   /** Those of `names` that exist. With null, all but Kafka's own. */
   async topics(names: readonly string[] | null): Promise<Map<string, Topic>> {
-    const reply = await this.askAny(`topic ${names?.join(', ') ?? 'names'}`, (connection, { metadataV12 }) =>
-      metadataV12.api.async(connection, names && [...names], false, false).catch(unlessTopicsFail),
-    );
+    const reply = await this.#metadata(names, `topic ${names?.join(', ') ?? 'names'}`);
     const brokers = new Map(reply.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
     this.#known = distinct([this.#known[0], ...brokers.values(), ...this.settings.addresses]);
     const topics = new Map<string, Topic>();
     for (const { name, topicId, partitions, errorCode, isInternal } of reply.topics) {
       if (errorCode !== 0 || (isInternal && !names)) continue;
-      const leaders = partitions
-        .toSorted((a, b) => a.partitionIndex - b.partitionIndex)
-        .map(({ leaderId }) => brokers.get(leaderId));
-      topics.set(name!, { name: name!, id: topicId, leaders });
+      const ordered = partitions.toSorted((a, b) => a.partitionIndex - b.partitionIndex);
+      const leaders = ordered.map(({ leaderId }) => brokers.get(leaderId));
+      const leaderEpochs = ordered.map(({ leaderEpoch }) => leaderEpoch);
+      topics.set(name!, { name: name!, id: topicId, leaders, leaderEpochs });
     }
     return topics;
   }
@@ -133,13 +148,47 @@ export class Cluster {
     await closed;
   }
 
+  #metadata(names: readonly string[] | null, subject: string): Promise<metadataV12.MetadataResponse> {
+    return this.askAny(subject, async (connection, apis) => {
+      const { api } = apis.of('metadata');
+      const reply = await api.async(connection, names && [...names], false, false).catch(unlessTopicsFail);
+      // To a broker that has not yet heard from the controller, every topic is unknown.
+      if (reply.brokers.length === 0) throw new Error('it is still starting');
+      return reply;
+    });
+  }
+
+  #versionsOf(connection: Connection, broker: Address, client: Client): Promise<ApiVersions> {
+    let versions = this.#versions.get(connection);
+    if (!versions) {
+      // Every broker answers version 0.
+      versions = client.apiVersionsV0.api
+        .async(connection, '', '')
+        .then(({ apiKeys }) => new ApiVersions(client, nameOf(broker), apiKeys));
+      this.#versions.set(connection, versions);
+      versions.catch(() => this.#versions.delete(connection));
+    }
+    return versions;
+  }
+
   #sasl(): SASLOptions | undefined {
     const { sasl } = this.settings;
     if (sasl?.mechanism !== 'OAUTHBEARER') return sasl;
     // A broker refuses a token with a challenge, which the client would take for success.
-    const refusal = (): Error => new SetupError('Kafka refuses the token. Check the option sasl.');
-    return { ...sasl, authBytesValidator: (bytes, done) => done(bytes.length > 0 ? refusal() : null, bytes) };
+    const refusal = (challenge: Buffer): Error =>
+      new SetupError(
+        `Kafka refuses the token. Check the option sasl. It says: ${brokerSays(String(challenge), sasl)}`,
+      );
+    return {
+      ...sasl,
+      authBytesValidator: (bytes, done) => done(bytes.length > 0 ? refusal(bytes) : null, bytes),
+    };
   }
+}
+
+/** A cluster gains ids when it is upgraded, so only two that are known can differ. */
+export function isSameTopic(id: string, other: string): boolean {
+  return id === other || id === NO_TOPIC_ID || other === NO_TOPIC_ID;
 }
 
 export function leaderOf({ name, leaders }: Topic, partition: number): Address {

@@ -1,12 +1,13 @@
-// From the client's trees of errors to one error: a `SetupError` if no retry can cure it, or else a `KafkaFault`.
+// From the client's trees of errors to one error: a `SetupError` if the connection's options or the ACLs are wrong,
+// or else a `KafkaFault`, which says whether it can heal.
 import { messageOf, MillraceError, SetupError } from '../../core/errors.js';
 import type { ConnectionSettings } from './checks.js';
+import { healingOf, type Healing } from './error-codes.js';
 
 interface ClientError extends Error {
   readonly code?: string;
   /** The protocol's name for the error. */
   readonly apiId?: string;
-  readonly canRetry?: boolean;
   readonly serverErrorMessage?: string | null;
   readonly response?: unknown;
   readonly errors?: readonly ClientError[];
@@ -22,13 +23,20 @@ export class KafkaFault extends Error {
   ) {
     super(message);
   }
+
+  /** A broker that cannot be reached is an outage. */
+  get heals(): Healing {
+    return this.refusal === undefined ? 'in time' : healingOf(this.refusal);
+  }
 }
 
 export function refusalOf(error: unknown): string | undefined {
   return error instanceof KafkaFault ? error.refusal : undefined;
 }
 
+const MAX_MESSAGES = 3;
 const UNTRUSTED = /CERT|^UNABLE_TO_VERIFY|^ERR_OSSL|^ERR_SSL_.*(UNKNOWN_CA|WRONG_VERSION)/;
+const BAD_OPTION = /^ERR_(INVALID_ARG|TLS_INVALID|TLS_PROTOCOL|SSL_NO_CIPHER)/;
 
 /** `subject` is what the request was about, as in "topic clicks". */
 export function explain(
@@ -40,32 +48,69 @@ export function explain(
   const errors = flatten(thrown as ClientError);
   const ours = errors.find((error) => error instanceof MillraceError);
   if (ours) return ours;
-  const refused = errors.find(({ apiId }) => apiId !== undefined);
-  if (refused?.apiId === 'SASL_AUTHENTICATION_FAILED')
-    return new SetupError(`Kafka at ${broker} refuses the credentials. Check the option sasl.`);
-  if (refused?.apiId === 'UNSUPPORTED_SASL_MECHANISM' || refused?.apiId === 'ILLEGAL_SASL_STATE')
-    return new SetupError(
-      `Kafka at ${broker} does not offer SASL with ${sasl?.mechanism}. Check the option sasl.`,
-    );
-  if (refused?.apiId?.endsWith('AUTHORIZATION_FAILED'))
-    return new SetupError(`Kafka denies access to ${subject} (${refused.apiId}). Check this user's ACLs.`);
-  if (refused) {
-    const { apiId, serverErrorMessage, message, canRetry } = refused;
-    const isPassing = canRetry === true || apiId === 'CONCURRENT_TRANSACTIONS';
-    const text = `Kafka at ${broker} answers ${apiId} for ${subject}: ${serverErrorMessage ?? message}`;
-    return new KafkaFault(text, apiId, isPassing);
-  }
+  const refusals = errors.filter(({ apiId }) => apiId !== undefined);
+  if (refusals.length > 0) return refusal(refusals, broker, subject, sasl);
   if (errors.some(({ message }) => message === 'Broker requires TLS.'))
     return new SetupError(`Kafka at ${broker} wants TLS. Set the option tls.`);
-  const untrusted = errors.find(({ code }) => UNTRUSTED.test(String(code)));
+  const untrusted = errors.find(
+    ({ code }) => UNTRUSTED.test(String(code)) || (tls && BAD_OPTION.test(String(code))),
+  );
   if (untrusted)
     return new SetupError(`TLS with Kafka at ${broker} fails (${untrusted.code}). Check the option tls.`);
+  // As for an error code that is newer than the client.
+  if (
+    thrown instanceof TypeError ||
+    thrown instanceof RangeError ||
+    errors[0].code === 'PLT_KFK_OUT_OF_BOUNDS'
+  )
+    return new KafkaFault(
+      `Kafka at ${broker} gives a reply for ${subject} that cannot be read: ${sentence(messageOf(thrown))}`,
+      'UNREADABLE_REPLY',
+    );
   const reason = messageOf(errors.at(-1)).replace(/\.$/, '');
   // A listener that wants a login just hangs up, as one that is going down does.
   const unset = [!tls && 'tls', !sasl && 'sasl'].filter(Boolean).join(' or ');
   const hint =
     unset && reason === 'Connection closed' ? `. If this lasts, it may need the option ${unset}` : '';
   return new KafkaFault(`Kafka at ${broker} is not available: ${reason}${hint}`);
+}
+
+function refusal(
+  refusals: readonly ClientError[],
+  broker: string,
+  subject: string,
+  sasl: ConnectionSettings['sasl'],
+): Error {
+  // One reply may hold several codes. The client lists a record's own error first, as UNKNOWN_SERVER_ERROR, and a
+  // partition that was not attempted may come before the one that is to blame.
+  const worst = (healing: Healing): ClientError | undefined =>
+    refusals.find(({ apiId }) => healingOf(apiId!) === healing);
+  const { apiId: code = '', message } = worst('never') ?? worst('in time') ?? refusals[0];
+  const told = [...new Set(refusals.flatMap(({ serverErrorMessage }) => serverErrorMessage || []))];
+  const said = brokerSays(told.slice(0, MAX_MESSAGES).join(' '), sasl);
+  const quoted = said && ` It says: ${said}`;
+  if (code === 'SASL_AUTHENTICATION_FAILED')
+    return new SetupError(`Kafka at ${broker} refuses the credentials. Check the option sasl.${quoted}`);
+  if (code === 'UNSUPPORTED_SASL_MECHANISM' || code === 'ILLEGAL_SASL_STATE')
+    return new SetupError(
+      `Kafka at ${broker} does not offer SASL with ${sasl?.mechanism}. Check the option sasl.${quoted}`,
+    );
+  if (code.endsWith('AUTHORIZATION_FAILED'))
+    return new SetupError(`Kafka denies access to ${subject} (${code}). Check this user's ACLs.${quoted}`);
+  const text = `Kafka at ${broker} answers ${code} for ${subject}: ${said || sentence(message)}`;
+  return new KafkaFault(text, code, healingOf(code) === 'in time');
+}
+
+/** The broker's own words, less any credential that it repeats. */
+export function brokerSays(text: string, sasl: ConnectionSettings['sasl']): string {
+  const secret = sasl?.mechanism === 'OAUTHBEARER' ? sasl.token : sasl?.password;
+  const safe = typeof secret === 'string' ? text.replaceAll(secret, '***') : text;
+  // A token that a function gave is not at hand, but a JWT is known by its start.
+  return safe && sentence(safe.replace(/eyJ[\w-]+\.[\w.-]+/g, '***'));
+}
+
+function sentence(text: string): string {
+  return /[.!?]$/.test(text.trim()) ? text.trim() : `${text.trim()}.`;
 }
 
 function flatten(error: ClientError | undefined): ClientError[] {

@@ -15,9 +15,12 @@ export interface Mark {
   readonly epoch: number;
 }
 
-/** Small segments are compacted soon, which keeps the search for an old mark short. */
-const CONFIG = { 'cleanup.policy': 'compact', 'segment.bytes': '4194304', 'delete.retention.ms': '3600000' };
+const NEEDED_CONFIG = { 'cleanup.policy': 'compact' };
+/** Small segments are compacted soon, which keeps the search for an old mark short. Confluent Cloud allows no less. */
+const TUNED_CONFIG = { ...NEEDED_CONFIG, 'segment.bytes': '52428800', 'delete.retention.ms': '3600000' };
 
+const FIRST_VERSION_WITH_DEFAULT_REPLICAS = 4;
+const USUAL_REPLICAS = 3;
 const TOPIC_RESOURCE = 2;
 const FIRST_SEARCH_OFFSETS = 256;
 const EVERY_BATCH = { readCommitted: false, maxReplyBytes: DEFAULT_MAX_REPLY_BYTES };
@@ -44,25 +47,40 @@ export function isWritten(id: string, mark: Mark, last: Mark | undefined, sent: 
 }
 
 export async function createMarksTopic(cluster: Cluster, name: string): Promise<void> {
-  const configs = Object.entries(CONFIG).map(([name, value]) => ({ name, value }));
-  const topic = { name, numPartitions: 1, replicationFactor: -1, assignments: [], configs };
   try {
-    await cluster.askAny(`creating the marks topic ${name}`, (connection, { createTopicsV7 }) =>
-      createTopicsV7.api.async(connection, [topic], 10_000, false),
-    );
+    await createTopic(cluster, name, TUNED_CONFIG).catch((error: unknown) => {
+      if (!['POLICY_VIOLATION', 'INVALID_CONFIG'].includes(refusalOf(error) ?? '')) throw error;
+      return createTopic(cluster, name, NEEDED_CONFIG);
+    });
   } catch (error) {
-    if (refusalOf(error) !== 'TOPIC_ALREADY_EXISTS') throw error;
+    if (refusalOf(error) === 'TOPIC_ALREADY_EXISTS') return;
+    if (!(error instanceof SetupError || (error instanceof KafkaFault && error.heals === 'never')))
+      throw error;
+    throw new SetupError(
+      `${error.message} You can create ${name} yourself, with cleanup.policy=compact, or choose another marksTopic.`,
+    );
   }
+}
+
+async function createTopic(cluster: Cluster, name: string, config: Record<string, string>): Promise<void> {
+  const configs = Object.entries(config).map(([name, value]) => ({ name, value }));
+  await cluster.askController(`creating the marks topic ${name}`, (brokers) => (connection, apis) => {
+    const { api } = apis.of('createTopics');
+    const replicationFactor =
+      api.version >= FIRST_VERSION_WITH_DEFAULT_REPLICAS ? -1 : Math.min(brokers, USUAL_REPLICAS);
+    const topic = { name, numPartitions: 1, replicationFactor, assignments: [], configs };
+    return api.async(connection, [topic], 10_000, false);
+  });
 }
 
 export async function checkMarksTopic(cluster: Cluster, name: string): Promise<void> {
   const resource = { resourceName: name, configurationKeys: ['cleanup.policy'] };
-  const { results } = await cluster.askAny(
-    `the settings of topic ${name}`,
-    (connection, { describeConfigsV4 }) =>
-      describeConfigsV4.api.async(connection, [{ ...resource, resourceType: TOPIC_RESOURCE }], false, false),
+  const { results } = await cluster.askAny(`the settings of topic ${name}`, (connection, apis) =>
+    apis
+      .of('describeConfigs')
+      .api.async(connection, [{ ...resource, resourceType: TOPIC_RESOURCE }], false, false),
   );
-  const policy = results[0].configs.at(0)?.value;
+  const policy = results[0].configs.find((config) => config.name === 'cleanup.policy')?.value;
   if (policy === 'compact') return;
   throw new SetupError(
     `the marks topic ${name} has cleanup.policy=${policy}, so its marks would expire and a batch could be ` +

@@ -8,6 +8,7 @@
 // one, with the same records that its successor has. So marks are compared by time, and a job whose epochs start
 // again with a new checkpoint is not locked out.
 import { MillraceError, SetupError, ValueError } from '../../core/errors.js';
+import type { ApiName } from './api-versions.js';
 import type { Cluster, Topic } from './cluster.js';
 import { KafkaFault, refusalOf } from './faults.js';
 import { checkMarksTopic, createMarksTopic, isWritten, lastMark, markMessage, type Mark } from './marks.js';
@@ -21,6 +22,7 @@ export interface WriterSettings extends ProducerSettings {
 
 const FENCED = ['PRODUCER_FENCED', 'INVALID_PRODUCER_EPOCH'];
 const UNFIT = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP'];
+const APIS: ApiName[] = ['produce', 'initProducerId', 'addPartitionsToTxn', 'endTxn', 'describeConfigs'];
 
 export class PartitionWriter {
   #turn: { readonly producer: Producer; readonly epoch: number; mark: Mark | undefined } | undefined;
@@ -52,11 +54,13 @@ export class PartitionWriter {
         this.#turn = undefined;
         const refusal = refusalOf(error) ?? '';
         const isFenced = FENCED.includes(refusal);
-        if (error instanceof MillraceError || UNFIT.includes(refusal)) await failed?.producer.abandon();
+        const isFinal = error instanceof KafkaFault && error.heals === 'never';
+        if (error instanceof MillraceError || isFinal) await failed?.producer.abandon();
         if (!(error instanceof KafkaFault)) throw error;
         if (UNFIT.includes(refusal)) throw new ValueError(error.message);
         if (refusal === 'INVALID_TRANSACTION_TIMEOUT')
           throw new SetupError(`${error.message} Lower transactionTimeout.`);
+        if (isFinal) throw new SetupError(`${error.message} Trying again cannot cure this.`);
         // Two writers would go on fencing each other. The job asks again only of the one that it still wants.
         if (isFenced && ++fencings > 1)
           throw new Error(
@@ -71,6 +75,7 @@ export class PartitionWriter {
 
   async #attempt(mark: Mark, messagesFor: (partitions: number) => Message[]): Promise<void> {
     const { cluster, id, settings } = this;
+    if (!this.#turn) await cluster.askAny(`topic ${settings.topic}`, (_, apis) => apis.check(APIS));
     const topics = await this.#topics();
     const messages = messagesFor(topics.get(settings.topic)!.leaders.length);
     if (this.#turn?.epoch !== mark.epoch) {

@@ -1,25 +1,32 @@
 // The source's work beside the coordinator: it names each batch's ranges, and tells the group what has committed.
+import { isDeepStrictEqual } from 'node:util';
 import type { PlanRequest, SourceContext, SourcePlan, Split } from '../../core/source.js';
 import { wholeNumber } from '../../core/option-checks.js';
-import type { Cluster } from './cluster.js';
+import { NO_TOPIC_ID, type Cluster } from './cluster.js';
 import { Discovery, type Extent } from './discovery.js';
-import { refusalOf } from './faults.js';
-import { commitOffsets } from './offsets.js';
+import { GROUP_IN_USE } from './error-codes.js';
+import { KafkaFault } from './faults.js';
+import { epochsOf, type Epochs } from './leader-epochs.js';
+import { commitOffsets, labelOf } from './offsets.js';
 import { positionName, STARTED, type Position, type Positions, type Range } from './positions.js';
 import { missingTopics, resume } from './resume.js';
 import { allowance, sharesOf } from './shares.js';
 import type { SourceSettings } from './source-settings.js';
 import { Survey } from './survey.js';
+import { TruncationCheck } from './truncation.js';
 
-const keyOf = ({ topic, partition }: Extent): string => `${topic.id}:${partition}`;
+const keyOf = ({ topic, partition }: Extent): string => `${topic.name}:${topic.id}:${partition}`;
 
 export class Planner {
   readonly #discovery: Discovery;
   readonly #survey: Survey;
+  readonly #truncations: TruncationCheck;
   /** As last seen. */
   #extents: readonly Extent[] = [];
   #endsAtStart: Map<string, number> | undefined;
-  #groupWarning: string | undefined;
+  /** The refusal that was last warned of. */
+  #groupRefusal: KafkaFault | undefined;
+  #hasWarnedOfEpochs = false;
 
   constructor(
     private readonly settings: SourceSettings,
@@ -27,6 +34,7 @@ export class Planner {
   ) {
     this.#discovery = new Discovery(settings);
     this.#survey = new Survey(settings);
+    this.#truncations = new TruncationCheck(settings);
   }
 
   async open(cluster: Cluster): Promise<void> {
@@ -43,7 +51,8 @@ export class Planner {
     const { time, positions, maxRecords, maxBytes } = request;
     const extents = (this.#extents = await this.#discovery.extents(cluster, time));
     const endAtStart = (extent: Extent): number => this.#endsAtStart!.get(keyOf(extent)) ?? 0;
-    const resuming = { cluster, settings, logger, positions, extents, endAtStart, time };
+    const truncations = this.#truncations;
+    const resuming = { cluster, settings, logger, truncations, positions, extents, endAtStart, time };
     const advance = missingTopics(resuming);
     if (!positions.has(STARTED)) advance.push([STARTED, true]);
     const resumed = await resume(resuming);
@@ -74,11 +83,13 @@ export class Planner {
       const until = await this.#survey.until(cluster, lag, shares[i]);
       const name = positionName(topic.name, partition);
       const shard = `${topic.name}/${partition}`;
-      const stored = positions.get(name) as Position | undefined;
-      if (stored?.offset !== until || stored.topicId !== topic.id || stored.missingSince !== undefined)
-        advance.push([name, { ...position, offset: until }]);
+      const log = truncations.epochsOf(lag);
+      if (log.length === 0) this.#warnOfNoEpochs(lag);
+      const reached = { ...position, offset: until, ...withEpochs(log, 0, until) };
+      if (!isDeepStrictEqual(positions.get(name), reached)) advance.push([name, reached]);
       if (until > from) {
-        const range = { topic: topic.name, topicId: topic.id, partition, from, until };
+        const offsets = { from, until, ...withEpochs(log, from, until) };
+        const range = { topic: topic.name, topicId: topic.id, partition, ...offsets };
         const affinity = wholeNumber(
           settings.pin?.(topic.name, partition) ?? position.slot,
           'what pin returns',
@@ -99,22 +110,44 @@ export class Planner {
   }
 
   async committed(cluster: Cluster, group: string, positions: Positions): Promise<void> {
+    if (this.#groupRefusal?.heals === 'never') return;
     const reached = this.#extents.flatMap(({ topic, partition }) => {
       const position = positions.get(positionName(topic.name, partition)) as Position | undefined;
-      return position?.topicId === topic.id ? [{ topic, partition, offset: position.offset }] : [];
+      if (position?.topicId !== topic.id) return [];
+      return [{ topic, partition, offset: position.offset, epoch: position.epochs?.at(-1)?.[0] ?? -1 }];
     });
     try {
       if (reached.length > 0) await commitOffsets(cluster, group, reached);
-      this.#groupWarning = undefined;
+      this.#groupRefusal = undefined;
     } catch (error) {
       // The checkpoint is what counts, so a group that takes no offsets must not stop the reading.
-      const refusal = refusalOf(error);
-      if (refusal === undefined) throw error;
-      const warning = /MEMBER|GENERATION|REBALANCE/.test(refusal)
-        ? `group ${group} has consumers, so it takes no offsets. Give the job its own group.`
-        : `group ${group} takes no offsets (${refusal}). The job goes on, and offers them after each batch.`;
-      if (warning !== this.#groupWarning) this.context.logger.warn(warning);
-      this.#groupWarning = warning;
+      if (!(error instanceof KafkaFault) || error.refusal === undefined) throw error;
+      const previous = this.#groupRefusal?.refusal ?? '';
+      const isInUse = GROUP_IN_USE.has(error.refusal);
+      this.#groupRefusal = error;
+      if (error.refusal === previous || (isInUse && GROUP_IN_USE.has(previous))) return;
+      const offering = error.heals === 'never' ? 'no more until it starts again' : 'them after each batch';
+      this.context.logger.warn(
+        isInUse
+          ? `group ${group} has consumers, so it takes no offsets. Give the job its own group.`
+          : `group ${group} takes no offsets (${error.refusal}). The job goes on, and offers ${offering}. ` +
+              error.message,
+      );
     }
   }
+
+  #warnOfNoEpochs(extent: Extent): void {
+    if (this.#hasWarnedOfEpochs) return;
+    this.#hasWarnedOfEpochs = true;
+    const remade = extent.topic.id === NO_TOPIC_ID ? ', or a topic that is made again,' : '';
+    this.context.logger.warn(
+      `Kafka tells no leader epochs for ${labelOf(extent)}, so a log that is truncated${remade} may grow past ` +
+        "the job's position unnoticed. Kafka 2.3 and later tell them.",
+    );
+  }
+}
+
+function withEpochs(log: Epochs, from: number, until: number): { epochs?: Epochs } {
+  const epochs = epochsOf(log, from, until);
+  return epochs ? { epochs } : {};
 }

@@ -1,10 +1,13 @@
 // What the source keeps in a checkpoint. This is a storage format.
+import type { Epochs } from './leader-epochs.js';
 
 /** Where one partition has been read to. It is stored under `kafka:TOPIC:PARTITION`. */
 export interface Position {
   readonly topicId: string;
   /** The first that no batch has taken. */
   readonly offset: number;
+  /** The last leader epochs before `offset`. Version 0.1.0 stored none, and some brokers tell none. */
+  readonly epochs?: Epochs;
   /** Partitions are numbered as they are found, which spreads them evenly over workers and keeps them there. */
   readonly slot: number;
   /** The time of the batch that found the topic deleted. */
@@ -25,6 +28,8 @@ export interface Range {
   readonly partition: number;
   readonly from: number;
   readonly until: number;
+  /** The leader epochs of those offsets, if they are known. */
+  readonly epochs?: Epochs;
 }
 
 export function positionName(topic: string, partition: number): string {

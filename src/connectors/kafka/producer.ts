@@ -1,6 +1,7 @@
 // One turn of a transactional id. Starting it settles what the last turn left open, and fences that turn off.
 // After any failure it must be dropped: a request that is sent again could land in the next transaction.
 import type { CreateRecordsBatchOptions, MessageRecord, NumericMap, produceV9 } from '@platformatic/kafka';
+import { SetupError } from '../../core/errors.js';
 import { loadClient } from './client.js';
 import { called, groupBy, leaderOf, nameOf, type Cluster, type Topic } from './cluster.js';
 import type { Address } from './checks.js';
@@ -10,6 +11,8 @@ const MAX_REQUEST_BYTES = 2 ** 19;
 const RECORD_OVERHEAD_BYTES = 24;
 const REPLICATION_TIMEOUT_MS = 15_000;
 const ALL_REPLICAS = -1;
+const FIRST_VERSION_WITH_ZSTD = 7;
+const FIRST_FLEXIBLE_VERSION = 9;
 
 export interface Message {
   readonly topic: string;
@@ -43,8 +46,10 @@ export class Producer {
     const { producerId, producerEpoch } = await cluster.askCoordinator(
       'transactional id',
       transactionalId,
-      (connection, { initProducerIdV4 }) =>
-        initProducerIdV4.api.async(connection, transactionalId, settings.transactionTimeoutMs, -1n, -1),
+      (connection, apis) =>
+        apis
+          .of('initProducerId')
+          .api.async(connection, transactionalId, settings.transactionTimeoutMs, -1n, -1),
     );
     const identity = { transactionalId, producerId, producerEpoch };
     return new Producer(cluster, identity, settings.compression, new NumericMap());
@@ -59,11 +64,10 @@ export class Producer {
     });
     const leader = ({ topic, partition }: Message): Address => leaderOf(topics.get(topic)!, partition);
     const byLeader = groupBy(messages, (message) => nameOf(leader(message)));
-    await cluster.askCoordinator(
-      'transactional id',
-      transactionalId,
-      (connection, { addPartitionsToTxnV3 }) =>
-        addPartitionsToTxnV3.api.async(connection, [{ ...identity, verifyOnly: false, topics: touched }]),
+    await cluster.askCoordinator('transactional id', transactionalId, (connection, apis) =>
+      apis
+        .of('addPartitionsToTxn')
+        .api.async(connection, [{ ...identity, verifyOnly: false, topics: touched }]),
     );
     await Promise.all(
       byLeader.map(async (led) => {
@@ -80,8 +84,8 @@ export class Producer {
 
   async #end(commits: boolean): Promise<void> {
     const { transactionalId, producerId, producerEpoch } = this.identity;
-    await this.cluster.askCoordinator('transactional id', transactionalId, (connection, { endTxnV3 }) =>
-      endTxnV3.api.async(connection, transactionalId, producerId, producerEpoch, commits),
+    await this.cluster.askCoordinator('transactional id', transactionalId, (connection, apis) =>
+      apis.of('endTxn').api.async(connection, transactionalId, producerId, producerEpoch, commits),
     );
   }
 
@@ -89,13 +93,21 @@ export class Producer {
     const { sequences, compression } = this;
     const options = { ...this.identity, compression, sequences };
     const records = messages as unknown as MessageRecord[];
-    await this.cluster.ask(leader, `topic ${messages[0].topic}`, (connection, { produceV9 }) =>
-      called<produceV9.ProduceResponse>((done) => {
-        const { api, createRequest, parseResponse } = produceV9;
-        const request = (): ReturnType<typeof createRequest> =>
-          createRequest(ALL_REPLICAS, REPLICATION_TIMEOUT_MS, records, options);
-        connection.send(api.key, api.version, request, parseResponse, true, true, done);
-      }),
+    await this.cluster.ask(
+      leader,
+      `topic ${[...new Set(messages.map(({ topic }) => topic))].join(', ')}`,
+      (connection, apis) =>
+        called<produceV9.ProduceResponse>((done) => {
+          const { api, createRequest, parseResponse } = apis.of('produce');
+          if (compression === 'zstd' && api.version < FIRST_VERSION_WITH_ZSTD)
+            throw new SetupError(
+              `compression is 'zstd', which Kafka at ${nameOf(leader)} does not take. Use 'gzip'.`,
+            );
+          const isFlexible = api.version >= FIRST_FLEXIBLE_VERSION;
+          const request = (): ReturnType<typeof createRequest> =>
+            createRequest(ALL_REPLICAS, REPLICATION_TIMEOUT_MS, records, options);
+          connection.send(api.key, api.version, request, parseResponse, isFlexible, isFlexible, done);
+        }),
     );
     for (const { topic, partition } of messages) {
       const name = `${topic}:${partition}`;

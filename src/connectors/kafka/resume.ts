@@ -1,12 +1,13 @@
 // Where each partition goes on from: its position, or where the options say that it starts, less what has gone.
 import { InputGoneError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
-import type { Cluster } from './cluster.js';
+import { isSameTopic, NO_TOPIC_ID, type Cluster } from './cluster.js';
 import type { Extent } from './discovery.js';
-import { groupOffsets, labelOf, offsetsAt } from './offsets.js';
+import { groupOffsets, labelOf, leaderEpochOf, offsetsAt } from './offsets.js';
 import { partitionsIn, positionName, SKIP_REMEDY, STARTED } from './positions.js';
 import type { Advance, Position, Positions } from './positions.js';
 import { covers, type SourceSettings } from './source-settings.js';
+import { truncation, type TruncationCheck } from './truncation.js';
 
 /** How long the positions of a deleted topic are kept, to notice if it is made again. */
 const REMEMBER_MS = 7 * 86_400_000;
@@ -15,6 +16,7 @@ export interface Resuming {
   readonly cluster: Cluster;
   readonly settings: SourceSettings;
   readonly logger: Logger;
+  readonly truncations: TruncationCheck;
   readonly positions: Positions;
   readonly extents: readonly Extent[];
   /** The batch's. */
@@ -23,9 +25,11 @@ export interface Resuming {
   readonly endAtStart: (extent: Extent) => number;
 }
 
-/** In the order of the extents, less those that wait for a starting time. */
+type Start = Pick<Position, 'offset' | 'epochs'>;
+
+/** In the order of the extents, less those that wait for a starting time. It loads their leader epochs. */
 export async function resume(resuming: Resuming): Promise<Map<Extent, Position>> {
-  const { positions, extents } = resuming;
+  const { cluster, positions, extents, truncations } = resuming;
   const storedFor = ({ topic, partition }: Extent): Position | undefined =>
     positions.get(positionName(topic.name, partition)) as Position | undefined;
   const starts = await startsOf(
@@ -34,27 +38,32 @@ export async function resume(resuming: Resuming): Promise<Map<Extent, Position>>
   );
   let slots = 0;
   for (const [, , { slot }] of partitionsIn(positions)) slots = Math.max(slots, slot + 1);
-  const resumed = new Map<Extent, Position>();
+  const stored = new Map<Extent, Position>();
   for (const extent of extents) {
-    if (!storedFor(extent) && starts.get(extent) === undefined) continue;
-    const stored = storedFor(extent) ?? {
-      topicId: extent.topic.id,
-      offset: starts.get(extent)!,
-      slot: slots++,
-    };
-    resumed.set(extent, {
-      topicId: extent.topic.id,
-      offset: await surviving(resuming, extent, stored),
-      slot: stored.slot,
-    });
+    const start = starts.get(extent);
+    const position = storedFor(extent) ?? (start && { topicId: extent.topic.id, ...start, slot: slots++ });
+    if (position) stored.set(extent, position);
   }
+  const load = (from: Map<Extent, Position>): Promise<void> =>
+    truncations.load(
+      cluster,
+      [...from].map(([extent, { offset, epochs }]) => ({ ...extent, offset, epochs })),
+    );
+  await load(stored);
+  const resumed = new Map<Extent, Position>();
+  for (const [extent, position] of stored) {
+    const offset = await surviving(resuming, extent, position);
+    resumed.set(extent, { topicId: extent.topic.id, offset, slot: position.slot });
+  }
+  // A partition that goes back needs earlier epochs.
+  await load(resumed);
   return resumed;
 }
 
 async function startsOf(
   resuming: Resuming,
   fresh: readonly Extent[],
-): Promise<Map<Extent, number | undefined>> {
+): Promise<Map<Extent, Start | undefined>> {
   if (fresh.length === 0) return new Map();
   const { cluster, settings, positions, endAtStart, time } = resuming;
   const { group, startAt, startOffsets } = settings;
@@ -67,27 +76,36 @@ async function startsOf(
     if (startAt === 'earliest' || positions.has(STARTED)) return extent.start;
     return Math.max(extent.start, endAtStart(extent));
   };
-  return new Map(
-    fresh.map((extent, i) => [
-      extent,
-      startOffsets.get(labelOf(extent)) ?? (committed[i] >= 0 ? committed[i] : byDefault(extent, i)),
-    ]),
-  );
+  const startOf = (extent: Extent, i: number): Start | undefined => {
+    const [named, reached] = [startOffsets.get(labelOf(extent)), committed.at(i)];
+    if (named === undefined && reached) {
+      const { offset, epoch } = reached;
+      // A group tells only that no record before its offset is of a later epoch. An epoch that is still to come
+      // was copied from another cluster.
+      return epoch >= 0 && epoch <= leaderEpochOf(extent)
+        ? { offset, epochs: [[epoch, offset]] }
+        : { offset };
+    }
+    const offset = named ?? byDefault(extent, i);
+    return offset === undefined ? undefined : { offset };
+  };
+  return new Map(fresh.map((extent, i) => [extent, startOf(extent, i)]));
 }
 
 async function surviving(
-  { cluster, settings, logger }: Resuming,
+  { cluster, settings, logger, truncations }: Resuming,
   extent: Extent,
   stored: Position,
 ): Promise<number> {
-  const { offset, topicId } = stored;
+  const { offset, topicId, epochs, missingSince } = stored;
   const label = labelOf(extent);
   const lost = (problem: string, instead: number): number => {
     if (settings.onGone === 'fail') throw new InputGoneError(`${problem} ${SKIP_REMEDY}`);
     logger.warn(`${problem} Reading goes on from offset ${instead}.`);
     return instead;
   };
-  if (topicId !== extent.topic.id) {
+  const hasIds = topicId !== NO_TOPIC_ID && extent.topic.id !== NO_TOPIC_ID;
+  if (!isSameTopic(topicId, extent.topic.id) || (!hasIds && missingSince !== undefined)) {
     const problem = `topic ${extent.topic.name} was deleted and made again`;
     return lost(
       `${problem}, so any records that ${label} had from offset ${offset} on are lost.`,
@@ -98,6 +116,13 @@ async function surviving(
     return lost(
       `offsets ${offset} to ${extent.start - 1} of ${label} were deleted before they were read.`,
       extent.start,
+    );
+  const cut = await truncations.truncatedAt(cluster, { ...extent, offset, epochs });
+  if (cut !== undefined)
+    return lost(
+      `${truncation(label, cut)}. Kafka has lost the records that were at offsets ${cut} to ${offset - 1}, which ` +
+        'the job had passed, and any after them.',
+      cut,
     );
   if (offset <= extent.end) return offset;
   // An offset that another consumer reached may lie within an open transaction.

@@ -12,6 +12,7 @@ import { Planner } from './planner.js';
 import type { Position, Range } from './positions.js';
 import { RangeReader } from './range-reader.js';
 import { RecordDecoder, type AnyRecord } from './records.js';
+import { SourceRetries } from './retry-limit.js';
 import { describe, settingsOf } from './source-settings.js';
 import type { KafkaSource, KafkaSourceOptions, OffsetRange } from './types.js';
 
@@ -26,7 +27,8 @@ export function kafkaSource<D extends Decoder = 'text', K extends Decoder = 'tex
   const decoder = new RecordDecoder(options);
   checkClient('kafkaSource');
   const { group } = settings;
-  const reader = new RangeReader(settings);
+  const retries = new SourceRetries();
+  const reader = new RangeReader(settings, retries);
   const rangesByTime = new Map<number, readonly Range[]>();
   const cluster = new SharedClient(() => new Cluster(connection));
   let planner: Planner | undefined;
@@ -34,13 +36,14 @@ export function kafkaSource<D extends Decoder = 'text', K extends Decoder = 'tex
   const source: Source<AnyRecord, Position | true, Range> & Pick<KafkaSource, 'offsetRanges'> = {
     origin: `kafka:${describe(settings.subscription)}`,
     onGone: settings.onGone,
-    open: (context) => (planner ??= new Planner(settings, context)).open(cluster.current),
-    plan: (request) => planner!.plan(cluster.current, request),
+    open: (context) =>
+      retries.attempt('open', () => (planner ??= new Planner(settings, context)).open(cluster.current)),
+    plan: (request) => retries.attempt('plan', () => planner!.plan(cluster.current, request)),
     committed:
       group === undefined ? undefined : (positions) => planner!.committed(cluster.current, group, positions),
     async *read(range, context) {
       const { signal } = context;
-      for await (const batches of cluster.reading(signal, (held) => reader.read(held, range, signal)))
+      for await (const batches of cluster.reading(signal, (held) => reader.read(held, range, context)))
         yield await decoder.recordsIn(batches, range, context);
     },
     onBatch(time, ranges) {

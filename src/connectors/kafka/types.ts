@@ -17,7 +17,12 @@ export interface KafkaConnection {
         readonly username: string;
         readonly password: string;
       }
-    | { readonly mechanism: 'OAUTHBEARER'; readonly token: string | (() => string | Promise<string>) };
+    | {
+        readonly mechanism: 'OAUTHBEARER';
+        readonly token: string | (() => string | Promise<string>);
+        /** SASL extensions, such as Confluent Cloud's `logicalCluster` and `identityPoolId`. */
+        readonly oauthBearerExtensions?: Readonly<Record<string, string>>;
+      };
 }
 
 /** What `kafkaSource` takes. */
@@ -43,7 +48,7 @@ export interface KafkaSourceOptions<D extends Decoder = Decoder, K extends Decod
   readonly isolation?: 'read_committed' | 'read_uncommitted';
   /** As `decode`, for keys. */
   readonly decodeKey?: K;
-  /** What follows when records have gone before they were read: fail the job (the default), or warn. */
+  /** What follows when records have gone before they were read, or a log was truncated: fail the job (the default), or warn. */
   readonly onGone?: 'fail' | 'skip';
 }
 

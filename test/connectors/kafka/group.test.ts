@@ -23,4 +23,8 @@ test('a group whose coordinator refuses offsets is warned of once, and does not 
   ]);
   await expect(commitMeeting(new KafkaFault('Kafka is down'))).rejects.toThrow('down');
   await expect(commitMeeting(new SetupError('Kafka denies access'))).rejects.toThrow(SetupError);
+
+  await commitMeeting(new KafkaFault('The name is not allowed.', 'INVALID_GROUP_ID'));
+  expect(warn).toHaveBeenLastCalledWith(expect.stringMatching(/offers no more .* The name is not allowed/));
+  await expect(commitMeeting(new KafkaFault('it was asked again'))).resolves.toBeUndefined();
 });

@@ -8,6 +8,10 @@ import { ROOT } from '../../support/process.js';
 
 const brokers = '127.0.0.1:9092';
 
+const withExtensions = (oauthBearerExtensions: unknown) => ({
+  sasl: { mechanism: 'OAUTHBEARER', token: 'hunter2', oauthBearerExtensions },
+});
+
 function expectRefusal(make: () => unknown, message: string): void {
   expect(make).toThrow(SetupError);
   expect(make).toThrow(message);
@@ -32,6 +36,16 @@ test.each([
   [{ brokers: 'ann:hunter2@127.0.0.1:9092' }, 'the option sasl for a password'],
   [{ sasl: 'ann:hunter2' }, 'sasl is not an object'],
   [{ sasl: { mechanism: 'PLAIN', password: 'hunter2' } }, 'sasl.username is missing'],
+  [withExtensions('a=hunter2'), 'oauthBearerExtensions is not a plain object'],
+  [withExtensions(new Map([['a', 'b']])), 'oauthBearerExtensions is not a plain object'],
+  [withExtensions({ auth: 'hunter2' }), "Use only letters, and not 'auth'"],
+  [withExtensions({ logical_cluster: 'a' }), 'Use only letters'],
+  [withExtensions({ pool: 'hunter2\x01' }), 'oauthBearerExtensions.pool is not valid'],
+  [withExtensions({ pool: undefined }), 'oauthBearerExtensions.pool is not valid'],
+  [
+    { sasl: { mechanism: 'PLAIN', username: 'a', password: 'b', oauthBearerExtensions: {} } },
+    'there is no option',
+  ],
   [{ tls: 'hunter2' }, 'tls is of type string'],
 ])('the source refuses %j', (options, message) => {
   expectRefusal(() => kafkaSource({ brokers, topics: 'a', ...options } as never), message);

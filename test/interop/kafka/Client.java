@@ -42,8 +42,12 @@ public class Client {
     int partitions = call.path("partitions").asInt(1);
     switch (call.get("do").asText()) {
       case "create" -> {
-        var wanted = new NewTopic(topic, partitions, (short) call.path("replicas").asInt(1)).configs(strings(call.path("config")));
-        admin.createTopics(List.of(wanted)).all().get();
+        List<Integer> brokers = new ArrayList<>();
+        call.path("on").forEach(id -> brokers.add(id.asInt()));
+        var wanted = brokers.isEmpty()
+            ? new NewTopic(topic, partitions, (short) call.path("replicas").asInt(1))
+            : new NewTopic(topic, Map.of(0, brokers));
+        admin.createTopics(List.of(wanted.configs(strings(call.path("config"))))).all().get();
         awaitLeaders(topic, partitions);
       }
       case "grow" -> {
@@ -60,6 +64,17 @@ public class Client {
       case "topicId" -> {
         var id = admin.describeTopics(List.of(topic)).allTopicNames().get().get(topic).topicId();
         return new UUID(id.getMostSignificantBits(), id.getLeastSignificantBits()).toString();
+      }
+      case "inSync" -> {
+        var partition = admin.describeTopics(List.of(topic)).allTopicNames().get().get(topic).partitions().get(0);
+        return partition.leader() == null ? List.of() : partition.isr().stream().map(Node::id).sorted().toList();
+      }
+      case "settings" -> {
+        var resource = new ConfigResource(ConfigResource.Type.TOPIC, topic);
+        Map<String, String> own = new HashMap<>();
+        for (var entry : admin.describeConfigs(List.of(resource)).all().get().get(resource).entries())
+          if (entry.source() == ConfigEntry.ConfigSource.DYNAMIC_TOPIC_CONFIG) own.put(entry.name(), entry.value());
+        return own;
       }
       case "trim" -> {
         var before = RecordsToDelete.beforeOffset(call.get("before").asLong());

@@ -1,7 +1,7 @@
 // A real broker for the tests of one file.
 import { afterAll, beforeAll } from 'vitest';
 import { KafkaBroker } from '../../../scripts/kafka-broker.js';
-import { kafkaSource } from '../../../src/connectors/kafka/index.js';
+import { kafkaSink, kafkaSource } from '../../../src/connectors/kafka/index.js';
 import { TestJob } from '../../support/job.js';
 
 export const numbered = (count: number, from = 0, rest = {}) =>
@@ -9,11 +9,14 @@ export const numbered = (count: number, from = 0, rest = {}) =>
 
 export const valuesOf = (records: { value: unknown }[]) => records.map(({ value }) => value);
 
+/** What a sink is told about the first batch of a job. */
+const FIRST_WRITE = { job: 'job', output: 'out', time: 1000, epoch: 1, partition: 0, partitions: 1 };
+
 export class TestKafka {
   broker!: KafkaBroker;
   #topics = 0;
 
-  constructor(options?: { secure: boolean }) {
+  constructor(options?: { secure?: boolean; old?: boolean }) {
     beforeAll(async () => void (this.broker = await KafkaBroker.start(options)));
     afterAll(() => this.broker?.remove());
   }
@@ -50,6 +53,16 @@ export class TestKafka {
     await job.ssc.start();
     const next = async () => (await job.tick(), output.at(-1)![1]);
     return { job, source, next };
+  }
+
+  /** Writes one batch through a new sink. */
+  async write(options: object, records: unknown[], batch = {}) {
+    const sink = kafkaSink({ brokers: this.brokers, ...options });
+    try {
+      await sink.write(records, { ...FIRST_WRITE, ...batch });
+    } finally {
+      await sink.close!();
+    }
   }
 
   /** The records of a new job's first batch. */

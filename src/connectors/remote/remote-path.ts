@@ -2,6 +2,7 @@
 import picomatch from 'picomatch';
 import { isDynamicPattern } from 'tinyglobby';
 import { isBatchName } from '../files/batch-names.js';
+import { alternativesOf, partsOf } from '../files/glob-parts.js';
 import { isPassedOver } from '../files/passed-over.js';
 import { nameOf, pathIn, PermissionError, type RemoteEntry, type RemoteStore } from './remote-store.js';
 import {
@@ -56,11 +57,11 @@ export class RemotePath {
   /** What the path is gets decided afresh each time, since it may appear later. */
   async list(): Promise<RemoteListing> {
     const { path, isFolder } = this.url;
-    const parts = path.split('/');
+    const parts = partsOf(path);
     for (const [at, part] of parts.entries()) {
       if (part === '' || !isDynamicPattern(part)) continue;
       if (!part.includes('*') && (await this.#exists(parts.slice(0, at + 1).join('/')))) continue;
-      const listing = await this.#walk(parts.slice(0, at).join('/'), globOf(parts.slice(at)));
+      const listing = await this.#walk(parts.slice(0, at).join('/'), anyOf(parts.slice(at).join('/')));
       return { ...listing, missing: listing.files.length === 0 };
     }
     const listing = await this.#walk(path, EVERYTHING);
@@ -130,15 +131,23 @@ export class RemotePath {
   }
 }
 
-function globOf(parts: readonly string[]): Pattern {
-  const glob = parts.join('/');
+function anyOf(glob: string): Pattern {
+  const patterns = alternativesOf(glob).map((one) => globOf(one.replace(/^\/|\/$/g, '') || '**'));
+  return {
+    nameStart: patterns.length === 1 ? patterns[0].nameStart : '',
+    matches: (path) => patterns.some((pattern) => pattern.matches(path)),
+    mayHoldMatches: (folder) => patterns.some((pattern) => pattern.mayHoldMatches(folder)),
+  };
+}
+
+function globOf(glob: string): Pattern {
   const options = { dot: true, nonegate: true, windows: false };
   // As in Spark, a folder that matches stands for the files in it.
   const matches = picomatch([glob, `${glob}/*`], options);
   const nameStart = glob.includes('|') ? '' : /^[\w.=-]*/.exec(glob)![0];
   // These make a part stand for any number of folders.
-  if (/\*\*|\{[^}]*\/|\([^)]*\//.test(glob)) return { nameStart, matches, mayHoldMatches: () => true };
-  const levels = parts.map((part) => picomatch(part, options));
+  if (/\*\*|\([^)]*\//.test(glob)) return { nameStart, matches, mayHoldMatches: () => true };
+  const levels = glob.split('/').map((part) => picomatch(part, options));
   return {
     nameStart,
     matches,

@@ -6,6 +6,7 @@ import { codeOf, SetupError } from '../../../core/errors.js';
 import { batchNamesOf, isBatchName, type BatchNames } from '../batch-names.js';
 import { entriesAt, statIfThere, type FileEntry } from './file-entry.js';
 import { FolderReader, type FolderEntry, type Narrowing } from './folder-reader.js';
+import { alternativesOf, partsOf } from '../glob-parts.js';
 import { isAbsence } from './open-file.js';
 import { isPassedOver } from '../passed-over.js';
 
@@ -42,10 +43,10 @@ interface Walk {
   readonly batches: Map<string, string>;
 }
 
-/** With no pattern, `file` is the one file to read. */
+/** With no patterns, `file` is the one file to read. */
 interface Scope {
   readonly root: string;
-  readonly pattern?: string;
+  readonly patterns?: readonly string[];
   readonly file?: string;
 }
 
@@ -88,12 +89,12 @@ export class WatchedPath {
   }
 
   async list({ only, signal }: { only?: Narrowing; signal?: AbortSignal } = {}): Promise<Listing> {
-    const { root, pattern, file } = await this.#scope();
+    const { root, patterns, file } = await this.#scope();
     const reader = new FolderReader(root, only);
     const faults = new Map<string, unknown>();
     const saved = new Map<string, string>();
     let paths = file === undefined ? [] : [file];
-    if (pattern !== undefined) {
+    if (patterns) {
       const walk: Walk = {
         root,
         reader,
@@ -123,8 +124,8 @@ export class WatchedPath {
           .then((entries) => done(null, entries));
       const fs = { readdir: readFolder } as unknown as FileSystemAdapter;
       // As in Spark, a folder that matches stands for the files in it.
-      const patterns = pattern.endsWith('**') ? [pattern] : [pattern, posix.join(pattern, '*')];
-      paths = await glob(patterns, { cwd: root, fs, dot: true, expandDirectories: false });
+      const globs = patterns.flatMap((one) => (one.endsWith('**') ? one : [one, posix.join(one, '*')]));
+      paths = await glob(globs, { cwd: root, fs, dot: true, expandDirectories: false });
     }
     const files = await entriesAt(root, paths.sort(), faults, signal);
     const missing = root !== this.path && files.length + faults.size === 0;
@@ -146,18 +147,23 @@ export class WatchedPath {
   /** Decided afresh each time, since the path may appear later. What exists is never taken for a glob. */
   async #scope(): Promise<Scope> {
     const stats = await statIfThere(this.path);
-    if (stats?.isDirectory()) return { root: this.path, pattern: '**' };
+    if (stats?.isDirectory()) return { root: this.path, patterns: ['**'] };
     if (stats && !stats.isFile()) {
       throw new SetupError(
         `${this.path} is a pipe, a socket or a device, so it cannot be read again after a crash. ` +
           `Use a regular file, or fromIterable() for a live feed.`,
       );
     }
-    const parts = this.#given.split('/');
+    const parts = partsOf(this.#given);
     for (let at = 0; !stats && at < parts.length; at++) {
       if (parts[at] === '' || !isDynamicPattern(parts[at])) continue;
       const root = resolve(this.#cwd, [...parts.slice(0, at), '.'].join('/'));
-      if (!(await statIfThere(join(root, parts[at])))) return { root, pattern: parts.slice(at).join('/') };
+      if (await statIfThere(join(root, parts[at]))) continue;
+      // Only at the start of the path does a choice that starts with a slash make it absolute.
+      const lead = at > 0 ? './' : '';
+      const rest = parts.slice(at).join('/');
+      const patterns = alternativesOf(lead + rest).map((one) => one.slice(lead.length) || '**');
+      return { root, patterns };
     }
     return { root: dirname(this.path), file: basename(this.path) };
   }

@@ -10,7 +10,7 @@ export class FileIndex {
   /** In order of key. A compressed file may have been moved to another folder, so its key has none. */
   readonly #byName: Keyed[];
 
-  constructor(files: readonly FileEntry[]) {
+  constructor(readonly files: readonly FileEntry[]) {
     this.#byInode = new Map(files.map((entry) => [entry.inode, entry]));
     this.#byName = files
       .map((entry): Keyed => {

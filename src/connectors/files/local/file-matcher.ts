@@ -6,14 +6,38 @@
 //   2. in a compressed file that is named after it
 //   3. by path: it was copied, or saved by an editor
 //   4. in a copy that was made before it was truncated
-import { join } from 'node:path';
+//   5. in the folders around its own
+//
+// A file behind a symbolic link is looked for beside the link's old target too.
+import { join, posix } from 'node:path';
 import { UnreadableFileError } from '../decoding/unreadable-file.js';
-import { entriesAt, hasInodeOf, liveKeyOf, type FileEntry } from './file-entry.js';
+import { isPassedOver } from '../passed-over.js';
+import {
+  entriesAt,
+  fileNameOf,
+  hasInodeOf,
+  liveKeyOf,
+  locationOf,
+  namesOf,
+  withPresentTarget,
+  type FileEntry,
+  type FileName,
+} from './file-entry.js';
 import { FileIndex } from './file-index.js';
-import { extendsName, isNamedAfter, isRotation, mayBeRepacked } from './file-names.js';
+import {
+  extendsName,
+  hasCompressedName,
+  isNamedAfter,
+  isRotation,
+  mayBeRepacked,
+  unpackedName,
+} from './file-names.js';
 import type { InputFiles } from './input-file.js';
+import { copiesAmong } from './nearby-folders.js';
 import { FileShrankError } from './open-file.js';
-import type { Extent, FilePosition } from './positions.js';
+import { isFileOf, type Opening } from './opening.js';
+import { writtenMsOf, type Extent, type FilePosition } from './positions.js';
+import { isRotationName } from './rotation-names.js';
 import type { Sight } from './survey.js';
 import { UnreadableFiles } from './unreadable-files.js';
 
@@ -24,6 +48,16 @@ export interface Match {
   /** Absent for a new file. */
   readonly known?: Known;
   readonly strayed?: true;
+  /** The watched name that a strayed file had. */
+  readonly rotatedFrom?: FileName;
+  /** When a strayed file was last written, if its own time does not say. */
+  readonly writtenMs?: number;
+  /** For a missed rotation, how many of the same log come before it. */
+  readonly rank?: number;
+  /** Only its name says that a link once led to it. */
+  readonly isGuess?: boolean;
+  /** As in a position. */
+  readonly opening?: Opening;
   /** For a file that has not been opened, it is that of a plain one. */
   readonly extent: Extent;
   /** For a new file that cannot be decoded. */
@@ -38,6 +72,8 @@ export interface Matching {
   readonly lost: ReadonlyMap<string, FilePosition>;
   /** Positions that could not be compared with a file, since it had moved after it was listed. */
   readonly unsure: readonly FilePosition[];
+  /** The live keys of the files that are accounted for. */
+  readonly claimed: ReadonlySet<string>;
 }
 
 type OnFault = (path: string, error: unknown) => void;
@@ -63,21 +99,27 @@ class Matcher {
     private readonly files: InputFiles,
     private readonly onFault: OnFault,
   ) {
-    this.#lost = new Map(sight.positions);
     this.#unreadable = new UnreadableFiles(files, sight.root);
     this.#byPath = new Map(sight.files.map((entry) => [entry.path, entry]));
+    this.#lost = new Map(sight.positions);
   }
 
   async match(): Promise<Matching> {
     const drafts = await this.#byInode();
+    for (const [name, position] of this.#lost)
+      if (position.modifiedMs === undefined)
+        this.#lost.set(name, await withPresentTarget(this.sight.root, position));
     for (const known of this.#lost) await this.#followStray(known);
     // The longest read is the least likely to agree with the wrong file.
-    for (const known of this.#unmatched().sort(([, a], [, b]) => b.offset - a.offset))
+    for (const known of this.#unmatched().sort(([, a], [, b]) => provenBytes(b) - provenBytes(a)))
       await this.#findCopy(known, mayBeRepacked);
+    for (const known of this.#lost) await this.#followFarther(known, isRotationName);
     await this.#bySamePath();
     for (const known of this.#rewritten) await this.#findCopy(known, isNamedAfter);
     // The truncated file may have gone too by now. Less speaks for a copy then, so its name must say more.
     for (const known of this.#lost) await this.#findCopy(known, extendsName);
+    for (const known of this.#lost) await this.#followFarther(known, () => true);
+    for (const known of this.#unmatched()) await this.#findCopyFarther(known);
     await this.#holdForUnreadable();
     for (const [name, position] of drafts) this.#rewritten.set(name, position);
 
@@ -87,7 +129,13 @@ class Matcher {
       this.#matches.push({ entry, extent: { size: entry.size }, unreadable });
       this.#claimed.add(liveKeyOf(entry));
     }
-    return { matches: this.#matches, rewritten: this.#rewritten, lost: this.#lost, unsure: this.#unsure };
+    return {
+      matches: this.#matches,
+      rewritten: this.#rewritten,
+      lost: this.#lost,
+      unsure: this.#unsure,
+      claimed: this.#claimed,
+    };
   }
 
   /** Returns the positions that give way to that of the file which their own file has replaced. */
@@ -103,8 +151,7 @@ class Matcher {
       const entry = atPath?.inode === position.inode ? atPath : byInode.get(position.inode);
       if (!entry || !(await hasInodeOf(position, entry, root))) continue;
       if (readPaths.has(entry.path) && isDraftOf(position, entry)) {
-        // With no size, it is forgotten in silence.
-        drafts.push([name, { ...position, size: 0 }]);
+        drafts.push([name, { ...position, isReported: true }]);
         this.#lost.delete(name);
       } else await this.#claim([name, position], entry);
     }
@@ -113,15 +160,27 @@ class Matcher {
 
   /** Looks for a position's inode in its old folder. */
   async #followStray(known: Known): Promise<void> {
+    const [name, position] = known;
+    const [inPlace] = await entriesAt(this.sight.root, [position.path]);
+    if (inPlace?.inode !== position.inode)
+      return this.#claimByInode(known, (await this.sight.near(position)).withInode(position.inode));
+    if (position.strayed) return this.#claimByInode(known, inPlace);
+    // Under its old name, it has neither strayed nor gone: the job's glob has changed.
+    if (await hasInodeOf(position, inPlace, this.sight.root))
+      this.#lost.set(name, { ...position, isReported: true });
+  }
+
+  async #followFarther(known: Known, fits: (path: string, other: string) => boolean): Promise<void> {
     const [, position] = known;
-    const { root } = this.sight;
-    let entry = position.strayed && (await entriesAt(root, [position.path])).at(0);
-    if (entry?.inode !== position.inode) entry = (await this.sight.near(position)).withInode(position.inode);
+    const entry = (await this.#farther(position)).find(({ inode }) => inode === position.inode);
+    if (entry && fits(locationOf(position), entry.path)) await this.#claimByInode(known, entry);
+  }
+
+  async #claimByInode(known: Known, entry: FileEntry | undefined): Promise<void> {
+    const [, position] = known;
     // With nothing read, no bytes can show that an unwatched file is ours.
-    if (!entry || (position.offset === 0 && entry.born !== position.born)) return;
-    // Under its old name, it has not strayed: the job's glob has changed.
-    if (!position.strayed && entry.path === position.path) return;
-    if (await hasInodeOf(position, entry, root)) await this.#claim(known, entry, true);
+    if (!entry || (provenBytes(position) === 0 && entry.born !== position.born)) return;
+    if (await hasInodeOf(position, entry, this.sight.root)) await this.#claim(known, entry, true);
   }
 
   /** A replaced file's inode may have gone straight to another file, which made it seem rewritten. */
@@ -137,24 +196,50 @@ class Matcher {
 
   /** After several rotations, the copy that holds what was read is the oldest one that is not known. */
   async #findCopy(known: Known, fits: (path: string, other: string) => boolean): Promise<void> {
-    const [name, position] = known;
-    // A rotation since the listing may have given a listed name to the copy.
-    const isListed = ({ path, inode }: FileEntry): boolean => this.#byPath.get(path)?.inode === inode;
-    const unlisted = (await this.sight.near(position))
-      .namedLike(position.path)
-      .filter(
-        (entry) => !isListed(entry) && position.offset > 0 && BigInt(entry.born) >= BigInt(position.born),
-      );
+    const [, position] = known;
+    const named = (files: FileIndex): FileEntry[] =>
+      namesOf(position).flatMap((path) => files.namedLike(path).filter((entry) => fits(path, entry.path)));
+    // An empty rotation has no bytes to be known by, but compressing keeps its name.
+    const isProvable = ({ path }: FileEntry): boolean =>
+      provenBytes(position) > 0 || (position.strayed === true && unpackedName(path) === position.path);
+    const unlisted = named(await this.sight.near(position)).filter(
+      (entry) => !this.#isListed(entry) && isProvable(entry) && BigInt(entry.born) >= BigInt(position.born),
+    );
     this.#unclaimed ??= new FileIndex(
       this.sight.files.filter((entry) => !this.#claimed.has(liveKeyOf(entry))),
     );
-    const candidates = [...this.#unclaimed.namedLike(position.path), ...unlisted]
-      .filter((entry) => !this.#claimed.has(liveKeyOf(entry)) && fits(position.path, entry.path))
-      .sort((a, b) => a.modifiedMs - b.modifiedMs || (a.path < b.path ? 1 : -1));
-    for (const entry of candidates) {
-      await this.#claim(known, entry, isListed(entry) ? undefined : true);
-      if (!this.#lost.has(name) && !this.#rewritten.has(name)) return;
+    await this.#claimOldest(known, [...named(this.#unclaimed), ...unlisted]);
+  }
+
+  async #findCopyFarther(known: Known): Promise<void> {
+    const [, position] = known;
+    if (provenBytes(position) === 0) return;
+    const copies = copiesAmong(await this.#farther(position), position);
+    await this.#claimOldest(
+      known,
+      copies.filter((entry) => entry.modifiedMs >= Math.floor(writtenMsOf(position))),
+    );
+  }
+
+  /** A hidden name may be an editor's backup, whose position the next file of the old name is to take. */
+  async #farther(position: FilePosition): Promise<FileEntry[]> {
+    if (position.isReported) return [];
+    const files = await this.sight.farther(position);
+    return files.filter(({ path }) => !isPassedOver(posix.basename(path)));
+  }
+
+  async #claimOldest(known: Known, candidates: FileEntry[]): Promise<void> {
+    for (const entry of candidates.sort(
+      (a, b) => a.modifiedMs - b.modifiedMs || (a.path < b.path ? 1 : -1),
+    )) {
+      await this.#claim(known, entry, this.#isListed(entry) ? undefined : true);
+      if (!this.#lost.has(known[0]) && !this.#rewritten.has(known[0])) return;
     }
+  }
+
+  /** A rotation since the listing may have given a listed name to another file. */
+  #isListed({ path, inode }: FileEntry): boolean {
+    return this.#byPath.get(path)?.inode === inode;
   }
 
   /** A position that may belong to a file which cannot be decoded is left as it is, and so is that file. */
@@ -190,7 +275,7 @@ class Matcher {
     } else {
       this.#claimed.add(liveKeyOf(entry));
       this.#rewritten.delete(name);
-      if (extent) this.#matches.push({ entry, known: [name, position], strayed, extent });
+      if (extent) this.#matches.push(matchOf([name, position], entry, extent, strayed));
       if (extent === undefined) this.#unsure.push(position);
     }
     this.#lost.delete(name);
@@ -198,20 +283,33 @@ class Matcher {
 
   /** False if the file does not hold what was read, and `undefined` if it has moved since it was listed. */
   async #compare(position: FilePosition, entry: FileEntry): Promise<Extent | false | undefined> {
-    const { inode, changedMs, size, packed, offset } = position;
+    const { inode, changedMs, size, packed, offset, opening } = position;
     const hasSameSize = packed ? packed.size === entry.size : size <= entry.size;
     if (inode === entry.inode && changedMs === entry.changedMs && hasSameSize) return { size, packed };
     const unreadable = inode !== entry.inode && (await this.#unreadable.errorOf(entry));
     if (offset === 0 && unreadable) throw unreadable;
-    if (offset === 0) return { size: entry.size };
+    if (offset === 0 && !opening) return { size: entry.size };
     return this.files.with(this.sight.root, entry, async (file) => {
       if (await file.isStoredAs(position)) return { size, packed };
       if (unreadable) throw unreadable;
-      if (!(await file.continues(position))) return false;
+      if (!(await isFileOf(file, position))) return false;
       const extent = await file.extent();
       return extent.packed ? extent : { size: entry.size };
     });
   }
+}
+
+function matchOf(known: Known, entry: FileEntry, extent: Extent, strayed?: true): Match {
+  const [, position] = known;
+  const match = { entry, known, extent, opening: position.opening };
+  if (!strayed) return match;
+  const writtenMs = hasCompressedName(entry.path) ? writtenMsOf(position) : undefined;
+  return { ...match, strayed, rotatedFrom: position.rotatedFrom ?? fileNameOf(position), writtenMs };
+}
+
+/** How many of a file's bytes its position can know it by. */
+function provenBytes({ offset, opening }: FilePosition): number {
+  return opening?.[0] ?? offset;
 }
 
 /** True if a file of which nothing was read has been renamed, and not by rotation. */

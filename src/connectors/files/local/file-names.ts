@@ -8,7 +8,7 @@ export function hasCompressedName(path: string): boolean {
   return unpackedName(path) !== path;
 }
 
-function unpackedName(path: string): string {
+export function unpackedName(path: string): string {
   const dot = path.lastIndexOf('.');
   return COMPRESSED_ENDINGS.includes(path.slice(dot)) ? path.slice(0, dot) : path;
 }

@@ -6,16 +6,20 @@ import type { PlanRequest, SourceContext, SourcePlan } from '../../../core/sourc
 import { Allowance } from '../allowance.js';
 import { leftUnread, MissingCodecError, UnreadableFileError } from '../decoding/unreadable-file.js';
 import { Copies, type Sorted } from './copies.js';
-import { liveKeyOf, type FileEntry } from './file-entry.js';
+import { liveKeyOf } from './file-entry.js';
 import { SKIPPED, type FileFormat } from '../file-format.js';
 import { matchFiles, type Match } from './file-matcher.js';
 import { textEndBefore } from '../formats/padding.js';
+import { AWAY_REMEDY, deviceOf, Folders } from './folders.js';
 import type { InputFiles } from './input-file.js';
+import { Losses } from './losses.js';
+import { withMissedRotations, type Found } from './missed-rotations.js';
 import { FileShrankError } from './open-file.js';
+import { withOpening } from './opening.js';
 import type { FileSettings } from '../options.js';
-import { PositionChanges } from './position-changes.js';
+import { hasUnread as hadUnread, PositionChanges, strayedAtOf } from './position-changes.js';
 import { NO_PROGRESS, progressAt, STARTED } from './positions.js';
-import type { FileRange, Progress, StoredPosition } from './positions.js';
+import type { FilePosition, FileRange, Progress, StoredPosition } from './positions.js';
 import { Replacements } from './replacements.js';
 import type { Shelved } from './shelf.js';
 import { StartSizes } from './start-sizes.js';
@@ -25,18 +29,22 @@ import { takeBytes, type Taken } from './take-bytes.js';
 import { Warnings } from '../warnings.js';
 import type { Listing, WatchedPath } from './watched-path.js';
 
+const MAX_LOOKS = 10;
+
 export class FilePlanner {
   readonly #survey: Survey;
   readonly #warnings = new Warnings();
   readonly #warnOnce = (message: string): void => this.#warnings.once(this.context.logger, message);
   readonly #replacements: Replacements;
   readonly #copies: Copies;
+  readonly #losses: Losses;
   readonly #stillness = new Stillness();
   /** The output prefixes that the user has been told are passed over. */
   readonly #toldOf = new Set<string>();
   /** The files that `newFilesOnly` has yet to skip, since the first plan took them for copies. */
   readonly #oldCopies = new Set<string>();
   #atStart = new StartSizes([]);
+  #hasPlanned = false;
 
   private constructor(
     watched: WatchedPath,
@@ -47,6 +55,7 @@ export class FilePlanner {
   ) {
     this.#survey = new Survey(watched);
     this.#replacements = new Replacements(files, context.drain, this.#warnOnce);
+    this.#losses = new Losses(context.logger, settings.onGone);
     this.#copies = new Copies(files, this.#warnOnce);
   }
 
@@ -80,23 +89,24 @@ export class FilePlanner {
 
   async plan(request: PlanRequest<StoredPosition>): Promise<SourcePlan<StoredPosition, FileRange>> {
     const { positions, time } = request;
-    const { drain, logger } = this.context;
+    const { drain } = this.context;
     const lookedMs = Date.now();
-    const sight = await this.#survey.look(
-      positions,
-      time,
-      Math.min(request.maxRecords, this.settings.maxFilesPerBatch),
-    );
+    const [sight, found] = await this.#look(request);
     this.#warnOfOutputs(sight);
-    const changes = new PositionChanges(positions, sight.root, time, logger, lookedMs);
-    const { ready, twins, waiting } = await this.#match(sight, time, changes);
+    const folders = new Folders(sight.root);
+    const look = { root: sight.root, time, lookedMs, isFirst: !this.#hasPlanned, drain };
+    const changes = new PositionChanges(positions, look, folders, this.#losses);
+    const { ready, twins, waiting } = await this.#match(sight, found, time, changes);
+    await this.#tellOfAway(changes.away, folders);
+    this.#losses.tell(time);
+    this.#hasPlanned = true;
     const skipOld = this.settings.newFilesOnly && positions.size === 0;
     if (skipOld) changes.advance.set(STARTED, { startedAt: time });
     if (skipOld) for (const entry of waiting) this.#oldCopies.add(liveKeyOf(entry));
 
     const allowance = new Allowance<FileRange>(request, this.settings.maxFilesPerBatch, sight.queued);
     const finished: Shelved[] = twins.map((entry) => ({ entry }));
-    const unread: FileEntry[] = [];
+    const unread: Shelved[] = [];
     let noted = 0;
     for (let match of ready) {
       const { entry, known } = match;
@@ -108,12 +118,12 @@ export class FilePlanner {
         continue;
       }
       const until = drain
-        ? this.#atStart.endOf(entry, known && (match.strayed ?? !!match.extent.packed))
+        ? this.#atStart.endOf(entry, match.strayed ?? (known && !!match.extent.packed))
         : entry.size;
       if (hasUnread(match, progress, until)) {
         const before = progress;
         const taken = allowance.admits(entry)
-          ? await this.#take(sight.root, entry, progress, until, allowance)
+          ? await this.#take(sight.root, match, await folders.idOf(entry), progress, until, allowance)
           : undefined;
         if (taken) [match, progress] = [{ ...match, extent: taken.extent ?? match.extent }, taken.progress];
         const leftBytes = unreadBytes(match, progress, until);
@@ -123,11 +133,12 @@ export class FilePlanner {
           allowance.spend({ path: entry.path, taken, takenBytes, leftBytes, isBegun: progress.offset > 0 });
       }
       const awaitsTurn = allowance.isSpent && progress.offset === 0 && hasUnread(match, progress, until);
-      if (awaitsTurn && !known && noted >= sight.waitingRoom) {
-        unread.push(entry);
+      if (awaitsTurn && !known && !match.strayed && noted >= sight.waitingRoom) {
+        unread.push({ entry, folder: await folders.idOf(entry) });
         continue;
       }
       if (awaitsTurn) noted++;
+      if (progress.offset === 0) match = await withOpening(match, this.files, sight.root);
       if (!(await changes.note(match, progress)) && !hasUnread(match, progress, entry.size))
         finished.push({ entry, name: known![0] });
     }
@@ -140,29 +151,63 @@ export class FilePlanner {
 
   close(): void {
     this.#survey.close();
+    this.#losses.flush();
+  }
+
+  /** Looks again if a rotation was under way meanwhile. */
+  async #look({ positions, time, maxRecords }: PlanRequest<StoredPosition>): Promise<[Sight, Found]> {
+    for (let looks = 1; ; looks++) {
+      const sight = await this.#survey.look(
+        positions,
+        time,
+        Math.min(maxRecords, this.settings.maxFilesPerBatch),
+      );
+      const matching = await matchFiles(sight, this.files, (path, error) => this.#warn(path, error));
+      const found = await withMissedRotations(matching, sight, this.files, !this.#hasPlanned);
+      if (looks === MAX_LOOKS || !(await sight.hasShifted())) return [sight, found];
+    }
   }
 
   /** The files to read, oldest first. What became of the positions that have none goes into `changes`. */
-  async #match(sight: Sight, time: number, changes: PositionChanges): Promise<Sorted> {
+  async #match(sight: Sight, found: Found, time: number, changes: PositionChanges): Promise<Sorted> {
     const { root, faults } = sight;
     for (const [path, error] of faults) this.#warn(path, error);
-    const found = await matchFiles(sight, this.files, (path, error) => this.#warn(path, error));
     const sorted = await this.#copies.sort(found, root, time);
     const ready = await this.#replacements.settle({ ...found, matches: sorted.ready }, root, time, changes);
+    for (const match of ready) changes.noteShortened(match);
+    for (const match of found.missed) if (match.isGuess) this.#warnOnce(guessed(root, match));
+    for (const position of found.untraced) changes.notePossibleLoss(position);
+    ready.push(...found.missed);
+    const successors = new Set(sorted.waiting.map(({ path }) => path));
     const unlisted = [...faults.keys()];
     for (const [name, position] of found.rewritten) changes.forget(name, position);
     for (const [name, position] of found.lost) {
       const path = join(root, position.path);
       if (!unlisted.some((fault) => path.startsWith(fault)))
-        await changes.noteMissing(name, position, sight.completeAt);
+        await changes.noteMissing(name, position, sight.completeAt, successors.has(position.path));
     }
-    ready.sort(byAge);
+    // What rotation has taken out of sight is the oldest, and the next to be deleted.
+    ready.sort((a, b) => strayedAtOf(a, time) - strayedAtOf(b, time) || byAge(a, b));
     return { ...sorted, ready };
+  }
+
+  /** A drain does not wait for a volume. It stops, unless the folder may just as well have been made again. */
+  async #tellOfAway(away: readonly FilePosition[], folders: Folders): Promise<void> {
+    const first = away.find(hadUnread) ?? away.at(0);
+    if (!first) return;
+    const problem = `${folders.pathOf(first)} held input, and is missing or empty, so its volume may not be mounted.`;
+    if (
+      this.context.drain &&
+      (hadUnread(first) || (await folders.deviceAt(first)) !== deviceOf(first.folder))
+    )
+      throw new SetupError(`${problem} ${AWAY_REMEDY}`);
+    this.#warnOnce(`${problem} The job keeps its place in those files, and goes on if they come back.`);
   }
 
   async #take(
     root: string,
-    entry: FileEntry,
+    { entry, opening }: Match,
+    folder: string,
     progress: Progress,
     until: number,
     allowance: Allowance<FileRange>,
@@ -173,7 +218,7 @@ export class FilePlanner {
     const request = { ...allowance.left(), until, finished, warn: this.#warnOnce };
     try {
       const taken = await this.files.with(root, entry, (file) =>
-        takeBytes(file, this.format, entry, progress, request),
+        takeBytes(file, this.format, { ...entry, folder }, { ...progress, opening }, request),
       );
       return taken ?? tryAgain;
     } catch (error) {
@@ -248,6 +293,13 @@ function hasUnread({ extent: { size, packed } }: Match, { offset }: Progress, un
 function unreadBytes({ extent: { size, packed } }: Match, { offset }: Progress, until: number): number {
   if (!packed) return Math.max(0, Math.min(until, size) - offset);
   return Math.max(0, until - Math.round((packed.size * offset) / (size || 1)));
+}
+
+function guessed(root: string, { entry, rotatedFrom }: Match): string {
+  return (
+    `${join(root, entry.path)} is read, since by its name and time ${join(root, rotatedFrom!.path)} led to it ` +
+    `between two looks. To leave no doubt, watch the files and not the link.`
+  );
 }
 
 function unreadable(path: string, error: unknown): string {

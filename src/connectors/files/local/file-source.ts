@@ -3,14 +3,16 @@ import { join, posix } from 'node:path';
 import { InputGoneError, MillraceError } from '../../../core/errors.js';
 import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../../core/source.js';
 import { UnreadableFileError } from '../decoding/unreadable-file.js';
-import { hasInodeOf } from './file-entry.js';
+import { hasInodeOf, namesOf, withPresentTarget, type FileEntry } from './file-entry.js';
 import type { FileFormat } from '../file-format.js';
 import { hashFirst, hashLast } from '../file-hashes.js';
 import { isNamedAfter, mayBeRepacked } from './file-names.js';
 import { FilePlanner } from './file-planner.js';
+import { AWAY_REMEDY, FolderAwayError, Folders } from './folders.js';
 import { InputFiles, type InputFile } from './input-file.js';
 import { pathOfOpenFile } from './kept-open.js';
 import { checkLocalPath } from '../local-path.js';
+import { copiesAmong, NearbyFolders } from './nearby-folders.js';
 import { FileShrankError } from './open-file.js';
 import type { FileSettings } from '../options.js';
 import type { FileRange, StoredPosition } from './positions.js';
@@ -54,9 +56,7 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
 
   async *read(range: FileRange, { logger, signal, deadLetter }: ReadContext): AsyncGenerator<readonly T[]> {
     const root = await this.#watched.root();
-    const file =
-      (await this.#openIfHolds(join(root, range.path), range)) ?? (await this.#openMoved(root, range));
-    if (!file) throw gone(root, range);
+    const file = await this.#open(root, range);
     try {
       const view = await file.view();
       const extent = await file.extent();
@@ -87,16 +87,38 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
     this.#files.keptOpen.close();
   }
 
+  async #open(root: string, planned: FileRange): Promise<InputFile> {
+    const inPlace = await this.#openIfHolds(join(root, planned.path), planned);
+    if (inPlace) return inPlace;
+    const range = planned.folder === undefined ? await withPresentTarget(root, planned) : planned;
+    // A volume can come or go during the search.
+    const isAway = async (): Promise<boolean> => (await new Folders(root).stateOf(range)) === 'away';
+    const wasAway = await isAway();
+    const file = await this.#openMoved(root, range);
+    if (file) return file;
+    throw wasAway || (await isAway()) ? away(root, range) : gone(root, range);
+  }
+
   /** Looks for the file under another name, compressed, or in the copy that was made before it was truncated. */
   async #openMoved(root: string, range: FileRange): Promise<InputFile | undefined> {
-    const nearby = () => this.#watched.filesIn(root, posix.dirname(range.path));
+    const names = namesOf(range);
+    const isRelated = ({ path }: FileEntry): boolean =>
+      names.some((name) => name === path || isNamedAfter(name, path) || mayBeRepacked(name, path));
+    const nearby = async () => {
+      const folders = await Promise.all(
+        names.map((name) => this.#watched.filesIn(root, posix.dirname(name))),
+      );
+      return folders.flat();
+    };
     const anywhere = async () => (await this.#watched.list()).files;
+    const farther = () => new NearbyFolders(root).candidatesFor(range);
     let unreadable: UnreadableFileError | undefined;
     // A search can lose a race with the next rename, and giving up drops records. So it looks twice.
-    for (const search of [nearby, anywhere, nearby]) {
-      for (const entry of await search()) {
-        const isRelated = isNamedAfter(range.path, entry.path) || mayBeRepacked(range.path, entry.path);
-        if (!isRelated && !(await hasInodeOf(range, entry, root))) continue;
+    for (const search of [nearby, anywhere, farther, nearby]) {
+      const found = await search();
+      const related = new Set(search === farther ? copiesAmong(found, range) : found.filter(isRelated));
+      for (const entry of found) {
+        if (!related.has(entry) && !(await hasInodeOf(range, entry, root))) continue;
         const file = await this.#openIfHolds(join(root, entry.path), range).catch((error) => {
           if (!(error instanceof UnreadableFileError)) throw error;
           if (BigInt(entry.born) >= BigInt(range.born)) unreadable = error;
@@ -128,6 +150,13 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
     }
     return holds ? file : undefined;
   }
+}
+
+function away(root: string, range: FileRange): FolderAwayError {
+  return new FolderAwayError(
+    `bytes ${range.start} to ${range.offset} of ${join(root, range.path)} cannot be read: ` +
+      `${new Folders(root).pathOf(range)} is missing or empty, so its volume may not be mounted. ${AWAY_REMEDY}`,
+  );
 }
 
 function gone(root: string, range: FileRange): InputGoneError {

@@ -2,12 +2,12 @@
 // system says have changed, and at the next unread ones. The rest are shelved. A walk in the background, for a small
 // share of the time, finds what the system did not tell, as on a network file system.
 import { posix } from 'node:path';
-import { entriesAt, type FileEntry } from './file-entry.js';
+import { entriesAt, fileNameOf, type FileEntry } from './file-entry.js';
 import { isNumbered, twinsOf } from './file-names.js';
 import { FolderEvents, MAX_WATCHED_FOLDERS } from './folder-events.js';
-import { STARTED, type FilePosition, type StoredPosition } from './positions.js';
+import { NO_PROGRESS, STARTED, type FilePosition, type StoredPosition } from './positions.js';
 import { Shelf, type Shelved } from './shelf.js';
-import type { Sight } from './survey.js';
+import type { Seen } from './survey.js';
 import type { Listing, WatchedPath } from './watched-path.js';
 
 /** So many finished files, the last to change, are still looked at each time. */
@@ -21,7 +21,7 @@ export interface Outcome {
   /** Files with nothing left to read, as the given positions have it. */
   readonly finished: readonly Shelved[];
   /** Files that were left unread and have no position, oldest first. */
-  readonly unread: readonly FileEntry[];
+  readonly unread: readonly Shelved[];
   /** How many more were left unread, with a position. */
   readonly waiting: number;
   /** The positions that the plan sets. */
@@ -43,6 +43,8 @@ export class LargeFolder {
   #paths: Set<string>;
   readonly #names: Set<string>;
   #folders = new Set<string>();
+  /** The unread files that this plan has taken from the shelf. */
+  readonly #called: Shelved[] = [];
   #unreadInSight = 0;
   #completeAt = 0;
   #restMs = 0;
@@ -72,12 +74,16 @@ export class LargeFolder {
     );
   }
 
+  shelves(entry: FileEntry): boolean {
+    return this.#shelf.holds(entry);
+  }
+
   /** `undefined` if what it knows no longer holds, and the folder must be listed whole. */
   async look(
     stored: ReadonlyMap<string, StoredPosition>,
     time: number,
     maxFiles: number,
-  ): Promise<Omit<Sight, 'near'> | undefined> {
+  ): Promise<Seen | undefined> {
     for (const name of this.#names) if (!stored.has(name)) this.#names.delete(name);
     const count = this.#names.size + this.#shelf.positions + Number(stored.has(STARTED));
     if (stored !== this.stored || stored.size !== count) return undefined;
@@ -95,6 +101,8 @@ export class LargeFolder {
 
     const { files, faults, saved } = await this.#list(touched);
     const positions = new Map([...this.#names].map((name) => [name, stored.get(name) as FilePosition]));
+    for (const [i, position] of this.#vanished(files).entries())
+      positions.set(`${time.toString(36)}-q${i}`, position);
     const { next, queuedBytes } = this.#shelf;
     const queued = next && { path: next.path, sinceMs: next.modifiedMs, bytes: queuedBytes };
     return {
@@ -111,11 +119,12 @@ export class LargeFolder {
   }
 
   conclude({ finished, unread, waiting, written }: Outcome): void {
+    this.#called.length = 0;
     for (const name of written) if (name !== STARTED) this.#names.add(name);
     const older = [...finished].sort((a, b) => b.entry.changedMs - a.entry.changedMs).slice(RECENT_FILES);
     for (const shelved of older) this.#shelve(shelved);
     this.#unreadInSight = waiting;
-    for (const entry of unread) this.#shelve({ entry }, true);
+    for (const shelved of unread) this.#shelve(shelved, true);
   }
 
   close(): void {
@@ -139,6 +148,17 @@ export class LargeFolder {
     files.push(...(await entriesAt(this.#root, related, faults)));
     this.#paths = new Set(files.map(({ path }) => path));
     return { files, faults, saved: news?.saved ?? new Map<string, string>() };
+  }
+
+  /** An unread file has no position. One that is not where it was gets one, to be looked for or missed by. */
+  #vanished(files: readonly FileEntry[]): FilePosition[] {
+    const listed = new Map(files.map((entry) => [entry.inode, entry]));
+    return this.#called.flatMap(({ entry, folder = '' }) => {
+      const { inode, born, size, modifiedMs } = entry;
+      const found = listed.get(inode);
+      if (found?.born === born && found.size >= size) return [];
+      return { ...fileNameOf(entry), inode, born, size, modifiedMs, folder, ...NO_PROGRESS };
+    });
   }
 
   async #walk(time: number): Promise<void> {
@@ -187,6 +207,7 @@ export class LargeFolder {
     const shelved = this.#shelf.take(path);
     if (shelved) this.#paths.add(path);
     if (shelved?.name !== undefined) this.#names.add(shelved.name);
+    if (shelved?.folder !== undefined) this.#called.push(shelved);
     return shelved !== undefined;
   }
 }

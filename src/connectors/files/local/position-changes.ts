@@ -1,117 +1,190 @@
 // Collects one plan's changes to the stored positions, and decides when a vanished file is forgotten.
 // Forgetting too early is the worse mistake: a file that comes back would be read again from its start.
-import { readdir } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join, posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { Logger } from '../../../core/logger.js';
-import { statIfThere } from './file-entry.js';
+import { locationOf } from './file-entry.js';
 import type { Match } from './file-matcher.js';
+import { hasCompressedName, isNumbered } from './file-names.js';
+import type { Folders } from './folders.js';
+import type { Losses } from './losses.js';
+import { writtenMsOf } from './positions.js';
 import type { FilePosition, Progress, StoredPosition } from './positions.js';
+import { isRotationName } from './rotation-names.js';
 
 /** File times are coarse: a file changed this recently may change again and keep its times. */
 const SETTLED_MS = 2000;
 /** A file that has gone may be about to be written again under its name. */
 export const REPLACING_MS = 5000;
-/** A folder that was removed may only have been moved aside. */
-const REMOVED_FOLDER_MS = 10 * 60_000;
-/** A folder that is missing or another one may be on a volume that is not mounted. */
-const UNMOUNTED_MS = 7 * 86_400_000;
+/** How long a missing file's position is kept. A folder that was removed may only have been moved aside. */
+const PATIENCE_MS = { same: REPLACING_MS, removed: 10 * 60_000, replaced: 7 * 86_400_000 };
+/** A file that was moved to another folder is followed until it has been still for this long. */
+const MOVED_OUT_MS = 10 * 60_000;
+/** A file that had been still for this long is not thought to have grown in the one batch before it went. */
+const DORMANT_MS = 3_600_000;
+
+/** When a plan looked at the files. */
+export interface Look {
+  readonly root: string;
+  /** The batch time. */
+  readonly time: number;
+  /** The real time before the files were looked at. */
+  readonly lookedMs: number;
+  /** The job was not running before this look. */
+  readonly isFirst: boolean;
+  /** There may be no other. */
+  readonly drain: boolean;
+}
 
 export class PositionChanges {
   readonly advance = new Map<string, StoredPosition | undefined>();
-  readonly #folders = new Map<string, string | undefined>();
-  readonly #inUse = new Map<string, boolean>();
+  /** The missing files whose volume may not be mounted. */
+  readonly away: FilePosition[] = [];
   readonly #reported = new Set<string>();
   #serial = 0;
 
   constructor(
     private readonly stored: ReadonlyMap<string, StoredPosition>,
-    private readonly root: string,
-    private readonly time: number,
-    private readonly logger: Logger,
-    /** The real time before the files were looked at. */
-    private readonly lookedMs: number,
+    private readonly look: Look,
+    private readonly folders: Folders,
+    private readonly losses: Losses,
   ) {}
 
   /** Notes where a file is and how far it is read. Returns false if neither is news. */
-  async note(
-    { entry, known, strayed, extent }: Match,
-    { offset, head, tail, carry }: Progress,
-  ): Promise<boolean> {
-    const { path, inode, born, changedMs } = entry;
+  async note(match: Match, { offset, head, tail, carry }: Progress): Promise<boolean> {
+    const { entry, known, strayed, extent, opening } = match;
+    const { path, target, inode, born, changedMs } = entry;
+    const movedOutAt = await this.#movedOutAt(match, offset);
+    if (movedOutAt !== undefined && offset >= extent.size && this.look.time - movedOutAt >= MOVED_OUT_MS) {
+      this.advance.set(known![0], undefined);
+      return true;
+    }
     const position: FilePosition = {
       ...{ path, inode, born, folder: known?.[1].folder ?? '', offset, head, tail, size: extent.size },
+      modifiedMs: match.writtenMs ?? entry.modifiedMs,
+      ...(target !== undefined && { target }),
       ...(extent.packed && { packed: extent.packed }),
-      ...(this.lookedMs - changedMs > SETTLED_MS && { changedMs }),
-      ...(strayed && { strayed }),
+      ...(this.look.lookedMs - changedMs > SETTLED_MS && { changedMs }),
+      ...(strayed && {
+        strayed,
+        rotatedFrom: match.rotatedFrom,
+        strayedAt: strayedAtOf(match, this.look.time),
+      }),
+      ...(movedOutAt !== undefined && { movedOutAt }),
+      ...(offset === 0 && opening && { opening }),
       ...(carry !== undefined && { carry }),
     };
     // A look at each waiting file's folder would slow every batch. Its device shows a new mount without one.
     if (known && isDeepStrictEqual(position, known[1]) && position.folder.startsWith(`${entry.device}:`))
       return false;
-    const folder = (await this.#folderId(dirname(join(this.root, path)))) ?? '';
+    const folder = await this.folders.idOf(entry);
     if (known && isDeepStrictEqual({ ...position, folder }, known[1])) return false;
     this.advance.set(known?.[0] ?? this.#newName(), { ...position, folder });
     return true;
   }
 
-  /** A warning has covered this position's unread bytes, so forgetting it needs no other. */
-  noteReported(name: string): void {
-    this.#reported.add(name);
-  }
-
-  forget(name: string, { path, offset, size }: FilePosition): void {
-    this.advance.set(name, undefined);
-    if (offset >= size || this.#reported.has(name)) return;
-    this.logger.warn(
-      `${join(this.root, path)} was deleted or rewritten before bytes ${offset} to ${size} were read. ` +
-        `Keep files until the job has caught up.`,
+  /** Tells of what a file has lost, though it still holds all that was read. */
+  noteShortened({ entry, known, extent }: Match): void {
+    if (!known || extent.packed || hasCompressedName(entry.path)) return;
+    const [, position] = known;
+    if (position.packed || extent.size >= position.size) return;
+    // Another file may be an editor's, half written. One that has had no turn may have been cut to its padding.
+    if (entry.inode !== position.inode || position.offset === 0) return this.notePossibleLoss(position);
+    this.losses.noteCertain(
+      `${this.#pathOf(position)} was truncated before bytes ${extent.size} to ${position.size} were read.`,
     );
   }
 
+  notePossibleLoss(position: FilePosition): void {
+    this.losses.notePossible(this.#pathOf(position));
+  }
+
+  /** The caller warns of what this position's file may have lost, so forgetting it needs no other warning. */
+  noteReported(name: string, position: FilePosition): void {
+    if (hasUnread(position)) this.losses.failIfAsked(this.#lossOf(position));
+    this.#reported.add(name);
+  }
+
+  forget(name: string, position: FilePosition): void {
+    this.advance.set(name, undefined);
+    this.#report(name, this.#asMissing(position));
+  }
+
   /** One listing can miss a file that is being renamed, so it takes two at least. */
-  async noteMissing(name: string, position: FilePosition, completeAt: number): Promise<void> {
-    if (this.#reported.has(name)) {
-      position = { ...position, size: position.offset };
-      this.advance.set(name, position);
+  async noteMissing(
+    name: string,
+    stored: FilePosition,
+    completeAt: number,
+    hasSuccessor: boolean,
+  ): Promise<void> {
+    const state = await this.folders.stateOf(stored);
+    let position = this.#asMissing(stored);
+    if (state === 'away') {
+      this.away.push(position);
+      position = { ...position, isAway: true };
+    } else {
+      // The listing may be from just before the volume came back, so the wait starts again.
+      if (position.isAway) position = { ...position, isAway: false, missingSince: this.look.time };
+      const missingMs = completeAt - position.missingSince!;
+      if (missingMs >= PATIENCE_MS[state]) return this.forget(name, position);
+      // A drain may end with this plan, unless the next file of that name waits. That gets a warning of its own.
+      if (missingMs >= REPLACING_MS || (this.look.drain && !hasSuccessor)) this.#report(name, position);
     }
-    if (position.missingSince === undefined) {
-      this.advance.set(name, { ...position, missingSince: this.time });
-    } else if (completeAt - position.missingSince >= (await this.#patienceMs(position))) {
-      this.forget(name, position);
-    }
+    if (this.#reported.has(name)) position = { ...position, isReported: true };
+    if (!isDeepStrictEqual(position, this.stored.get(name))) this.advance.set(name, position);
   }
 
-  async #patienceMs(position: FilePosition): Promise<number> {
-    let folder = dirname(join(this.root, position.path));
-    let id = await this.#folderId(folder);
-    if (id !== undefined) return id === position.folder ? REPLACING_MS : UNMOUNTED_MS;
-    while (id === undefined && folder.length > this.root.length) {
-      folder = dirname(folder);
-      id = await this.#folderId(folder);
-    }
-    const onSameDevice = id?.split(':')[0] === position.folder.split(':')[0];
-    return onSameDevice && (await this.#isInUse(folder)) ? REMOVED_FOLDER_MS : UNMOUNTED_MS;
+  #report(name: string, position: FilePosition): void {
+    if (position.isReported || this.#reported.has(name)) return;
+    this.#reported.add(name);
+    if (hasUnread(position)) this.losses.noteCertain(this.#lossOf(position));
+    else if (position.mayHaveGrown) this.notePossibleLoss(position);
   }
 
-  /** A mount point with nothing mounted is an empty folder. */
-  async #isInUse(folder: string): Promise<boolean> {
-    if (!this.#inUse.has(folder)) this.#inUse.set(folder, (await readdir(folder).catch(() => [])).length > 0);
-    return this.#inUse.get(folder) === true;
+  #asMissing(position: FilePosition): FilePosition {
+    if (position.missingSince !== undefined) return position;
+    const { path, strayed, changedMs } = position;
+    const { time, lookedMs, isFirst } = this.look;
+    const isRotated = isNumbered(path) || (strayed && /\d$/.test(path));
+    const isFinished = hasCompressedName(path) || (isRotated && changedMs !== undefined);
+    const mayHaveGrown = !isFinished && (isFirst || lookedMs - writtenMsOf(position) < DORMANT_MS);
+    return { ...position, missingSince: time, ...(mayHaveGrown && { mayHaveGrown }) };
   }
 
-  async #folderId(folder: string): Promise<string | undefined> {
-    if (!this.#folders.has(folder)) {
-      const stats = await statIfThere(folder).catch(() => undefined);
-      this.#folders.set(folder, stats && `${stats.dev}:${stats.ino}`);
-    }
-    return this.#folders.get(folder);
+  /** Rotation deletes its files in time. Those that are put away in another folder would be followed for ever. */
+  async #movedOutAt({ entry, known, strayed }: Match, offset: number): Promise<number | undefined> {
+    if (!known || !strayed) return undefined;
+    const [, position] = known;
+    if (position.movedOutAt !== undefined)
+      return position.offset === offset ? position.movedOutAt : this.look.time;
+    const [from, to] = [locationOf(position), locationOf(entry)];
+    if (position.strayed || posix.dirname(from) === posix.dirname(to) || isRotationName(from, to))
+      return undefined;
+    return (await this.folders.stateOf(position)) === 'same' ? this.look.time : undefined;
+  }
+
+  #lossOf(position: FilePosition): string {
+    const bytes = `${position.offset} to ${position.size}`;
+    return `${this.#pathOf(position)} was deleted, rewritten or moved out of reach before bytes ${bytes} were read.`;
+  }
+
+  #pathOf({ path }: FilePosition): string {
+    return join(this.look.root, path);
   }
 
   #newName(): string {
     for (;;) {
-      const name = `${this.time.toString(36)}-${this.#serial++}`;
+      const name = `${this.look.time.toString(36)}-${this.#serial++}`;
       if (!this.stored.has(name)) return name;
     }
   }
+}
+
+/** Infinity for a file that is watched. */
+export function strayedAtOf({ strayed, known, rank = -1 }: Match, time: number): number {
+  return strayed ? (known?.[1].strayedAt ?? time + (rank + 1) / 1000) : Infinity;
+}
+
+/** True if bytes were seen in its file that have been neither read nor reported as lost. */
+export function hasUnread(position: FilePosition): boolean {
+  return !position.isReported && position.offset < position.size;
 }

@@ -5,7 +5,7 @@ import type { FileEntry } from './file-entry.js';
 import { HASHED_BYTES, hashOf } from '../file-hashes.js';
 import type { Match, Matching } from './file-matcher.js';
 import type { InputFile, InputFiles } from './input-file.js';
-import { REPLACING_MS, type PositionChanges } from './position-changes.js';
+import { hasUnread, REPLACING_MS, type PositionChanges } from './position-changes.js';
 import type { FilePosition } from './positions.js';
 
 /** GNU sed's working copy. A real file can have such a name too, so it is only delayed. */
@@ -45,11 +45,8 @@ export class Replacements {
       if (name !== undefined && old) {
         const inPlace = found.rewritten.has(name);
         if (!inPlace && (await this.#mayBeUnfinished(root, entry, old, time))) continue;
-        // A log that is emptied in place is only being rotated.
-        if (!inPlace || entry.size > 0) {
-          this.warn(readAgain(join(root, entry.path), old));
-          changes.noteReported(name);
-        }
+        changes.noteReported(name, old);
+        this.warn(readAgain(join(root, entry.path), old, entry.size === 0));
       } else if (position && kept) await this.#warnIfCopy(root, entry, position, kept);
       ready.push(match);
     }
@@ -95,11 +92,17 @@ export class Replacements {
   }
 }
 
-function readAgain(path: string, { offset, size }: FilePosition): string {
-  const unread = offset < size ? ` Bytes ${offset} to ${size} of the old file were never read.` : '';
+function readAgain(path: string, old: FilePosition, isEmpty: boolean): string {
+  const { offset } = old;
+  const loss = hasUnread(old)
+    ? `Bytes ${offset} to ${old.size} of the old file were never read.`
+    : `The old file was not found, so anything that was added to it after those may be lost.`;
+  const [change, edited] = isEmpty
+    ? ['emptied', '']
+    : ['replaced or rewritten', ' If it was only edited, the lines that it kept are repeated.'];
   return (
-    `${path} was replaced or rewritten, and no longer starts with the ${offset} bytes that were read. ` +
-    `It is read again from its start, so lines that it kept count twice.${unread} ` +
-    `Only append to a watched file, or give new data a new name.`
+    `${path} was ${change}, and no longer starts with the ${offset} bytes that were read. ` +
+    `It is read again from its start. ${loss}${edited} ` +
+    `Only append to a watched file, and keep its rotations beside it until the job has caught up.`
   );
 }

@@ -6,6 +6,8 @@ export interface Shelved {
   readonly entry: FileEntry;
   /** The name of its position, if it has one. */
   readonly name?: string;
+  /** For an unread file, the id of its folder. */
+  readonly folder?: string;
 }
 
 export class Shelf {

@@ -1,8 +1,11 @@
 // Finds the files that a batch must look at. A small folder is listed whole each time, and a large one is followed.
-import { posix } from 'node:path';
 import type { Queued } from '../allowance.js';
+import type { FileEntry, FileIdentity } from './file-entry.js';
 import { FileIndex } from './file-index.js';
+import { FolderSearch } from './folder-search.js';
 import { LargeFolder, RECENT_FILES, type Outcome } from './large-folder.js';
+import { NearbyFolders } from './nearby-folders.js';
+import { REPLACING_MS } from './position-changes.js';
 import type { FilePosition, StoredPosition } from './positions.js';
 import type { Listing, WatchedPath } from './watched-path.js';
 
@@ -19,9 +22,19 @@ export interface Sight extends Pick<Listing, 'root' | 'files' | 'faults' | 'save
   readonly queued?: Queued;
   /** So many files that must wait get a position, by which they are followed if renamed. The rest are queued. */
   readonly waitingRoom: number;
-  /** The files in a position's folder, whether or not they are watched. */
-  near(position: FilePosition): Promise<FileIndex>;
+  /** Every file below the root is watched, unless its name hides it. */
+  readonly watchesAll: boolean;
+  /** The files in the folders of a file's name and of its target, whether or not they are watched. */
+  near(file: Sought): Promise<FileIndex>;
+  /** Files in the folders around those, for a file that has only just gone. */
+  farther(file: Sought): Promise<FileEntry[]>;
+  /** True if a file that was sought, or one named after it, has come, gone, moved or shrunk during this look. */
+  hasShifted(): Promise<boolean>;
 }
+
+type Sought = FileIdentity & Pick<FilePosition, 'missingSince'>;
+
+export type Seen = Omit<Sight, 'watchesAll' | 'near' | 'farther' | 'hasShifted'>;
 
 export class Survey {
   #large: LargeFolder | undefined;
@@ -33,20 +46,23 @@ export class Survey {
     const partial = await this.#large?.look(stored, time, maxFiles);
     const large = partial && this.#large;
     const seen = partial ?? (await this.#listWhole(stored, time));
-    const folders = new Map<string, Promise<FileIndex>>();
-    const near = async ({ path, missingSince }: FilePosition): Promise<FileIndex> => {
-      if (large && missingSince !== undefined) return new FileIndex([]);
-      const folder = posix.dirname(path);
-      if (!folders.has(folder)) {
-        const listed = large ? large.unshelvedIn(folder) : this.watched.filesIn(seen.root, folder);
-        folders.set(
-          folder,
-          listed.then((files) => new FileIndex(files)),
-        );
-      }
-      return folders.get(folder)!;
+    const search = new FolderSearch(seen.files, (folder) =>
+      large ? large.unshelvedIn(folder) : this.watched.filesIn(seen.root, folder),
+    );
+    const near = async (file: Sought): Promise<FileIndex> =>
+      large && file.missingSince !== undefined ? new FileIndex([]) : search.near(file);
+    const nearby = new NearbyFolders(seen.root);
+    const farther = async (file: Sought): Promise<FileEntry[]> =>
+      time - (file.missingSince ?? time) > REPLACING_MS
+        ? []
+        : (await nearby.candidatesFor(file)).filter((entry) => !large?.shelves(entry));
+    return {
+      ...seen,
+      watchesAll: seen.root === this.watched.path,
+      near,
+      farther,
+      hasShifted: () => search.hasShifted(),
     };
-    return { ...seen, near };
   }
 
   /** Says what the plan made of the files that it saw. */
@@ -59,7 +75,7 @@ export class Survey {
     this.#large = undefined;
   }
 
-  async #listWhole(stored: ReadonlyMap<string, StoredPosition>, time: number): Promise<Omit<Sight, 'near'>> {
+  async #listWhole(stored: ReadonlyMap<string, StoredPosition>, time: number): Promise<Seen> {
     this.close();
     const startMs = performance.now();
     const listing = await this.watched.list();

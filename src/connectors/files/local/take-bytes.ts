@@ -1,10 +1,11 @@
 // Has the format cut one file, and describes each piece so that a worker can know its bytes again.
 import { damageOf } from '../decoding/decoded-view.js';
 import type { Split } from '../../../core/source.js';
-import type { FileEntry } from './file-entry.js';
+import { fileNameOf, type FileEntry } from './file-entry.js';
 import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import { hashFirst } from '../file-hashes.js';
 import type { InputFile } from './input-file.js';
+import { isFileOf, type Opening } from './opening.js';
 import { progressAt, type Extent, type FileRange, type Progress } from './positions.js';
 
 export interface Taken {
@@ -19,12 +20,13 @@ export interface Taken {
 export async function takeBytes(
   file: InputFile,
   format: FileFormat<unknown>,
-  entry: FileEntry,
-  progress: Progress,
+  entry: FileEntry & { readonly folder: string },
+  progress: Progress & { readonly opening?: Opening },
   request: Omit<CutRequest, 'offset' | 'carry'>,
 ): Promise<Taken | undefined> {
-  if (file.raw.size < entry.size || !(await file.continues(progress))) return undefined;
-  const { path, inode, born } = entry;
+  if (file.raw.size < entry.size || !(await isFileOf(file, progress))) return undefined;
+  const { inode, born, folder } = entry;
+  const identity = { ...fileNameOf(entry), inode, born, folder };
   const { offset, head, tail, carry } = progress;
   const view = await file.view();
   const until = await file.sizeAt(request.until);
@@ -40,7 +42,7 @@ export async function takeBytes(
   for (const { start, end, records } of cut.pieces) {
     const first = await hashFirst(view, start, end);
     reached = await progressAt(view, end);
-    splits.push({ range: { path, inode, born, start, first, ...reached, ...carried }, records });
+    splits.push({ range: { ...identity, start, first, ...reached, ...carried }, records });
   }
   if (reached.offset !== cut.offset) reached = await progressAt(view, cut.offset);
 

@@ -3,8 +3,10 @@ import {
   appendFileSync,
   copyFileSync,
   readFileSync,
+  mkdirSync,
   renameSync,
   rmSync,
+  symlinkSync,
   truncateSync,
   writeFileSync,
 } from 'node:fs';
@@ -56,12 +58,18 @@ function afterEachCall(object: object, method: string, step: () => void): void {
 
 const SEEDS = Array.from({ length: Number(process.env.ROTATION_RUNS ?? 40) }, (_, n) => n + 1);
 
-test.each(SEEDS)('every line comes once, with seed %i', async (seed) => {
+const RUNS = SEEDS.flatMap((seed) => ['', 'links'].map((path) => [path, seed] as const));
+
+test.each(RUNS)('every line comes once, watching %j with seed %i', async (path, seed) => {
   const at = scratchFolder({ 'app.log': '' });
   const random = seededRandom(seed * 104_729);
   const lines: string[] = [];
   const writer = rotating(at('app.log'), lines, random);
-  const source = await SourceDriver.start(at());
+  if (path) mkdirSync(at(path));
+  if (path) symlinkSync('../app.log', at(`${path}/out.log`));
+  const source = await SourceDriver.start(at(path));
+  // A rotation from before the first look is input only if its name is watched.
+  if (path) await source.batch();
   let isDone = false;
   const step = (chance: number) => {
     if (random() > chance) return;

@@ -1,32 +1,36 @@
+import { fileURLToPath } from 'node:url';
+import { globSync } from 'tinyglobby';
 import { defineConfig } from 'vitest/config';
+import { ALSO_ON_NEWEST, SUITES } from './test/suites.js';
 
-// These suites run apart from `npm test`, each by `npm run test:NAME`.
-const suitesApart: Record<string, string[]> = {
-  // It installs the project from scratch several times.
-  package: ['test/package/**/*.test.ts'],
-  // It needs Java and Maven.
-  interop: ['test/interop/**/*.test.ts'],
-  // Many real processes, which mostly wait for each other.
-  slow: [
-    'test/cluster/{access,failover,limits,rescaling,server-loss,stored-data}.test.ts',
-    'test/connectors/{http/cluster,nats/crash,remote/s3-command}.test.ts',
-    'test/upgrades/processes.test.ts',
-  ],
-};
+const root = fileURLToPath(new URL('.', import.meta.url));
 
-// Tests match plain messages. The processes that they start inherit this.
-const env = { MILLRACE_LOG_FORMAT: 'text' };
+function testsIn(patterns: string[]): string[] {
+  return patterns.flatMap((pattern) => {
+    const files = globSync(pattern, { cwd: root }).filter((file) => file.endsWith('.test.ts'));
+    if (files.length === 0) throw new Error(`No test matches ${pattern}. Correct it in test/suites.js.`);
+    return files;
+  });
+}
 
-export default defineConfig(({ mode }) => ({
-  test:
-    mode in suitesApart
-      ? { env, include: suitesApart[mode], testTimeout: 300_000, hookTimeout: 600_000, maxWorkers: 2 }
-      : {
-          env,
-          include: ['test/**/*.test.ts'],
-          exclude: Object.values(suitesApart).flat(),
-          testTimeout: 60_000,
-          hookTimeout: 120_000,
-          maxWorkers: 2,
-        },
-}));
+const suiteOf = new Map(testsIn(['test/**']).map((file) => [file, 'quick']));
+for (const [suite, patterns] of Object.entries(SUITES).reverse())
+  for (const file of testsIn(patterns)) suiteOf.set(file, suite);
+const filesOf = (suite: string): string[] => [...suiteOf.keys()].filter((file) => suiteOf.get(file) === suite);
+
+export default defineConfig(({ mode }) => {
+  const suite = mode in SUITES ? mode : 'quick';
+  // Tests match plain messages. The processes that they start inherit all this.
+  const env: Record<string, string> = { MILLRACE_LOG_FORMAT: 'text', MILLRACE_TEST_SUITE: suite };
+  const include = filesOf(suite);
+  const setupFiles: string[] = [];
+  if (suite === 'newest') {
+    const preload = `${root}test/support/duckdb-2.cjs`;
+    include.push(...filesOf('quick'), ...testsIn(ALSO_ON_NEWEST));
+    setupFiles.push(preload);
+    env.NODE_OPTIONS = `--require ${JSON.stringify(preload)}`;
+  }
+  const timeouts =
+    suite === 'quick' ? { testTimeout: 60_000, hookTimeout: 120_000 } : { testTimeout: 300_000, hookTimeout: 600_000 };
+  return { test: { env, include, setupFiles, maxWorkers: 2, allowOnly: false, ...timeouts } };
+});

@@ -4,6 +4,7 @@ import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { unpackedFromDebian } from './debian.js';
+import { checkMayUse } from './project.js';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 const ON_MACOS = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
@@ -11,6 +12,7 @@ const GENERIC_FONTS = { sans: 'Sans', 'sans-serif': 'Sans', 'system-ui': 'Sans',
 const FLAGS = ['--no-sandbox', '--disable-gpu', '--disable-background-networking'];
 
 export function launchChromium() {
+  checkMayUse('Chromium');
   return chromium.launch({ ...chromiumBinary(), args: FLAGS });
 }
 

@@ -2,10 +2,11 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { note, root } from './project.js';
+import { checkMayUse, note, root } from './project.js';
 
 /** Gives the folder that stands for `/`. `remedy` is for a machine that cannot fetch them. */
 export function unpackedFromDebian(name, packages, remedy) {
+  checkMayUse(name);
   const folder = join(root, '.cache', name);
   if (existsSync(folder)) return folder;
   note(`installing ${name} into .cache`);
@@ -28,5 +29,6 @@ export function unpackedFromDebian(name, packages, remedy) {
 }
 
 export function isOnPath(program) {
+  checkMayUse(program);
   return spawnSync(program, ['--version']).status === 0;
 }

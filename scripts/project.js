@@ -26,3 +26,9 @@ export function fail(message, status = 1) {
   note(`error: ${message}`);
   process.exit(status);
 }
+
+/** `npm test` must pass with only Node and npm, so it is refused other programs even where they are installed. */
+export function checkMayUse(program) {
+  if (process.env.MILLRACE_TEST_SUITE === 'quick')
+    throw new Error(`This test needs ${program}. List its file under "servers" in test/suites.js.`);
+}

@@ -65,7 +65,7 @@ export type { Logger } from './core/logger.js';
 export type { NatsOptions } from './core/nats-address.js';
 export { Receiver } from './core/receiver.js';
 export type { Accumulation } from './core/shared-values.js';
-export type { BatchMark, PartitionInfo, Sink } from './core/sink.js';
+export type { BatchMark, PartitionInfo, Sink, WriteContext } from './core/sink.js';
 export type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan, Split } from './core/source.js';
 export { registerClass, type ClassOptions } from './core/value-types.js';
 export type { PartitionMapping } from './operators/partitions.js';

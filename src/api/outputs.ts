@@ -63,8 +63,8 @@ export function rddOutput<T>(site: Site, fn: (rdd: RDD<T>, time: number) => unkn
 /** The sink gets copies, so that a retry finds the records as they were. */
 export function sinkOutput<T, Receipt>(sink: Sink<T, Receipt>): Output<Receipt> {
   return {
-    write: async (blocks, partition) =>
-      copy(await sink.write(valuesOf(blocks.map(ownCopy)) as T[], partition)),
+    write: async (blocks, partition, context) =>
+      copy(await sink.write(valuesOf(blocks.map(ownCopy)) as T[], partition, context)),
     commit: (receipts, batch) => sink.commit?.(receipts, batch),
     close: () => sink.close?.(),
   };

@@ -1,4 +1,5 @@
 // The public interface of an output.
+import type { Logger } from './logger.js';
 
 /**
  * An output that commits with a batch. `write` runs on the workers, once for each partition; `commit` then
@@ -8,11 +9,16 @@
  */
 export interface Sink<T, Receipt = void> {
   /** Writes one partition, which may be empty. What it returns must be plain data; `commit` gets it. */
-  write(records: T[], partition: PartitionInfo): Receipt | Promise<Receipt>;
+  write(records: T[], partition: PartitionInfo, context?: WriteContext): Receipt | Promise<Receipt>;
   /** Every partition is written. `receipts` is in partition order. */
   commit?(receipts: Receipt[], batch: BatchMark): void | Promise<void>;
   /** Called in every thread when the job stops. */
   close?(): void | Promise<void>;
+}
+
+/** What a job gives a sink with each partition. A sink that wraps another should pass it on. */
+export interface WriteContext {
+  readonly logger: Logger;
 }
 
 /** Identifies a batch to a sink, and the epoch in which it runs. */

@@ -81,7 +81,7 @@ function sinkMisfit(name: string, stored: Manifest, current: Manifest): string |
   const finish = 'First let the old code finish that batch';
   const what = `a ${was.operator} that may have written the unfinished batch`;
   if (now) {
-    if (now.named || !hasRival(name, stored, current)) return undefined;
+    if (now.named || !hasRival(name, stored, current) || isInPlace(name, stored, current)) return undefined;
     return `${what}, and the job has changed so that the owner of its marks is in doubt. ${finish}, or name every ${was.operator} and ${claim(name)}`;
   }
   // Under another name it would not find its marks, and so would write the batch twice.
@@ -89,6 +89,22 @@ function sinkMisfit(name: string, stored: Manifest, current: Manifest): string |
     ([other, entry]) => entry.traits[0] === was.traits[0] && !stored.has(other),
   );
   return isRenamed ? `${what}, and seems to have a new name. ${finish}, or ${claim(name)}` : undefined;
+}
+
+/**
+ * No unnamed sink has come or gone, and none has the text that another had. The texts of our own sinks change from
+ * release to release, and that is no sign of a swap.
+ */
+function isInPlace(name: string, stored: Manifest, current: Manifest): boolean {
+  const [was, now] = [stored.get(name)!, current.get(name)!];
+  const isNew = ({ traits }: ManifestEntry, others: Manifest): boolean =>
+    [...others.values()].every((other) => other.traits[0] !== traits[0]);
+  return (
+    was.unnamed === now.unnamed &&
+    was.traits[1] === now.traits[1] &&
+    isNew(now, stored) &&
+    isNew(was, current)
+  );
 }
 
 function windowMisfit(

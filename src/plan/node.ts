@@ -2,7 +2,7 @@
 import type { Block } from '../core/block.js';
 import type { BatchHeader } from '../core/plan.js';
 import type { Receiver } from '../core/receiver.js';
-import type { BatchMark, PartitionInfo } from '../core/sink.js';
+import type { BatchMark, PartitionInfo, WriteContext } from '../core/sink.js';
 import type { Site } from '../core/site.js';
 import type { Source } from '../core/source.js';
 import type { TimeReader } from '../operators/event-time/time-reader.js';
@@ -95,7 +95,11 @@ export interface OutputNode extends Common {
 
 /** A `Sink` on blocks, which tell the order of records across partitions. */
 export interface Output<Receipt = unknown> {
-  write(blocks: readonly Block[], partition: PartitionInfo): Receipt | Promise<Receipt>;
+  write(
+    blocks: readonly Block[],
+    partition: PartitionInfo,
+    context: WriteContext,
+  ): Receipt | Promise<Receipt>;
   commit?(receipts: Receipt[], batch: BatchMark, header: BatchHeader): void | Promise<void>;
   close?(): void | Promise<void>;
   /** As `WideNode.text`. */

@@ -32,14 +32,14 @@ export async function replay<T = unknown>(
   const batches: ReplayedBatch<T>[] = [];
   const tap = ({ name, output }: OutputNode): Output => {
     return {
-      write(blocks: readonly Block[], partition) {
+      write(blocks: readonly Block[], partition, context) {
         // A replay has one partition, so this is the whole batch.
         batches.push({
           output: name,
           time: partition.time,
           records: valuesOf(inOrder(blocks.map(opened))).map(copyLoosely) as T[],
         });
-        return output.write(blocks, partition);
+        return output.write(blocks, partition, context);
       },
       commit: (...args) => output.commit?.(...args),
       close: () => output.close?.(),

@@ -81,6 +81,10 @@ test('unnamed sinks may swap places, but not while a batch that they may have ma
   await expect(job.run(writing([second, first]))).rejects.toThrow(/"sink#1".*marks is in doubt/);
   await job.run(writing([first, second]));
   await job.run(writing([second, first]));
+
+  // As when a release changes the text of its own sinks.
+  await expect(job.run(writing([first, second], fail))).rejects.toThrow('a bug');
+  await job.run(writing([{ write: () => 3 }, { write: () => 4 }]));
 });
 
 test('an accumulator or an updated broadcast that is gone is refused until it is dropped', async () => {

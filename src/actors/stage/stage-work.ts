@@ -3,6 +3,7 @@ import { BLOCK_RECORDS, countOf, type Block } from '../../core/block.js';
 import { SourceError, StorageError } from '../../core/errors.js';
 import type { EventClock } from '../../core/event-time.js';
 import { Letters, rejecter } from '../../core/letters.js';
+import { loggerFor } from '../../core/logger.js';
 import type { BatchHeader, PlannedSplit } from '../../core/plan.js';
 import type { Effects } from '../../core/shared-values.js';
 import { Pipeline } from '../../execution/pipeline.js';
@@ -165,7 +166,11 @@ export class StageWork {
     });
   }
 
-  private async write({ name, output }: OutputNode, header: BatchHeader, signal: AbortSignal): Promise<void> {
+  private async write(
+    { name, output, site }: OutputNode,
+    header: BatchHeader,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { time, partitions } = header;
     const mark = {
       job: this.runtime.graph.name,
@@ -174,10 +179,11 @@ export class StageWork {
       epoch: this.assignment.epoch,
       partitions,
     };
+    const logger = loggerFor(site, this.runtime.logger);
     for (const { index: partition } of this.partitions) {
       if (this.written.has(partition)) continue;
       const receipt = await this.runtime.graph.shared.track(this.effects, () =>
-        output.write(this.inbox.blocksFor(partition, 1)[0], { ...mark, partition }),
+        output.write(this.inbox.blocksFor(partition, 1)[0], { ...mark, partition }, { logger }),
       );
       signal.throwIfAborted();
       this.written.set(partition, receipt);

@@ -1,9 +1,9 @@
 // Publishes to a JetStream stream. Each message has an id that a rerun gives it again, and no id is stored twice.
 import { SetupError } from '../../core/errors.js';
-import { stderrLogger, type Logger } from '../../core/logger.js';
+import { stderrLogger } from '../../core/logger.js';
 import { checkKnown } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import type { PartitionInfo, Sink } from '../../core/sink.js';
+import type { PartitionInfo, Sink, WriteContext } from '../../core/sink.js';
 import { Warnings } from '../files/warnings.js';
 import { checkDistinct, prefixOf } from './message-ids.js';
 import { composerOf, wireHeadersOf, type Outgoing } from './outgoing.js';
@@ -29,7 +29,7 @@ export function jetStreamSink<T>(options: JetStreamSinkOptions<T>): Sink<T> {
   let hasTried = false;
 
   const sink: Sink<T, string[] | undefined> = {
-    async write(records: T[], mark: PartitionInfo, context?: { readonly logger: Logger }) {
+    async write(records: T[], mark: PartitionInfo, context?: WriteContext) {
       const warn = (message: string): void => warnings.once(context?.logger ?? stderrLogger, message);
       // Every thread sees the same settings, so one speaks for all.
       const check = (): Promise<StreamInfo> => checkedInfoOf(stream, mark.partition === 0 ? warn : () => {});

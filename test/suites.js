@@ -27,8 +27,8 @@ export const SUITES = {
     'test/connectors/remote/s3*',
     'test/monitoring/{page,routes}.test.ts',
     'test/savepoint/{event-time,importing,moving,upgrading}.test.ts',
-    'test/storage/{batch,block}-log.test.ts',
-    'test/transport/membership.test.ts',
+    'test/storage/{batch-log,block-log,snapshots}.test.ts',
+    'test/transport/{membership,nats-connection}.test.ts',
   ],
 };
 

@@ -81,8 +81,13 @@ export abstract class Sources {
    */
   csvFileStream<const Columns extends CsvColumns = Record<never, never>, KeepCase extends boolean = false>(
     pathOrGlob: string,
-    options: SourceOptions & CsvFileOptions<Columns, KeepCase> = {},
-  ): DStream<CsvRow<Columns, KeepCase>> {
+    options: SourceOptions & CsvFileOptions<Columns, KeepCase> & { readonly nullValues: readonly string[] },
+  ): DStream<CsvRow<Columns, KeepCase, null>>;
+  csvFileStream<const Columns extends CsvColumns = Record<never, never>, KeepCase extends boolean = false>(
+    pathOrGlob: string,
+    options?: SourceOptions & CsvFileOptions<Columns, KeepCase>,
+  ): DStream<CsvRow<Columns, KeepCase>>;
+  csvFileStream(pathOrGlob: string, options: SourceOptions & CsvFileOptions = {}): DStream<unknown> {
     return this.declareFiles(
       'csvFileStream',
       pathOrGlob,

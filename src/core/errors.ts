@@ -30,6 +30,8 @@ export class SourceError extends MillraceError {
 /** Input that a batch was planned to read is no longer there. */
 export class InputGoneError extends SourceError {
   override name = 'InputGoneError';
+  /** @internal It may still exist, as on a share that is not mounted, so it is never skipped. */
+  readonly mayReturn: boolean = false;
 }
 
 /** Stored data cannot be written, or is damaged. */

@@ -29,7 +29,8 @@ export const resolve: ResolveHook = async (specifier, context, nextResolve) => {
   }
 
   // tsx has to see the corrected format too, or it prepares the file as CommonJS.
-  const resolveWithFormat: typeof nextResolve = async (...request) => withModuleFormat(await nextResolve(...request));
+  const resolveWithFormat: typeof nextResolve = async (...request) =>
+    withModuleFormat(await nextResolve(...request));
   return typeScript && context.parentURL && isTypeScript(context.parentURL)
     ? (await typeScript).resolve(specifier, context, resolveWithFormat)
     : resolveWithFormat(specifier, context);

@@ -15,8 +15,12 @@ export function isUserScript(url: string): boolean {
 }
 
 /** What Node resolved, with its format corrected. */
-export function withModuleFormat<Resolved extends { url: string; format?: string | null }>(resolved: Resolved): Resolved {
-  return resolved.format !== 'module' && needsModuleFormat(resolved.url) ? { ...resolved, format: 'module' } : resolved;
+export function withModuleFormat<Resolved extends { url: string; format?: string | null }>(
+  resolved: Resolved,
+): Resolved {
+  return resolved.format !== 'module' && needsModuleFormat(resolved.url)
+    ? { ...resolved, format: 'module' }
+    : resolved;
 }
 
 /** True of TypeScript other than `.cts`, and of a user's script that cannot be CommonJS. */

@@ -16,7 +16,9 @@ interface Hooks {
 
 /** `loadedScripts` gets the path of each of the user's JavaScript ES modules, as it loads. */
 export function registerSyncHooks(loadedScripts: string[]): void {
-  const { registerHooks } = nodeModule as unknown as { registerHooks: (hooks: Hooks) => { deregister(): void } };
+  const { registerHooks } = nodeModule as unknown as {
+    registerHooks: (hooks: Hooks) => { deregister(): void };
+  };
   let hasTypeScript = false;
   registerHooks({
     resolve(specifier, context, nextResolve) {

@@ -36,7 +36,8 @@ const TEXT_TYPES = /^(bpchar|char|nvarchar|string|text|varchar)$/i;
 function typeBlindPartOf(node: Syntax): string | undefined {
   const { type = '', function_name: name = '' } = node;
   // A cast of JSON to a text keeps its quotes.
-  if (node.class === 'CAST') return TEXT_TYPES.test(node.type_expr?.type_name ?? node.cast_type?.id ?? 'text') ? undefined : 'child';
+  if (node.class === 'CAST')
+    return TEXT_TYPES.test(node.type_expr?.type_name ?? node.cast_type?.id ?? 'text') ? undefined : 'child';
   // The arrow that takes JSON apart is parsed as a lambda.
   if (node.class === 'LAMBDA') return 'lhs';
   const isBlind = TYPE_BLIND.test(name) || CARRIERS.test(name) || /^OPERATOR_IS_(NOT_)?NULL$/.test(type);

@@ -1,6 +1,11 @@
 // An in-memory DuckDB, and the sessions on it. Nothing may be freed under a call that is running on another thread,
 // so closing interrupts that call and waits for it.
-import type { DuckDBConnection, DuckDBInstance, DuckDBPendingResult, DuckDBPreparedStatement } from '@duckdb/node-api';
+import type {
+  DuckDBConnection,
+  DuckDBInstance,
+  DuckDBPendingResult,
+  DuckDBPreparedStatement,
+} from '@duckdb/node-api';
 import { MillraceError } from '../core/errors.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { duckdb } from './duckdb.js';

@@ -172,5 +172,11 @@ export function csvRows(ssc: StreamingContext, name: string): void {
     const city: string = row.City;
     return [cells, city];
   });
+  ssc.csvFileStream('in', { columns: { n: 'number?', id: 'string' }, nullValues: ['NA'] }).map((row) => {
+    const cells: [number | null, string, string | null] = [row.n, row.id, row.city];
+    // @ts-expect-error with nullValues, other columns may be null
+    const city: string = row.city;
+    return [cells, city];
+  });
   ssc.csvFileStream('in', { keepCase: true }).map((row): string => row.City + row[name].trim());
 }

@@ -15,18 +15,29 @@ const linesOf = (file: number) => Array.from({ length: 50 }, (_, line) => `${fil
 /** Two processes, each in a folder of its own, whose `in` is empty at first. */
 async function twoProcesses(source: string) {
   const { url } = await natsServer();
-  const [first, second] = [0, 1].map(() => new TestCluster(url, { 'job.ts': jobWith(source), 'in/.keep': '' }));
+  const [first, second] = [0, 1].map(
+    () => new TestCluster(url, { 'job.ts': jobWith(source), 'in/.keep': '' }),
+  );
   const [leader, worker] = [first.start(), second.start('--role', 'worker')];
   await leader.waitFor('2 processes, 2 workers; this process', 'stderr');
   const add = (cluster: TestCluster, file: number) =>
     writeFileSync(join(cluster.folder, 'in', `${file}.log`), `${linesOf(file).join('\n')}\n`);
-  return { first, second, leader, worker, add, lines: () => leader.stdout.split('\n').filter(Boolean).sort() };
+  return {
+    first,
+    second,
+    leader,
+    worker,
+    add,
+    lines: () => leader.stdout.split('\n').filter(Boolean).sort(),
+  };
 }
 
 test.each(['skip', 'fail'])(
   'a worker that cannot see the files leaves, and no line is lost, with onGone: %s',
   async (onGone) => {
-    const { first, leader, worker, add, lines } = await twoProcesses(`ssc.textFileStream('in', { onGone: '${onGone}' })`);
+    const { first, leader, worker, add, lines } = await twoProcesses(
+      `ssc.textFileStream('in', { onGone: '${onGone}' })`,
+    );
     // One worker could have the first files to itself, so more come until the other has had its turn.
     const added: number[] = [];
     await first.until(() => {
@@ -36,7 +47,10 @@ test.each(['skip', 'fail'])(
     });
     await first.until(() => expect(lines()).toEqual(added.flatMap(linesOf).sort()));
     const { status, stderr } = await worker.ended;
-    expect([status, stderr]).toEqual([1, expect.stringContaining('cannot read input that another process of the job can')]);
+    expect([status, stderr]).toEqual([
+      1,
+      expect.stringContaining('cannot read input that another process of the job can'),
+    ]);
     expect(leader.stderr).not.toContain('goes on without it.');
   },
 );

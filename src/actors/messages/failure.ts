@@ -13,7 +13,11 @@ export class SplitError extends errors.SourceError {
 
   constructor(
     message: string,
-    readonly split: { readonly source: string; readonly index: number; readonly remedy: 'skip' | 'fail' | 'retry' },
+    readonly split: {
+      readonly source: string;
+      readonly index: number;
+      readonly remedy: 'skip' | 'fail' | 'retry';
+    },
   ) {
     super(message);
   }

@@ -78,7 +78,8 @@ export const plannerMachine = setup({
   actors: {
     mailbox,
     answerProbes: fromCallback<SourceMessage, Context>(({ input: { runtime, index, source } }) =>
- answerProbes(runtime, index, source)),
+      answerProbes(runtime, index, source),
+    ),
     open: fromPromise<void, Context>(async ({ input: { runtime, node, source } }) => {
       const { logger, settings, folder, graph } = runtime;
       await source.open?.({
@@ -157,13 +158,16 @@ export const plannerMachine = setup({
     const { source } = node.input as { source: Source<unknown> };
     return { ...input, node, source, positions: new Map(), unacknowledged: false, failures: 0 };
   },
-  invoke: [{
-    src: 'mailbox',
-    input: ({ context: { runtime, index } }) => ({
-      post: runtime.post,
-      subject: subjects.source(runtime.post.host, index),
-    }),
-  }, { src: 'answerProbes', input: itsContext }],
+  invoke: [
+    {
+      src: 'mailbox',
+      input: ({ context: { runtime, index } }) => ({
+        post: runtime.post,
+        subject: subjects.source(runtime.post.host, index),
+      }),
+    },
+    { src: 'answerProbes', input: itsContext },
+  ],
   on: {
     'source.reset': { actions: ['take', 'resetPositions'] },
     'source.cut': { actions: 'take' },

@@ -9,12 +9,15 @@ const ignore = (): void => {};
 /** Gives the function that stops answering. */
 export function answerProbes({ post }: Runtime, index: number, source: Source<unknown>): () => void {
   const stopping = new AbortController();
-  const unsubscribe = post.bus.subscribe(subjects.probe(post.host, index), (request: Request<'source.probe'>) => {
-    canRead(source, request.range, stopping.signal).then(
-      (answer) => post.answer(request, answer),
-      (error: unknown) => post.refuse(request, error),
-    );
-  });
+  const unsubscribe = post.bus.subscribe(
+    subjects.probe(post.host, index),
+    (request: Request<'source.probe'>) => {
+      canRead(source, request.range, stopping.signal).then(
+        (answer) => post.answer(request, answer),
+        (error: unknown) => post.refuse(request, error),
+      );
+    },
+  );
   return () => (stopping.abort(), unsubscribe());
 }
 

@@ -67,5 +67,5 @@ function explain(
   const message = `${site.toString()}: ${messageOf(error)}`;
   if (!(error instanceof MillraceError)) return new SplitError(message, { source, index, remedy: 'retry' });
   if (!(error instanceof InputGoneError)) return new SourceError(message, { cause: error.cause });
-  return new SplitError(message, { source, index, remedy: onGone });
+  return new SplitError(message, { source, index, remedy: error.mayReturn ? 'fail' : onGone });
 }

@@ -1,5 +1,5 @@
 // What `csvFileStream` takes and gives. The package exports these types, so none may need Node's types.
-import type { FileOptions, TextFileOptions } from './options.js';
+import type { FileOptions, TextFormatOptions } from './options.js';
 
 interface ColumnValues {
   string: string;
@@ -34,7 +34,7 @@ export type CsvRow<
 
 /** What `csvFileStream` takes. */
 export interface CsvFileOptions<Columns extends CsvColumns = CsvColumns, KeepCase extends boolean = boolean>
-  extends TextFileOptions, FileOptions {
+  extends TextFormatOptions, FileOptions {
   /** Columns that every file must have, in any letter case, and their types. Rows spell them as you do here. */
   readonly columns?: Columns;
   /** Other columns keep the header's letter case. Default: false, so their names are in lower case. */

@@ -12,7 +12,7 @@ import { checkedEncoding } from './formats/code-pages.js';
 export interface WatchOptions {
   /** Skips what the files held when the job first started. What is added to them later is read. Default: false. */
   readonly newFilesOnly?: boolean;
-  /** Whether planned bytes that have vanished fail the job, or are skipped with a warning (the default). */
+  /** Whether input that is known to be lost fails the job, or is skipped with a warning (the default). */
   readonly onGone?: 'fail' | 'skip';
   /** The most files that one batch reads from. Default: 1000. */
   readonly maxFilesPerBatch?: number;

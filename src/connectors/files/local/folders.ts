@@ -19,7 +19,7 @@ export const AWAY_REMEDY =
 
 /** Planned bytes cannot be seen from this process, but may still exist. They must not be skipped. */
 export class FolderAwayError extends InputGoneError {
-  readonly mayReturn = true;
+  override readonly mayReturn = true;
 }
 
 /** One look at the folders that files are really in, behind any links. */

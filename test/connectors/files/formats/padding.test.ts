@@ -1,6 +1,7 @@
 import {
   appendFileSync,
   closeSync,
+  utimesSync,
   openSync,
   renameSync,
   rmSync,
@@ -124,6 +125,8 @@ test('newFilesOnly reads what is written over the padding of an old log', async 
 
 test('padding is not reported as lost when its file is deleted', async () => {
   const at = padded('one\n', 200_000);
+  // A file that was written a moment ago may have had more, which gets a warning of its own.
+  utimesSync(at('a.log'), 1, 1);
   const source = await SourceDriver.start(at());
   await source.batch();
   await source.batch();

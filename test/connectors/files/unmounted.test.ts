@@ -1,0 +1,27 @@
+import { mkdirSync, renameSync, rmdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { TestJob } from '../../support/job.js';
+import { folderWith } from '../../support/process.js';
+
+test('an open batch is not skipped by a process that finds an empty mount point', async () => {
+  const [folder, checkpoint] = [folderWith({ 'in/a.log': '1\n2\n' }), folderWith()];
+  const [input, away] = [join(folder, 'in'), join(folder, 'away')];
+  const lines: string[] = [];
+  async function runBatch(now: number, output: (records: string[]) => void) {
+    const job = new TestJob({ checkpoint, now });
+    job.ssc.textFileStream(input).foreachRDD(async (rdd) => output(await rdd.collect()));
+    await job.ssc.start();
+    await job.tick().finally(() => job.crash());
+  }
+  const keep = (records: string[]) => lines.push(...records);
+
+  await expect(runBatch(0, () => expect.unreachable('a bug'))).rejects.toThrow('a bug');
+  renameSync(input, away);
+  mkdirSync(input);
+  await expect(runBatch(5000, keep)).rejects.toThrow('Mount it');
+  rmdirSync(input);
+  renameSync(away, input);
+  await runBatch(10_000, keep);
+  expect(lines).toEqual(['1', '2']);
+});

@@ -16,7 +16,8 @@ function testsIn(patterns: string[]): string[] {
 const suiteOf = new Map(testsIn(['test/**']).map((file) => [file, 'quick']));
 for (const [suite, patterns] of Object.entries(SUITES).reverse())
   for (const file of testsIn(patterns)) suiteOf.set(file, suite);
-const filesOf = (suite: string): string[] => [...suiteOf.keys()].filter((file) => suiteOf.get(file) === suite);
+const filesOf = (suite: string): string[] =>
+  [...suiteOf.keys()].filter((file) => suiteOf.get(file) === suite);
 
 export default defineConfig(({ mode }) => {
   const suite = mode in SUITES ? mode : 'quick';
@@ -31,6 +32,8 @@ export default defineConfig(({ mode }) => {
     env.NODE_OPTIONS = `--require ${JSON.stringify(preload)}`;
   }
   const timeouts =
-    suite === 'quick' ? { testTimeout: 60_000, hookTimeout: 120_000 } : { testTimeout: 300_000, hookTimeout: 600_000 };
+    suite === 'quick'
+      ? { testTimeout: 60_000, hookTimeout: 120_000 }
+      : { testTimeout: 300_000, hookTimeout: 600_000 };
   return { test: { env, include, setupFiles, maxWorkers: 2, allowOnly: false, ...timeouts } };
 });

@@ -25,9 +25,13 @@ interface Syntax {
 const EVERY_COLUMN: Reference = ['*'];
 /** These give back values as they came. */
 const CARRIERS =
-  /^(any_value|arbitrary|array_agg|first|last|lag|lead|list|list_value|row|struct_pack|unnest)$/;
+  /^(any_value|arbitrary|array_agg|(first|last)(_value)?|lag|lead|list|list_value|row|struct_pack|unnest)$/;
+/** These give back their first operand, and compare the others. */
+const PICKERS = /^(arg_?(max|min)|(max|min)_by)$/;
+/** These are right for a list of any items, but would measure the JSON text of a mixed column. */
+const LENGTHS = /^(array_length|len|length)$/;
 /** These are right for values of any type. */
-const TYPE_BLIND = /^(->>|approx_count_distinct|array_length|count|from_json.*|json.*|len|to_json|typeof)$/;
+const TYPE_BLIND = /^(->>|approx_count_distinct|count|from_json.*|json.*|to_json|typeof)$/;
 /** Clauses that only tell whether two values of one column are equal. */
 const GROUPING = ['group_expressions', 'partitions', 'distinct_on_targets'];
 const TEXT_TYPES = /^(bpchar|char|nvarchar|string|text|varchar)$/i;
@@ -40,6 +44,7 @@ function typeBlindPartOf(node: Syntax): string | undefined {
     return TEXT_TYPES.test(node.type_expr?.type_name ?? node.cast_type?.id ?? 'text') ? undefined : 'child';
   // The arrow that takes JSON apart is parsed as a lambda.
   if (node.class === 'LAMBDA') return 'lhs';
+  if (node.subquery_type === 'EXISTS') return 'subquery';
   const isBlind = TYPE_BLIND.test(name) || CARRIERS.test(name) || /^OPERATOR_IS_(NOT_)?NULL$/.test(type);
   return isBlind ? (node.arguments ? 'arguments' : 'children') : undefined;
 }
@@ -50,6 +55,10 @@ function constantOf({ value, literal }: Syntax): unknown {
 
 export class ColumnUses {
   readonly #computed: Reference[] = [];
+  readonly #measured: Reference[] = [];
+  readonly #tables = new Set<string>();
+  /** Whether a struct's fields may have become columns, so that a name alone can stand for one. */
+  #opensStructs = false;
   readonly #aliases: [alias: string, of: Reference][] = [];
   /** The names as the query spells them. */
   readonly spellings = new Set<string>();
@@ -63,6 +72,8 @@ export class ColumnUses {
   private constructor(tree: Syntax) {
     if (tree.error) this.#computed.push(EVERY_COLUMN);
     for (const { node } of (tree.statements ?? []) as Syntax[]) this.#carriedBy(node as Syntax);
+    for (const reference of this.#measured)
+      for (const [alias, of] of this.#aliases) if (reference.includes(alias)) this.#computed.push(of);
     // What is computed under an alias is computed with what the alias stands for. The list grows as it is read.
     const unused = new Set(this.#aliases);
     for (const reference of this.#computed) {
@@ -75,11 +86,16 @@ export class ColumnUses {
   }
 
   /** Whether it computes with the value at `path`, with one that holds it, or with one within it. */
-  computesWith(path: readonly string[]): boolean {
+  computesWith(path: readonly string[], areItems: boolean): boolean {
     const names = path.map(folded);
-    return this.#computed.some(
-      (reference) =>
-        reference === EVERY_COLUMN || names.includes(reference.at(-1)!) || reference.includes(names.at(-1)!),
+    const isInColumn = (reference: Reference): boolean => this.#opensStructs || reference.includes(names[0]);
+    const holds = (reference: Reference): boolean => names.includes(reference.at(-1)!);
+    const reaches = (reference: Reference): boolean => reference.includes(names.at(-1)!);
+    return (
+      this.#computed.some(
+        (one) => one === EVERY_COLUMN || (isInColumn(one) && (holds(one) || reaches(one))),
+      ) ||
+      (!areItems && this.#measured.some((one) => isInColumn(one) && reaches(one)))
     );
   }
 
@@ -98,7 +114,10 @@ export class ColumnUses {
       return [node.column_names!.map(folded)];
     }
     if (node.class === 'POSITIONAL_REFERENCE') return this.#compute([EVERY_COLUMN]);
+    if (name === 'unnest') this.#opensStructs = true;
     if (node.class === 'STAR') {
+      const { relation_name: of } = node;
+      if (typeof of === 'string' && !this.#tables.has(folded(of))) this.#opensStructs = true;
       this.#compute(this.#within(node));
       return node.rename_list ? this.#compute([EVERY_COLUMN]) : [EVERY_COLUMN];
     }
@@ -110,6 +129,15 @@ export class ColumnUses {
         typeof field === 'string' && of !== EVERY_COLUMN ? [...of, folded(field)] : of,
       );
     }
+    const list = node.arguments ? 'arguments' : 'children';
+    const [first, ...others] = (node[list] ?? []) as Syntax[];
+    const isOfColumn = ((first?.expression as Syntax | undefined) ?? first)?.class === 'COLUMN_REF';
+    if (PICKERS.test(name) || (LENGTHS.test(name) && isOfColumn)) {
+      this.#compute([...this.#within(node, list), ...this.#all(others)]);
+      if (PICKERS.test(name)) return this.#all(first);
+      this.#measured.push(...this.#all(first));
+      return [];
+    }
     const operands = typeBlindPartOf(node);
     this.#compute(this.#within(node, operands));
     const given = operands ? this.#all(node[operands]) : [];
@@ -120,19 +148,29 @@ export class ColumnUses {
     const { select_list: items, using_columns: using = [] } = node;
     this.#compute((using as string[]).map((name) => [folded(name)]));
     if (node.ref_type === 'NATURAL' || node.type === 'PIVOT') this.#compute([EVERY_COLUMN]);
-    // Names that are given by position may stand for any column.
-    for (const alias of (node.column_name_alias ?? node.aliases ?? []) as string[])
-      this.#aliases.push([folded(alias), EVERY_COLUMN]);
+    if (node.type === 'BASE_TABLE') this.#tables.add(folded(node.alias ?? (node.table_name as string)));
     if (node.type === 'JOIN') {
       this.#all([node.left, node.right]);
       return this.#compute(this.#all(node.condition));
     }
     // A subquery in FROM or WITH hands its columns on by name. Anything else, such as a UNION, compares or mixes them.
     const isNamed = node.type === undefined || node.type === 'SUBQUERY';
-    if (!items) return isNamed ? this.#within(node) : this.#compute(this.#within(node));
-    const selected = items.map((item) => this.#carriedBy(item));
+    if (!items) {
+      const carried = this.#within(node);
+      // A name that is given by position may stand for any column of what it is given to.
+      for (const alias of (node.column_name_alias ?? node.aliases ?? []) as string[])
+        for (const of of node.type === 'BASE_TABLE' ? [EVERY_COLUMN] : carried)
+          this.#aliases.push([folded(alias), of]);
+      return isNamed ? carried : this.#compute(carried);
+    }
     const { from_table: from, cte_map: named, ...rest } = node;
     this.#all([from, named]);
+    // VALUES is parsed as a SELECT *, though it carries no table's column.
+    if ((from as Syntax | undefined)?.type === 'EXPRESSION_LIST')
+      return this.#compute(this.#within(rest, 'select_list'));
+    const selected = items.map((item) => this.#carriedBy(item));
+    // A field that is selected becomes a column of its own name.
+    for (const of of selected.flat()) if (of.length > 1) this.#aliases.push([of.at(-1)!, of]);
     this.#compute(this.#within(rest, 'select_list'));
     for (const { expression } of ((node.modifiers ?? []) as Syntax[]).flatMap(
       (m) => (m.orders ?? []) as Syntax[],

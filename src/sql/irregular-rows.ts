@@ -29,10 +29,10 @@ export async function withRegularRows(
   const mixed = jsonPaths(typeOf(pieces), []);
   if (mixed.length === 0) return pieces;
   const uses = await usesOf();
-  const used = mixed.filter((path) => uses.computesWith(path));
+  const used = mixed.filter(([path, areItems]) => uses.computesWith(path, areItems));
   if (used.length === 0) return pieces;
   const all = rowsOf(pieces);
-  const rows = used.reduce((left, path) => withOneKind(left, path, reject), all);
+  const rows = used.reduce((left, [path]) => withOneKind(left, path, reject), all);
   // What is left may be objects that are mixed further down.
   return rows.length === all.length ? pieces : withRegularRows(rebuilt(rows), usesOf, reject);
 }
@@ -103,9 +103,10 @@ function fieldsIn(objects: readonly object[], preferred: ReadonlySet<string>): [
   });
 }
 
-function jsonPaths(type: Type, path: Path): Path[] {
-  if (typeof type === 'string') return type === 'JSON' ? [path] : [];
-  if (type.kind !== 'struct') return jsonPaths(type.kind === 'list' ? type.item : type.value, path);
+/** Each comes with whether it is the items of a list or map there that are mixed. */
+function jsonPaths(type: Type, path: Path, areItems = false): [Path, areItems: boolean][] {
+  if (typeof type === 'string') return type === 'JSON' ? [[path, areItems]] : [];
+  if (type.kind !== 'struct') return jsonPaths(type.kind === 'list' ? type.item : type.value, path, true);
   return [...type.fields].flatMap(([name, inner]) => jsonPaths(inner, [...path, name]));
 }
 

@@ -33,6 +33,14 @@ test.each([
   'SELECT max("in".ms) FROM t',
   `SELECT max("in"['ms']) FROM t`,
   'SELECT max(list[1]) FROM t',
+  'SELECT len(ms) FROM t',
+  'SELECT len(list[1]) FROM t',
+  'SELECT len(a) FROM (SELECT ms AS a FROM t)',
+  'SELECT arg_max(id, ms) FROM t',
+  'SELECT max(a) FROM (SELECT arg_max(ms, id) AS a FROM t GROUP BY id)',
+  'SELECT max(x) FROM t, unnest(list) AS u(x)',
+  'SELECT max(x) FROM t, (VALUES (ms)) AS u(x)',
+  'SELECT id FROM t WHERE EXISTS (SELECT * FROM t AS u WHERE u.ms > t.id)',
   'SELECT max(item) FROM (SELECT unnest(list) AS item FROM t)',
 ])('a value of another type is named, with its row, by %s', async (text) => {
   await expect(query(text, ROWS)).rejects.toThrow(/id: 2.*in the column '(in\.)?(ms|list)', '7' is a text/s);
@@ -42,6 +50,12 @@ test.each([
   ['SELECT max(id) AS n FROM t', 3],
   ['SELECT max("in".id) AS n FROM t', 3],
   [`SELECT max("in"['id']) AS n FROM t`, 3],
+  ['SELECT max(len(list)) AS n FROM t', 1],
+  ['SELECT arg_max(ms, id) AS n FROM t', 100],
+  ['SELECT first_value(ms) OVER (ORDER BY id) AS n FROM t LIMIT 1', 9],
+  ['SELECT count(*) AS n FROM t WHERE EXISTS (SELECT * FROM t AS u WHERE u.id > t.id)', 3],
+  ['SELECT max(id + i) AS n FROM t, range(3) AS r(i)', 5],
+  ['SELECT max(id + i) AS n FROM t, (VALUES (1), (2)) AS v(i)', 5],
   ['SELECT max(ms::DOUBLE) AS n FROM t', 100],
   ["SELECT max((ms->>'$')::INTEGER) AS n FROM t", 100],
   ['SELECT max(list[1]::INTEGER) AS n FROM t', 100],
@@ -51,6 +65,17 @@ test.each([
   ['SELECT ms AS n FROM t JOIN (SELECT 2 AS id) USING (id)', '7'],
 ])('a column of mixed types is no fault in %s', async (text, n) => {
   expect(await query(text, ROWS)).toEqual([{ n }]);
+});
+
+test('a mixed field is no fault of a column that has the same name', async () => {
+  const rows = [9, '7', 100].map((odd, id) => ({ id, payload: { id: odd } }));
+  for (const from of ['t', '(SELECT t.* FROM t)'])
+    expect(await query(`SELECT max(id) AS n FROM ${from}`, rows)).toEqual([{ n: 2 }]);
+  for (const fields of ['payload.*', 'unnest(payload)', 'payload.id', "payload['id'] AS id"]) {
+    await expect(query(`SELECT max(id) FROM (SELECT ${fields} FROM t)`, rows)).rejects.toThrow(
+      "in the column 'payload.id', '7' is a text",
+    );
+  }
 });
 
 test.each([1, 3])('with dead letters, the odd rows are set aside (%i workers)', async (workers) => {

@@ -384,3 +384,25 @@ test('a missing stream and wrong credentials fail at once, without the secret', 
   }
   expect(front.calls).toHaveLength(3);
 });
+
+test('a decoder is awaited, its rejection follows onMalformed, and a registry that is down loses nothing', async () => {
+  const stream = await server.create(1);
+  await server.put(stream, ['k 1', 'k bad', 'k 2']);
+  let isDown = true;
+  const decode = async (bytes) => {
+    const value = Number(await Buffer.from(bytes).toString().slice(2));
+    if (isDown) {
+      isDown = false;
+      throw Object.assign(new Error('the registry is down'), { code: 'ECONNREFUSED' });
+    }
+    if (Number.isNaN(value)) throw new Error('no such schema');
+    return value;
+  };
+  const job = await drained(stream, { decode, onMalformed: 'skip' });
+  expect(job.values()).toEqual([1, 2]);
+  expect(job.log).toEqual([
+    expect.stringContaining('the registry is down'),
+    expect.stringContaining('no such schema'),
+  ]);
+  await expect(drained(stream, { decode, onMalformed: 'fail' })).rejects.toThrow('no such schema');
+});

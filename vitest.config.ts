@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { globSync } from 'tinyglobby';
 import { defineConfig } from 'vitest/config';
@@ -19,6 +20,10 @@ for (const [suite, patterns] of Object.entries(SUITES).reverse())
 const filesOf = (suite: string): string[] =>
   [...suiteOf.keys()].filter((file) => suiteOf.get(file) === suite);
 
+/** These change what a module holds or gives, so they cannot share their modules with other files. */
+const CHANGES_MODULES =
+  /vi\.(mock|doMock|resetModules)|file-spies|registerClass|StandIns|stored-job|savepoint/;
+
 export default defineConfig(({ mode }) => {
   const suite = mode in SUITES ? mode : 'quick';
   // Tests match plain messages. The processes that they start inherit all this.
@@ -35,5 +40,16 @@ export default defineConfig(({ mode }) => {
     suite === 'quick'
       ? { testTimeout: 60_000, hookTimeout: 120_000 }
       : { testTimeout: 300_000, hookTimeout: 600_000 };
-  return { test: { env, include, setupFiles, maxWorkers: 2, allowOnly: false, ...timeouts } };
+  const common = { env, setupFiles, maxWorkers: 2, allowOnly: false, ...timeouts };
+  // Loading the library again for each file would double the time of the quick tests.
+  const shared = include.filter(
+    (file) => suiteOf.get(file) === 'quick' && !CHANGES_MODULES.test(readFileSync(root + file, 'utf8')),
+  );
+  const projects = [
+    { name: 'shared', include: shared, isolate: false },
+    { name: 'isolated', include: include.filter((file) => !shared.includes(file)) },
+  ];
+  return {
+    test: { maxWorkers: 2, projects: projects.map((project) => ({ test: { ...common, ...project } })) },
+  };
 });

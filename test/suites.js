@@ -13,6 +13,8 @@ export const SUITES = {
     'test/{examples,docs}.test.ts',
     'test/{operators,event-time}/model.test.ts',
     'test/api/types.test.ts',
+    'test/compatibility/generated.test.ts',
+    'test/connectors/files/local/large-folder.test.ts',
     'test/cli/{shutdown,refusals}.test.ts',
     'test/connectors/{http/cluster,nats/crash,remote/s3-command,flume/job}.test.ts',
     'test/{sql,upgrades}/processes.test.ts',
@@ -20,7 +22,7 @@ export const SUITES = {
   // They need another program: nats-server, MinIO, Chromium, promtool, or one of the system's.
   servers: [
     'test/cli/{logs,progress}.test.ts',
-    'test/compatibility/stored-data.test.ts',
+    'test/compatibility/{connectors,stored-data}.test.ts',
     'test/connectors/{async-decode,dead-letters,idleness}.test.ts',
     'test/connectors/{nats,kinesis}/**',
     'test/connectors/files/local/watched-path.test.ts',

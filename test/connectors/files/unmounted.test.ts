@@ -6,7 +6,7 @@ import { folderWith } from '../../support/process.js';
 
 test('an open batch is not skipped by a process that finds an empty mount point', async () => {
   const [folder, checkpoint] = [folderWith({ 'in/a.log': '1\n2\n' }), folderWith()];
-  const [input, away] = [join(folder, 'in'), join(folder, 'away')];
+  const [input, away] = [join(folder, 'in'), join(folderWith({ 'a/b/.keep': '' }), 'a/b/away')];
   const lines: string[] = [];
   async function runBatch(now: number, output: (records: string[]) => void) {
     const job = new TestJob({ checkpoint, now });

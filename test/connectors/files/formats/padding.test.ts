@@ -1,7 +1,6 @@
 import {
   appendFileSync,
   closeSync,
-  utimesSync,
   openSync,
   renameSync,
   rmSync,

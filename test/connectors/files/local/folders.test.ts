@@ -82,13 +82,13 @@ test('planned bytes are gone if their own folder is empty, or another is shown t
   const failure = () => source.read(planned).catch((error) => error);
   rmSync(at('in/a'));
   expect(await failure()).toBeInstanceOf(InputGoneError);
-  expect(await failure()).not.toHaveProperty('mayReturn');
+  expect(await failure()).toHaveProperty('mayReturn', false);
   renameSync(at('in'), at('old'));
   mkdirSync(at('in'));
-  expect(await failure()).toHaveProperty('mayReturn');
+  expect(await failure()).toHaveProperty('mayReturn', true);
   writeFileSync(at('in/.keep'), '');
   expect(await failure()).toBeInstanceOf(InputGoneError);
-  expect(await failure()).not.toHaveProperty('mayReturn');
+  expect(await failure()).toHaveProperty('mayReturn', false);
 });
 
 test('a drain of a folder that was made again ends, if all that the old one held was read', async () => {

@@ -2,6 +2,7 @@
 // Between listings, a batch costs nothing for the files that are done.
 import type { PlanRequest, SourcePlan } from '../../core/source.js';
 import { Allowance } from '../files/allowance.js';
+import { leftUnreadOrRefused, UnreadableFileError } from '../files/decoding/unreadable-file.js';
 import type { FileSettings } from '../files/options.js';
 import { REQUESTS_AT_ONCE } from './in-groups.js';
 import type { RemoteCutter, Share, Taken } from './remote-cutter.js';
@@ -23,7 +24,7 @@ interface Job extends Match {
   entry: RemoteEntry;
   /** The first batch time at which the file had this version. HDFS does not update an open file's own time. */
   seenAt: number;
-  /** It was denied, or has gone. The next listing decides afresh. */
+  /** It was denied, cannot be decoded, or has gone. The next listing decides afresh. */
   isSetAside?: boolean;
 }
 
@@ -36,6 +37,7 @@ export class RemotePlanner {
     private readonly cutter: RemoteCutter,
     private readonly settings: FileSettings,
     private readonly warn: (message: string) => void,
+    private readonly isDrain: boolean,
   ) {}
 
   /** From now on, plans are made from this listing. */
@@ -115,7 +117,8 @@ export class RemotePlanner {
     try {
       return await this.cutter.take(view, known, { ...budget, isQuiet, warn: this.warn });
     } catch (error) {
-      if (error instanceof PermissionError)
+      if (error instanceof UnreadableFileError) this.warn(leftUnreadOrRefused(error, this.isDrain));
+      else if (error instanceof PermissionError)
         this.warn(`${error.message} It is left out until it can be read.`);
       else if (!(error instanceof FileChangedError)) throw error;
       else {

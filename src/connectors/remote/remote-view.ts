@@ -2,10 +2,9 @@
 // gets longer windows as it goes.
 import { handled } from '../../core/deferred.js';
 import { decodedView, type DecoderCache } from '../files/decoding/decoded-view.js';
-import { UnreadableFileError } from '../files/decoding/unreadable-file.js';
 import { HASHED_BYTES } from '../files/file-hashes.js';
 import { WINDOW_BYTES, type FileView } from '../files/file-view.js';
-import { PermissionError, type RemoteFile, type RemoteStore } from './remote-store.js';
+import type { RemoteFile, RemoteStore } from './remote-store.js';
 
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const WINDOWS_KEPT = 4;
@@ -32,13 +31,8 @@ export class RemoteView implements FileView {
   }
 
   /** The bytes that a format sees: these, unless they are compressed or UTF-16. */
-  async decoded(cache: DecoderCache, isBinary?: boolean): Promise<FileView> {
-    try {
-      return await decodedView(this, cache, `${this.file.id} ${this.file.version}`, isBinary);
-    } catch (error) {
-      // It has the fate of a file that is denied: a planner warns and leaves it, and a worker fails.
-      throw error instanceof UnreadableFileError ? new PermissionError(`${error.message}\n`) : error;
-    }
+  decoded(cache: DecoderCache, isBinary?: boolean): Promise<FileView> {
+    return decodedView(this, cache, `${this.file.id} ${this.file.version}`, isBinary);
   }
 
   /** Asks for the first window now. If that fails, so does the next probe. */

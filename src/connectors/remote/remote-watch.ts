@@ -39,6 +39,7 @@ export class RemoteWatch {
       cutter,
       context.drain ? { ...settings, quietMs: 0 } : settings,
       warn,
+      context.drain,
     );
   }
 

@@ -4,9 +4,10 @@ import { expect, test } from 'vitest';
 import { TestJob } from '../../support/job.js';
 import { folderWith } from '../../support/process.js';
 
-test('an open batch is not skipped by a process that finds an empty mount point', async () => {
-  const [folder, checkpoint] = [folderWith({ 'in/a.log': '1\n2\n' }), folderWith()];
-  const [input, away] = [join(folder, 'in'), join(folderWith({ 'a/b/.keep': '' }), 'a/b/away')];
+test.each(['empty', 'missing'])('an open batch is not skipped while its folder is %s', async (state) => {
+  const [folder, checkpoint] = [folderWith({ 'in/a.log': '1\n2\n', other: '' }), folderWith()];
+  // The source would find the files in a folder beside their own.
+  const [input, away] = [join(folder, 'in'), join(folderWith(), 'away')];
   const lines: string[] = [];
   async function runBatch(now: number, output: (records: string[]) => void) {
     const job = new TestJob({ checkpoint, now });
@@ -18,9 +19,9 @@ test('an open batch is not skipped by a process that finds an empty mount point'
 
   await expect(runBatch(0, () => expect.unreachable('a bug'))).rejects.toThrow('a bug');
   renameSync(input, away);
-  mkdirSync(input);
+  if (state === 'empty') mkdirSync(input);
   await expect(runBatch(5000, keep)).rejects.toThrow('Mount it');
-  rmdirSync(input);
+  if (state === 'empty') rmdirSync(input);
   renameSync(away, input);
   await runBatch(10_000, keep);
   expect(lines).toEqual(['1', '2']);

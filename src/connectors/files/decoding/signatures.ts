@@ -1,4 +1,6 @@
 // Tells a compressed file by its first bytes.
+import type { FileView } from '../file-view.js';
+import { hasCompressedName } from '../local/file-names.js';
 import { bzip2 } from './codecs/bzip2.js';
 import type { Codec } from './codecs/codec.js';
 import { gzip } from './codecs/gzip.js';
@@ -31,6 +33,14 @@ const OTHER_FORMATS: readonly (readonly [start: RegExp, what: string])[] = [
 
 export function codecOf(head: Buffer): Codec | undefined {
   return lookUp(CODECS, head);
+}
+
+/** What a binary file is compressed with, if both its name and its first bytes say so. Either alone may be chance. */
+export async function compressionOf(file: FileView): Promise<string | undefined> {
+  if (!hasCompressedName(file.path)) return undefined;
+  const head = await file.bytes(0, SNIFFED_BYTES);
+  const codec = codecOf(head);
+  return codec ? `compressed with ${codec.name}` : lookUp(OTHER_FORMATS, head);
 }
 
 /** Throws if what should be text is compressed in a way that is not read. `head` came out of `outer`, if given. */

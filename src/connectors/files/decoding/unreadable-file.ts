@@ -13,3 +13,9 @@ export function leftUnread({ message }: UnreadableFileError, isDrain: boolean): 
     ? `${message}\nThis drain leaves ${what}. The next run from this checkpoint tries again.`
     : `${message}\nThe job goes on, and leaves ${what}, until that is done and the job is restarted.`;
 }
+
+/** The same warning, except that a drain throws for a file that no later run could read either. */
+export function leftUnreadOrRefused(error: UnreadableFileError, isDrain: boolean): string {
+  if (isDrain && !(error instanceof MissingCodecError)) throw error;
+  return leftUnread(error, isDrain);
+}

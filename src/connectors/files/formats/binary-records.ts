@@ -2,6 +2,7 @@
 import { SourceError } from '../../../core/errors.js';
 import { wholeNumber } from '../../../core/option-checks.js';
 import { fateOf, withOffer } from '../../bad-input.js';
+import { compressionOf } from '../decoding/signatures.js';
 import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
@@ -54,7 +55,15 @@ export function binaryRecordsFormat(
   return {
     isBinary: true,
     open: ({ deadLetters }) => void (keepsLetters = deadLetters !== undefined),
-    cut: (file, request) => new Promise((resolve) => resolve(cut(file, request))),
+    async cut(file, request) {
+      const compression = request.offset === 0 && (await compressionOf(file));
+      if (compression)
+        request.warn(
+          `${file.path} is ${compression}, and its bytes are read as they are stored: only gzip is unpacked ` +
+            `for binary records. Unpack it, or use a glob that leaves it out.`,
+        );
+      return cut(file, request);
+    },
     async *read(file, { start, end }, _logger, deadLetter) {
       let record = new Uint8Array(recordBytes);
       let filled = 0;

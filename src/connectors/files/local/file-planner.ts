@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { messageOf, MillraceError, SetupError } from '../../../core/errors.js';
 import type { PlanRequest, SourceContext, SourcePlan } from '../../../core/source.js';
 import { Allowance } from '../allowance.js';
-import { leftUnread, MissingCodecError, UnreadableFileError } from '../decoding/unreadable-file.js';
+import { leftUnread, leftUnreadOrRefused, UnreadableFileError } from '../decoding/unreadable-file.js';
 import { Copies, type Sorted } from './copies.js';
 import { liveKeyOf } from './file-entry.js';
 import { SKIPPED, type FileFormat } from '../file-format.js';
@@ -45,9 +45,11 @@ export class FilePlanner {
   readonly #oldCopies = new Set<string>();
   #atStart = new StartSizes([]);
   #hasPlanned = false;
+  /** A drain's path that matches nothing. Only the positions can show whether that is a mistake. */
+  #vacantPath: string | undefined;
 
   private constructor(
-    watched: WatchedPath,
+    private readonly watched: WatchedPath,
     private readonly files: InputFiles,
     private readonly format: FileFormat<unknown>,
     private readonly settings: FileSettings,
@@ -76,12 +78,13 @@ export class FilePlanner {
     });
     planner.#warnOfOutputs(listing);
     if (context.drain && listing.missing) {
-      throw new SetupError(`found nothing at ${watched.path}. Check the path: a drain does not wait for it.`);
+      if (!(await watched.mayBeVacated())) throw foundNothing(watched.path);
+      planner.#vacantPath = watched.path;
     }
     if (context.drain && listing.faults.has(listing.root)) {
       throw new SetupError(unreadable(listing.root, listing.faults.get(listing.root)));
     }
-    if (listing.missing)
+    if (listing.missing && !context.drain)
       context.logger.warn(`found nothing at ${watched.path} yet. Waiting for it to appear.`);
     if (context.drain || settings.newFilesOnly) planner.#atStart = new StartSizes(listing.files);
     return planner;
@@ -93,12 +96,16 @@ export class FilePlanner {
     const lookedMs = Date.now();
     const [sight, found] = await this.#look(request);
     this.#warnOfOutputs(sight);
-    const folders = new Folders(sight.root);
+    const folders = new Folders(
+      sight.root,
+      sight.files.length > 0 ? undefined : await this.watched.absentName(),
+    );
     const look = { root: sight.root, time, lookedMs, isFirst: !this.#hasPlanned, drain };
     const changes = new PositionChanges(positions, look, folders, this.#losses);
     const { ready, twins, waiting } = await this.#match(sight, found, time, changes);
     await this.#tellOfAway(changes.away, folders);
     this.#losses.tell(time);
+    this.#tellOfVacantPath(ready);
     this.#hasPlanned = true;
     const skipOld = this.settings.newFilesOnly && positions.size === 0;
     if (skipOld) changes.advance.set(STARTED, { startedAt: time });
@@ -191,11 +198,22 @@ export class FilePlanner {
     return { ...sorted, ready };
   }
 
+  /** Files that have left the path are finished first. With none to finish, the drain is refused. */
+  #tellOfVacantPath(ready: readonly Match[]): void {
+    const path = this.#vacantPath;
+    if (path === undefined) return;
+    const isUnfinished = (match: Match): boolean =>
+      hasUnread(match, match.known?.[1] ?? NO_PROGRESS, match.entry.size);
+    if (!ready.some(isUnfinished)) throw foundNothing(path);
+    this.#warnOnce(`found nothing at ${path}. This drain only finishes the files that were there before.`);
+    this.#vacantPath = undefined;
+  }
+
   /** A drain does not wait for a volume. It stops, unless the folder may just as well have been made again. */
   async #tellOfAway(away: readonly FilePosition[], folders: Folders): Promise<void> {
     const first = away.find(hadUnread) ?? away.at(0);
     if (!first) return;
-    const problem = `${folders.pathOf(first)} held input, and is missing or empty, so its volume may not be mounted.`;
+    const problem = `${folders.awayPathOf(first)} held input, and is missing or empty, so its volume may not be mounted.`;
     if (
       this.context.drain &&
       (hadUnread(first) || (await folders.deviceAt(first)) !== deviceOf(first.folder))
@@ -262,10 +280,8 @@ export class FilePlanner {
     }
   }
 
-  /** A drain refuses a file that no later run could read either. */
   #leave(error: UnreadableFileError): void {
-    if (this.context.drain && !(error instanceof MissingCodecError)) throw error;
-    this.#warnOnce(leftUnread(error, this.context.drain));
+    this.#warnOnce(leftUnreadOrRefused(error, this.context.drain));
   }
 
   #warn(path: string, error: unknown): void {
@@ -293,6 +309,10 @@ function hasUnread({ extent: { size, packed } }: Match, { offset }: Progress, un
 function unreadBytes({ extent: { size, packed } }: Match, { offset }: Progress, until: number): number {
   if (!packed) return Math.max(0, Math.min(until, size) - offset);
   return Math.max(0, until - Math.round((packed.size * offset) / (size || 1)));
+}
+
+function foundNothing(path: string): SetupError {
+  return new SetupError(`found nothing at ${path}. Check the path: a drain does not wait for it.`);
 }
 
 function guessed(root: string, { entry, rotatedFrom }: Match): string {

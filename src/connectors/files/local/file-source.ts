@@ -92,11 +92,15 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
     if (inPlace) return inPlace;
     const range = planned.folder === undefined ? await withPresentTarget(root, planned) : planned;
     // A volume can come or go during the search.
-    const isAway = async (): Promise<boolean> => (await new Folders(root).stateOf(range)) === 'away';
-    const wasAway = await isAway();
+    const awayPath = async (): Promise<string | undefined> => {
+      const folders = new Folders(root, await this.#watched.absentName());
+      return (await folders.stateOf(range)) === 'away' ? folders.awayPathOf(range) : undefined;
+    };
+    const wasAway = await awayPath();
     const file = await this.#openMoved(root, range);
     if (file) return file;
-    throw wasAway || (await isAway()) ? away(root, range) : gone(root, range);
+    const folder = wasAway ?? (await awayPath());
+    throw folder === undefined ? gone(root, range) : away(folder, range);
   }
 
   /** Looks for the file under another name, compressed, or in the copy that was made before it was truncated. */
@@ -152,10 +156,10 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
   }
 }
 
-function away(root: string, range: FileRange): FolderAwayError {
+function away(folder: string, range: FileRange): FolderAwayError {
   return new FolderAwayError(
-    `bytes ${range.start} to ${range.offset} of ${join(root, range.path)} cannot be read: ` +
-      `${new Folders(root).pathOf(range)} is missing or empty, so its volume may not be mounted. ${AWAY_REMEDY}`,
+    `bytes ${range.start} to ${range.offset} of ${range.path} cannot be read: ` +
+      `${folder} is missing or empty, so its volume may not be mounted. ${AWAY_REMEDY}`,
   );
 }
 

@@ -3,6 +3,7 @@ import { opendir } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
 import { InputGoneError } from '../../../core/errors.js';
 import { locationOf, statIfThere, type FileIdentity } from './file-entry.js';
+import { isRotationName } from './rotation-names.js';
 
 export type FolderState =
   /** It is the folder that held the file. */
@@ -27,10 +28,19 @@ export class Folders {
   readonly #ids = new Map<string, string | undefined>();
   readonly #inUse = new Map<string, boolean>();
 
-  constructor(private readonly root: string) {}
+  /** `absent` is the watched name in `root`, if nothing has it. It may have been a file's, or a folder's. */
+  constructor(
+    private readonly root: string,
+    private readonly absent?: string,
+  ) {}
 
   pathOf(file: FileIdentity): string {
     return dirname(join(this.root, locationOf(file)));
+  }
+
+  /** The folder to name when a file is away. */
+  awayPathOf(file: FileIdentity): string {
+    return this.#wasInAbsent(file) ? join(this.root, this.absent!) : this.pathOf(file);
   }
 
   /** `device:inode`, or nothing if the folder is not there. */
@@ -50,6 +60,7 @@ export class Folders {
     let folder = this.pathOf(file);
     let id = await this.#id(folder);
     if (id !== undefined && id === file.folder) return 'same';
+    if (this.#wasInAbsent(file)) return 'away';
     const isMissing = id === undefined;
     while (id === undefined) {
       if (join(folder, sep) === join(this.root, sep) || folder === dirname(folder)) return 'away';
@@ -58,6 +69,11 @@ export class Folders {
     }
     if (!(await this.#isInUse(folder))) return 'away';
     return isMissing && deviceOf(id) === deviceOf(file.folder ?? '') ? 'removed' : 'replaced';
+  }
+
+  /** A watched file's position has its name, or a rotation's. Any other was within a watched folder. */
+  #wasInAbsent({ path }: FileIdentity): boolean {
+    return this.absent !== undefined && path !== this.absent && !isRotationName(this.absent, path);
   }
 
   async #isInUse(folder: string): Promise<boolean> {

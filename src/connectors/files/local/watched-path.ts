@@ -1,6 +1,6 @@
 // Lists the files that a file name, a folder or a glob stands for. It opens none of them.
 import { readdir, realpath, stat } from 'node:fs/promises';
-import { basename, dirname, join, posix, relative, resolve, sep } from 'node:path';
+import { basename, dirname, extname, join, posix, relative, resolve, sep } from 'node:path';
 import { glob, isDynamicPattern, type FileSystemAdapter } from 'tinyglobby';
 import { codeOf, SetupError } from '../../../core/errors.js';
 import { batchNamesOf, isBatchName, type BatchNames } from '../batch-names.js';
@@ -86,6 +86,18 @@ export class WatchedPath {
 
   async root(): Promise<string> {
     return (await this.#scope()).root;
+  }
+
+  /** The last name of a path that is no glob, and is not there. */
+  async absentName(): Promise<string | undefined> {
+    const { file } = await this.#scope();
+    return file !== undefined && !(await statIfThere(this.path)) ? file : undefined;
+  }
+
+  /** True for a glob, or a name like a file's, in a folder that is there. Files may have been rotated out of it. */
+  async mayBeVacated(): Promise<boolean> {
+    const { root, file } = await this.#scope();
+    return (file === undefined || extname(file) !== '') && (await statIfThere(root)) !== undefined;
   }
 
   async list({ only, signal }: { only?: Narrowing; signal?: AbortSignal } = {}): Promise<Listing> {

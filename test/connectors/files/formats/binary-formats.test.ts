@@ -3,6 +3,7 @@ import { binaryRecordsFormat } from '../../../../src/connectors/files/formats/bi
 import { wholeFileFormat } from '../../../../src/connectors/files/formats/whole-file.js';
 import { settingsOf, type FileOptions } from '../../../../src/connectors/files/options.js';
 import type { CustomFormat } from '../../../../src/connectors/files/public-format.js';
+import { SAMPLES } from '../decoding/compressed-samples.js';
 import { FormatDriver } from './format-driver.js';
 
 const fixed = (content: string, options: FileOptions = {}) =>
@@ -47,4 +48,17 @@ test("what a user's format throws names the file", async () => {
   );
   const file = custom('x', format, { onMalformed: 'skip' });
   expect([await file.all(), file.warnings]).toEqual([[1], [expect.stringContaining('bad magic')]]);
+});
+
+test.each(SAMPLES)('a file that is $name by name and by bytes gets a warning', async (sample) => {
+  const warningsOf = async (path, content) => {
+    const file = Object.assign(new FormatDriver(binaryRecordsFormat(1, settingsOf({})), content), { path });
+    expect(await file.all()).toHaveLength(content.length);
+    return file.warnings;
+  };
+  const path = `a${sample.ending}`;
+  expect(await warningsOf(path, sample.first)).toEqual([
+    expect.stringContaining(`${path} is compressed with ${sample.name}`),
+  ]);
+  expect([await warningsOf('a.bin', sample.first), await warningsOf(path, 'plain')]).toEqual([[], []]);
 });

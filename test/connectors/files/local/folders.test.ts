@@ -10,6 +10,12 @@ const MONTH_MS = 30 * 86_400_000;
 
 describe.each([
   { what: 'the watched folder is missing', path: 'mnt/share/logs', share: 'mnt/share/logs', isLeft: false },
+  {
+    what: 'the watched folder is missing from one in use',
+    path: 'mnt/share',
+    share: 'mnt/share',
+    isLeft: false,
+  },
   { what: 'the watched folder is empty', path: 'mnt/share/logs', share: 'mnt/share/logs', isLeft: true },
   { what: 'a folder above it is empty', path: 'mnt/share/logs/*', share: 'mnt/share', isLeft: true },
   { what: 'a folder below it is empty', path: 'mnt', share: 'mnt/share', isLeft: true },

@@ -212,3 +212,43 @@ test('the files that a link passed over between two looks are read, with a warni
   expect(await settled(source)).toEqual(['9', '10']);
   expect(source.warnings).toEqual([expect.stringContaining(`${at('log-9')} is read`)]);
 });
+
+describe('a drain whose only link has been removed', () => {
+  async function unlinked() {
+    const logs = node();
+    const source = await SourceDriver.start(logs.path, { drain: true });
+    expect((await source.batches()).flat()).toEqual(['1', '2']);
+    logs.write(3);
+    rmSync(logs.at('containers/app.log'));
+    return { ...logs, source };
+  }
+
+  test('finishes its file, and the next drain finds nothing', async () => {
+    const { path, source } = await unlinked();
+    await source.restart(path, { drain: true });
+    expect([(await source.batches()).flat(), source.warnings]).toEqual([
+      ['3'],
+      [expect.stringContaining('only finishes the files that were there before')],
+    ]);
+    await source.restart(path, { drain: true });
+    await expect(source.batches()).rejects.toThrow('Check the path');
+  });
+
+  test('names the file if that has gone too', async () => {
+    const { at, path, source } = await unlinked();
+    rmSync(at('pods/app/0.log'));
+    await source.restart(path, { drain: true });
+    await expect(source.batches()).rejects.toThrow('found nothing');
+    expect(source.warnings).toEqual([expect.stringMatching(/app\.log went.*may be lost/)]);
+  });
+});
+
+test('a drain of one log finishes it after a rotation that leaves no file of that name', async () => {
+  const at = scratchFolder({ 'a.log': '1\n' });
+  const source = await SourceDriver.start(at('a.log'), { drain: true });
+  expect((await source.batches()).flat()).toEqual(['1']);
+  appendFileSync(at('a.log'), '2\n');
+  gzip(at('a.log'), at('a.log.1.gz'));
+  await source.restart(at('a.log'), { drain: true });
+  expect((await source.batches()).flat()).toEqual(['2']);
+});

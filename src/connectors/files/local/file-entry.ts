@@ -1,11 +1,11 @@
 // What can be learnt of a file without opening it.
-import { lstatSync, realpathSync, statSync, type BigIntStats } from 'node:fs';
+import { lstatSync, realpathSync, statSync, type BigIntStats, type Stats } from 'node:fs';
 import { readlink, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isAbsence } from './open-file.js';
 
-const STATS_A_TURN = 128;
+export const STATS_A_TURN = 128;
 const MAX_LINKS = 40;
 
 /** Where a file was, and what tells it from another after a rename. */
@@ -61,6 +61,16 @@ function entryAt(root: string, path: string, realFolders: Map<string, string>): 
     modifiedMs: Number(stats.mtimeNs) / 1e6,
     changedMs: Number(stats.ctimeNs) / 1e6,
   };
+}
+
+/** What a link leads to, if it can be followed. */
+export function followLink(path: string): { target: string; stats: Stats } | undefined {
+  try {
+    const target = realpathSync.native(path);
+    return { target, stats: statSync(target) };
+  } catch {
+    return undefined;
+  }
 }
 
 /** On Windows, no relative path leads to another drive. */

@@ -59,7 +59,14 @@ export class PositionChanges {
       return true;
     }
     const position: FilePosition = {
-      ...{ path, inode, born, folder: known?.[1].folder ?? '', offset, head, tail, size: extent.size },
+      path,
+      inode,
+      born,
+      folder: known?.[1].folder ?? '',
+      offset,
+      head,
+      tail,
+      size: extent.size,
       modifiedMs: match.writtenMs ?? entry.modifiedMs,
       ...(target !== undefined && { target }),
       ...(extent.packed && { packed: extent.packed }),

@@ -1,10 +1,11 @@
 // Lists the files that a file name, a folder or a glob stands for. It opens none of them.
-import { readdir, realpath, stat } from 'node:fs/promises';
+import { readdir, realpath } from 'node:fs/promises';
 import { basename, dirname, extname, join, posix, relative, resolve, sep } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { glob, isDynamicPattern, type FileSystemAdapter } from 'tinyglobby';
 import { codeOf, SetupError } from '../../../core/errors.js';
 import { batchNamesOf, isBatchName, type BatchNames } from '../batch-names.js';
-import { entriesAt, statIfThere, type FileEntry } from './file-entry.js';
+import { entriesAt, followLink, statIfThere, STATS_A_TURN, type FileEntry } from './file-entry.js';
 import { FolderReader, type FolderEntry, type Narrowing } from './folder-reader.js';
 import { alternativesOf, partsOf } from '../glob-parts.js';
 import { isAbsence } from './open-file.js';
@@ -197,6 +198,7 @@ export class WatchedPath {
   ): Promise<FolderEntry[]> {
     const realFolder = await realpath(folder);
     const entries: FolderEntry[] = [];
+    let links = 0;
     for (const entry of await reader.read(folder)) {
       const { name } = entry;
       if (isPassedOver(name)) continue;
@@ -208,9 +210,10 @@ export class WatchedPath {
         if (!entry.isDirectory() || !this.#isOwn(join(realFolder, name))) entries.push(entry);
         continue;
       }
-      const target = await realpath(join(folder, name)).catch(() => undefined);
-      const stats = target === undefined ? undefined : await stat(target).catch(() => undefined);
-      if (target === undefined || !stats || this.#isOwn(target)) continue;
+      if (++links % STATS_A_TURN === 0) await nextTurn();
+      const followed = followLink(join(folder, name));
+      if (!followed || this.#isOwn(followed.target)) continue;
+      const { target, stats } = followed;
       const output = await outputHolding(stats.isDirectory() ? target : dirname(target), outputs, root);
       if (output && !stats.isDirectory()) continue;
       if (output) batches.set(join(folder, name), output.prefix);

@@ -38,6 +38,8 @@ export interface RemoteRange extends Mark {
   readonly file: RemoteFile;
   readonly start: number;
   readonly carry?: unknown;
+  /** The store's endpoint in the process that planned it. */
+  readonly endpoint?: string;
 }
 
 export function positionOf(positions: RemotePositions, { id }: RemoteFile): RemotePosition | undefined {

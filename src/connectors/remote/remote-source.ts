@@ -14,6 +14,11 @@ import type { RemoteUrl } from './remote-url.js';
 import { RemoteView } from './remote-view.js';
 import { RemoteWatch } from './remote-watch.js';
 
+/** The bytes were planned in a store that this process may not be looking at. They must not be skipped. */
+class OtherEndpointError extends InputGoneError {
+  override readonly mayReturn = true;
+}
+
 export class RemoteSource<T> implements Source<T, StoredRemotePosition, RemoteRange> {
   readonly shardsFinish = true;
   readonly onGone: 'fail' | 'skip';
@@ -37,9 +42,15 @@ export class RemoteSource<T> implements Source<T, StoredRemotePosition, RemoteRa
     return this.#watch.open();
   }
 
-  plan(request: PlanRequest<StoredRemotePosition>): Promise<RemotePlan> {
+  async plan(request: PlanRequest<StoredRemotePosition>): Promise<RemotePlan> {
     if (!this.#watch) throw new MillraceError('A file source must be opened before it plans.');
-    return this.#watch.plan(request);
+    const plan = await this.#watch.plan(request);
+    const endpoint = this.#store.endpoint?.();
+    if (endpoint === undefined) return plan;
+    return {
+      ...plan,
+      splits: plan.splits.map((split) => ({ ...split, range: { ...split.range, endpoint } })),
+    };
   }
 
   /** A file that changes under the reader fails with a plain error, so the batch runs again and looks afresh. */
@@ -72,9 +83,22 @@ export class RemoteSource<T> implements Source<T, StoredRemotePosition, RemoteRa
       const view = await this.#view(now);
       if (isSameVersion(now, file) || (await holds(view, range))) return view;
     }
+    await this.#checkEndpoint(range);
     throw new InputGoneError(
       `bytes ${start} to ${offset} of ${this.#store.urlOf(file.path)} are gone: the file was deleted, ` +
         `truncated or replaced before they were read. Keep files until the job has caught up.`,
+    );
+  }
+
+  /** One store may have several addresses, so another endpoint is doubted only if it lacks the whole folder. */
+  async #checkEndpoint({ file, endpoint: planned }: RemoteRange): Promise<void> {
+    const endpoint = this.#store.endpoint?.();
+    if (planned === undefined || planned === endpoint) return;
+    const folder = file.path.split('/').slice(0, -1).join('/');
+    for await (const page of this.#store.list(folder)) if (page.length > 0) return;
+    throw new OtherEndpointError(
+      `${this.#store.urlOf(file.path)} was found at ${planned}, but this process looks at ${endpoint}, where its ` +
+        `folder is empty. Check AWS_ENDPOINT_URL. If the files are gone for good, put an object such as _keep in the folder.`,
     );
   }
 

@@ -26,6 +26,8 @@ export interface StagedFile {
 export interface RemoteStore {
   /** Files can grow and be renamed. Otherwise they are only ever put whole. */
   readonly filesGrow: boolean;
+  /** Where this process looks for the store, if the URL does not say. It holds no secret. */
+  endpoint?(): string;
   /** For messages. It holds no secret. */
   urlOf(path: string): string;
   /** `undefined` only if the store itself says that nothing is there. The same holds for `find`. */

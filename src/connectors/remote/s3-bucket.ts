@@ -25,6 +25,11 @@ export class S3Bucket {
     return this.#requests.aborted;
   }
 
+  endpoint(): string {
+    const { endpoint } = clientSettings();
+    return typeof endpoint === 'string' ? new URL(endpoint).origin : 'AWS';
+  }
+
   urlOf(path: string): string {
     return `s3://${this.name}/${path}`;
   }

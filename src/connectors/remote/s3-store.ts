@@ -33,6 +33,10 @@ export class S3Store implements RemoteStore {
     this.#limits = { ...LIMITS, ...limits };
   }
 
+  endpoint(): string {
+    return this.#bucket.endpoint();
+  }
+
   urlOf(path: string): string {
     return this.#bucket.urlOf(path);
   }

@@ -85,6 +85,24 @@ test('an object that is replaced under its reader fails the read, and is never s
   await expect(source.read(splits)).rejects.toThrow('are gone');
 });
 
+test('planned bytes are not skipped at another endpoint that lacks their whole folder', async () => {
+  await s3.put({ 'in/a': 'a\n' });
+  const source = await SourceDriver.start(s3.url('in'));
+  const splits = await source.plan();
+  await s3.remove('in/a');
+  const gone = { message: expect.stringContaining('are gone'), mayReturn: false };
+  await expect(source.read(splits)).rejects.toMatchObject(gone);
+
+  vi.stubEnv('AWS_ENDPOINT_URL', s3.server.url);
+  await source.restart(s3.url('in'));
+  await expect(source.read(splits)).rejects.toMatchObject({
+    message: expect.stringContaining(`this process looks at ${s3.server.url}`),
+    mayReturn: true,
+  });
+  await s3.put({ 'in/_keep': '' });
+  await expect(source.read(splits)).rejects.toMatchObject(gone);
+});
+
 test('an object that is replaced before its turn gets a warning', async () => {
   await s3.put({ 'in/a': 'a\n', 'in/b': 'old\n' });
   const source = await SourceDriver.start(s3.url('in'), { maxFilesPerBatch: 1 });

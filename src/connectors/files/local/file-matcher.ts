@@ -106,9 +106,10 @@ class Matcher {
 
   async match(): Promise<Matching> {
     const drafts = await this.#byInode();
-    for (const [name, position] of this.#lost)
-      if (position.modifiedMs === undefined)
-        this.#lost.set(name, await withPresentTarget(this.sight.root, position));
+    for (const unmatched of [this.#lost, this.#rewritten])
+      for (const [name, position] of unmatched)
+        if (position.modifiedMs === undefined)
+          unmatched.set(name, await withPresentTarget(this.sight.root, position));
     for (const known of this.#lost) await this.#followStray(known);
     // The longest read is the least likely to agree with the wrong file.
     for (const known of this.#unmatched().sort(([, a], [, b]) => provenBytes(b) - provenBytes(a)))

@@ -252,3 +252,15 @@ test('a drain of one log finishes it after a rotation that leaves no file of tha
   await source.restart(at('a.log'), { drain: true });
   expect((await source.batches()).flat()).toEqual(['2']);
 });
+
+test("a first release's position follows a log that was copied and truncated behind its link", async () => {
+  const { at, path, write } = node();
+  const source = await SourceDriver.start(path);
+  expect(await source.batch()).toEqual(['1', '2']);
+  for (const [name, position] of source.positions) source.positions.set(name, asFirstRelease(position));
+  write(3);
+  cpSync(at('pods/app/0.log'), at('pods/app/0.log.1'));
+  writeFileSync(at('pods/app/0.log'), '4\n');
+  await source.restart(path);
+  expect([await settled(source), source.warnings]).toEqual([['3', '4'], []]);
+});

@@ -75,12 +75,19 @@ async function attempt<O extends Options, C extends Connection>(
     drop = destroy;
     if (signal.aborted) process.nextTick(destroy);
   };
+  /** A server that turns a client away may reset the connection. The client reports that, and drops the reason. */
+  let refusal: Error | undefined;
+  const noteRefusal = (bytes: Buffer): void => {
+    const [, reason] = /^-ERR ('.*')$/m.exec(bytes.toString('latin1')) ?? [];
+    if (reason) refusal = Object.assign(new Error(reason), { code: 'NATS_PROTOCOL_ERR' });
+  };
   const note = (event: unknown): void => {
     const { socket } = event as { socket: Socket };
     if (!isOurs.getStore() || 'encrypted' in socket) return;
     replace(() => socket.destroy());
     socket.once('connect', () => {
       reached.push(socket);
+      watchBytes(socket, noteRefusal);
       if (greetingMs) setTimeout(() => socket.bytesRead || socket.destroy(), greetingMs).unref();
     });
   };
@@ -106,15 +113,22 @@ async function attempt<O extends Options, C extends Connection>(
     const greeted = reached.map(({ bytesRead }) => bytesRead > 0);
     drop();
     return {
-      error,
+      error: refusal && /ECONNRESET|EPIPE/.test(String(codeOf(error))) ? refusal : error,
       wasSilent: greeted.includes(false),
       mayHaveRefused: isTlsFirst || greeted.includes(true),
     };
   } finally {
     signal.removeEventListener('abort', abort);
     unsubscribe(NEW_SOCKET, note);
+    for (const socket of reached) Reflect.deleteProperty(socket, 'push');
     isOurs.disable();
   }
+}
+
+/** Until the socket's own `push` is deleted. A listener will not do: the client removes all after the greeting. */
+function watchBytes(socket: Socket, see: (bytes: Buffer) => void): void {
+  const push = socket.push.bind(socket);
+  socket.push = (bytes: Buffer | null) => (bytes && see(bytes), push(bytes));
 }
 
 /** A server sends the account's limits just after the answer that opens a connection, and so before its next. */

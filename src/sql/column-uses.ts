@@ -49,6 +49,13 @@ function typeBlindPartOf(node: Syntax): string | undefined {
   return isBlind ? (node.arguments ? 'arguments' : 'children') : undefined;
 }
 
+/** The queries whose rows a statement gives one after another, as they are. */
+function branchesOf(node: Syntax): Syntax[] {
+  const { setop_type: kind, setop_all: keepsAll, modifiers, cte_map: named, children, left, right } = node;
+  if (kind !== 'UNION' || !keepsAll || modifiers) return [node];
+  return [named as Syntax, ...(children ?? ([left, right] as Syntax[])).flatMap(branchesOf)];
+}
+
 function constantOf({ value, literal }: Syntax): unknown {
   return literal ? (literal.kind === 'STRING' ? literal.text : Number(literal.text)) : value?.value;
 }
@@ -71,7 +78,7 @@ export class ColumnUses {
 
   private constructor(tree: Syntax) {
     if (tree.error) this.#computed.push(EVERY_COLUMN);
-    for (const { node } of (tree.statements ?? []) as Syntax[]) this.#carriedBy(node as Syntax);
+    for (const { node } of (tree.statements ?? []) as Syntax[]) this.#all(branchesOf(node as Syntax));
     for (const reference of this.#measured)
       for (const [alias, of] of this.#aliases) if (reference.includes(alias)) this.#computed.push(of);
     // What is computed under an alias is computed with what the alias stands for. The list grows as it is read.

@@ -48,6 +48,7 @@ test.each([
 
 test.each([
   ['SELECT max(id) AS n FROM t', 3],
+  ['SELECT ms AS n FROM t WHERE id = 2 UNION ALL SELECT ms FROM t WHERE id > 9', '7'],
   ['SELECT max("in".id) AS n FROM t', 3],
   [`SELECT max("in"['id']) AS n FROM t`, 3],
   ['SELECT max(len(list)) AS n FROM t', 1],

@@ -2,6 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { natsServer, TestCluster } from '../support/cluster.js';
+import { millrace } from '../support/process.js';
 
 const jobWith = (source: string) => `
   import { existsSync } from 'node:fs';
@@ -54,6 +55,20 @@ test.each(['skip', 'fail'])(
     expect(leader.stderr).not.toContain('goes on without it.');
   },
 );
+
+test('a coordinator with no checkpoint folder plans files below its working folder', async () => {
+  const { url } = await natsServer();
+  const cluster = new TestCluster(url, {
+    'job.ts': jobWith(`ssc.textFileStream('in')`),
+    'in/a.log': 'one\n',
+  });
+  cluster.start('--role', 'worker');
+  const command = ['run', 'job.ts', '--nats', url, '--role', 'coordinator', '--drain'];
+  expect(await millrace(command, { cwd: cluster.folder }).ended).toMatchObject({
+    status: 0,
+    stdout: 'one\n',
+  });
+});
 
 /** Plans two splits once `in/go` is there. A process can read split N only if it has no file `in/lacks-N`. */
 const customSource = (onGone: string) => `ssc.source({

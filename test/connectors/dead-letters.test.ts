@@ -54,11 +54,11 @@ function* breaks() {
 test.each([
   [
     'JSON Lines',
-    `1\n\n {\n"${LONG}"\n]\n2\n`,
+    `1\n\n{,}\n"${LONG}"\n]\n2\n`,
     (ssc, file) => ssc.jsonFileStream(file, { maxLineBytes: 30 }),
     [1, 2],
     [
-      ['line 3 of a', ' {'],
+      ['line 3 of a', '{,}'],
       ['line 5 of a', ']'],
       ['line 4 of a', `"${LONG}"`],
     ],
@@ -115,7 +115,7 @@ test('a recording does not double letters', async () => {
 });
 
 test('a source passes over the dead-letter folder, and refuses a path within it', async () => {
-  const folder = folderWith({ 'a.json': '1\n{\n', 'dead/old.jsonl': '7\n' });
+  const folder = folderWith({ 'a.json': '1\nbad\n', 'dead/old.jsonl': '7\n' });
   const options = { deadLetters: join(folder, 'dead') };
   const { job, records } = await started((ssc) => ssc.jsonFileStream(folder), options);
   await job.tick(3);

@@ -261,7 +261,7 @@ test.each([
   ['seconds', 1_711_360_800, 1],
   ['milliseconds', 1_711_360_800_000, 0],
   ["a test's small numbers", 86_400_000, 0],
-])('event times in %s get %i warnings that they look like seconds', async (_, at, warnings) => {
+])('event times get a warning only if they look like seconds: %s', async (_, at, warnings) => {
   const job = new TestJob();
   const batches = [{ a: [at], b: [1_711_360_800_000] }, { a: [at + 100] }];
   job.collect(counted(job.ssc.source(scripted(batches))));

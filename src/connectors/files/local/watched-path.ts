@@ -70,10 +70,11 @@ export class WatchedPath {
    */
   async exclude(checkpoint: string, outputPrefixes: readonly string[], deadLetters?: string): Promise<void> {
     this.#prefixes = outputPrefixes;
-    const folders = deadLetters === undefined ? [checkpoint] : [checkpoint, deadLetters];
+    // A process with no workers has no checkpoint folder.
+    const folders = [checkpoint, deadLetters].filter((folder): folder is string => Boolean(folder));
     this.#own = await Promise.all(folders.map((folder) => realPathOf(resolve(folder))));
     const path = await realPathOf(this.path);
-    if (isWithin(this.#own[0], path)) {
+    if (checkpoint && isWithin(this.#own[0], path)) {
       throw new SetupError(
         `${this.path} is within the checkpoint folder, ${checkpoint}. Give the checkpoint a folder of its own.`,
       );

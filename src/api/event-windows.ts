@@ -2,8 +2,8 @@
 import { formatDuration, type Duration } from '../core/duration.js';
 import type { Site } from '../core/site.js';
 import { reducing, type Aggregator } from '../operators/combine.js';
-import { fixedWindows } from '../operators/event-time/fixed-windows.js';
-import { sessions } from '../operators/event-time/sessions.js';
+import { fixedWindows } from '../operators/windows/event-time-window.js';
+import { sessions } from '../operators/keyed/sessions.js';
 import type { Operator } from '../operators/operator.js';
 import type { Node } from '../plan/node.js';
 import { aggregatorOf, durationAt, plainFunction } from './checks.js';

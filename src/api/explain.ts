@@ -1,7 +1,7 @@
 // What a job would run, found by declaring its streams and starting nothing.
 import type { StageOutline } from '../core/status.js';
 import type { Route } from '../operators/exit.js';
-import type { WindowShape } from '../operators/window-shape.js';
+import type { WindowShape } from '../operators/windows/window-shape.js';
 import { outlineStages } from '../plan/stage-outlines.js';
 import { declareStreams, type Job } from './job.js';
 import { StreamingContext } from './streaming-context.js';

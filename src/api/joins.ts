@@ -4,7 +4,7 @@ import { messageOf } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import { leaf } from '../execution/evaluate.js';
-import { join, lookUp, type JoinKind } from '../operators/join.js';
+import { join, lookUp, type JoinKind } from '../operators/stateless/join.js';
 import type { Node } from '../plan/node.js';
 import { narrow } from './nodes.js';
 

@@ -4,8 +4,8 @@ import type { Site } from '../core/site.js';
 import { groupByKey, mergeByKey, ONLY_KEY, type Aggregator } from '../operators/combine.js';
 import type { Step } from '../operators/narrow.js';
 import type { Operator } from '../operators/operator.js';
-import { deal } from '../operators/partitions.js';
-import { greatest, naturalOrder, type Comparator } from '../operators/top.js';
+import { deal } from '../operators/stateless/partitions.js';
+import { greatest, naturalOrder, type Comparator } from '../operators/stateless/top.js';
 import type { Node, WideNode } from '../plan/node.js';
 import { at, plainFunction } from './checks.js';
 

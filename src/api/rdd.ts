@@ -5,7 +5,7 @@ import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
 import { evaluate, leaf } from '../execution/evaluate.js';
 import { reducing } from '../operators/combine.js';
-import type { Comparator } from '../operators/top.js';
+import type { Comparator } from '../operators/stateless/top.js';
 import type { Node } from '../plan/node.js';
 import { anyFunction, at, plainFunction } from './checks.js';
 import { Dataset } from './dataset.js';

@@ -2,9 +2,9 @@
 import { formatDuration, type Duration } from '../core/duration.js';
 import type { Site } from '../core/site.js';
 import { reducing } from '../operators/combine.js';
-import { reduceWindow } from '../operators/reduce-window.js';
-import { window } from '../operators/window.js';
-import type { WindowShape } from '../operators/window-shape.js';
+import { reduceWindow } from '../operators/windows/reduce-window.js';
+import { window } from '../operators/windows/window.js';
+import type { WindowShape } from '../operators/windows/window-shape.js';
 import type { Node } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
 import { durationAt, plainFunction } from './checks.js';

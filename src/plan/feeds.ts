@@ -1,5 +1,5 @@
 // Which `withWatermark` steps each event-time operator follows, and in which stages those run.
-import type { TimeReader } from '../operators/event-time/time-reader.js';
+import type { TimeReader } from '../operators/time-reader.js';
 import { ancestry, type NarrowNode, type Node, type WatermarkRule } from './node.js';
 import { stepsIn, type Stage } from './stages.js';
 

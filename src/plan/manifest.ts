@@ -1,5 +1,5 @@
 // What a checkpoint knows of the job that wrote it, so that stored data never reaches the wrong operator.
-import type { WindowShape } from '../operators/window-shape.js';
+import type { WindowShape } from '../operators/windows/window-shape.js';
 import { nearestStored, traitsIn, type Traits } from './identity.js';
 import { ancestry, storedName, type Node } from './node.js';
 

@@ -1,6 +1,6 @@
 // Finds the stored data that a job cannot take over, and says what to do about each. Pure.
 import { formatDuration } from '../core/duration.js';
-import { paneMs, startOf, type WindowShape } from '../operators/window-shape.js';
+import { paneMs, startOf, type WindowShape } from '../operators/windows/window-shape.js';
 import { hasRival, hasSameUpstream } from './identity.js';
 import type { JobGraph } from './job-graph.js';
 import type { Manifest, ManifestEntry } from './manifest.js';

@@ -5,12 +5,12 @@ import type { Receiver } from '../core/receiver.js';
 import type { BatchMark, PartitionInfo, WriteContext } from '../core/sink.js';
 import type { Site } from '../core/site.js';
 import type { Source } from '../core/source.js';
-import type { TimeReader } from '../operators/event-time/time-reader.js';
+import type { TimeReader } from '../operators/time-reader.js';
 import type { Route } from '../operators/exit.js';
-import type { Versioning } from '../operators/migration.js';
+import type { Versioning } from '../state/migration.js';
 import type { Step } from '../operators/narrow.js';
 import type { Operator } from '../operators/operator.js';
-import type { WindowShape } from '../operators/window-shape.js';
+import type { WindowShape } from '../operators/windows/window-shape.js';
 
 export type Node = SourceNode | NarrowNode | UnionNode | WideNode | PortNode | OutputNode;
 

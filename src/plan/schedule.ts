@@ -1,5 +1,5 @@
 // When batches run and windows fire. Pure decisions: the coordinator supplies the time.
-import { covers, roundUp, spentAt, startOf, type WindowShape } from '../operators/window-shape.js';
+import { covers, roundUp, spentAt, startOf, type WindowShape } from '../operators/windows/window-shape.js';
 import { ancestry, type Node, type WideNode } from './node.js';
 
 type WindowNode = WideNode & { readonly name: string; readonly window: WindowShape };

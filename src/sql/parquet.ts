@@ -10,7 +10,7 @@ import { ValueError } from '../core/errors.js';
 import { oneOf } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
-import { pass } from '../operators/partitions.js';
+import { pass } from '../operators/stateless/partitions.js';
 import { Database, memoryOf } from './database.js';
 import { declaredFields, type SqlColumns } from './declared.js';
 import { checkDuckDB } from './duckdb.js';

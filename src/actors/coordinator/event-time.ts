@@ -6,7 +6,7 @@ import type { EventTimePlan, Watermark } from '../../core/event-time.js';
 import { scopes } from '../../core/ledger.js';
 import { loggerFor } from '../../core/logger.js';
 import type { LedgerChange } from '../../core/plan.js';
-import { LATE_PORT } from '../../operators/event-time/time-reader.js';
+import { LATE_PORT } from '../../operators/time-reader.js';
 import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_RECORDS } from '../../core/block.js';
 import { encode } from '../../core/codec.js';
 import type { Delta, Rework } from '../../core/state.js';
-import { migration } from '../../operators/migration.js';
+import { migration } from '../../state/migration.js';
 import { operatorNamed } from '../../plan/misfits.js';
 import { CachedTable } from '../../storage/cached-table.js';
 import type { Database } from '../../storage/database.js';

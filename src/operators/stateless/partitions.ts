@@ -1,9 +1,9 @@
 // Operators on a partition's records as a whole, whatever their keys.
-import { BLOCK_RECORDS, valuesOf } from '../core/block.js';
-import { MillraceError } from '../core/errors.js';
-import { preview } from '../core/preview.js';
-import { gotPromise } from './narrow.js';
-import { chunkOf, perPartition, type Chunk, type Operator, type Partition } from './operator.js';
+import { BLOCK_RECORDS, valuesOf } from '../../core/block.js';
+import { MillraceError } from '../../core/errors.js';
+import { preview } from '../../core/preview.js';
+import { gotPromise } from '../narrow.js';
+import { chunkOf, perPartition, type Chunk, type Operator, type Partition } from '../operator.js';
 import { naturalOrder } from './top.js';
 
 /** What `mapPartitions` calls with each partition's records. */

@@ -1,7 +1,7 @@
-import { copy } from '../core/copy.js';
-import { MillraceError } from '../core/errors.js';
-import { preview } from '../core/preview.js';
-import type { Aggregator } from './combine.js';
+import { copy } from '../../core/copy.js';
+import { MillraceError } from '../../core/errors.js';
+import { preview } from '../../core/preview.js';
+import type { Aggregator } from '../combine.js';
 
 /** Orders two records, as for `Array.sort`. */
 export type Comparator<T> = (a: T, b: T) => number;

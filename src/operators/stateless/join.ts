@@ -1,10 +1,10 @@
 // Joins within one batch. A key's matches come in the order of its left values, then of its right ones.
-import { BLOCK_RECORDS, type Block } from '../core/block.js';
-import { copyLoosely } from '../core/copy.js';
-import { KeyIndex } from '../core/key-index.js';
-import { inParts } from './by-group.js';
-import { asPair } from './narrow.js';
-import { chunkOf, chunksOf, perPartition, type Chunk, type Operator, type Partition } from './operator.js';
+import { BLOCK_RECORDS, type Block } from '../../core/block.js';
+import { copyLoosely } from '../../core/copy.js';
+import { KeyIndex } from '../../core/key-index.js';
+import { inParts } from '../by-group.js';
+import { asPair } from '../narrow.js';
+import { chunkOf, chunksOf, perPartition, type Chunk, type Operator, type Partition } from '../operator.js';
 
 /** Which sides' records are kept, with `null` beside them, when they have no match. */
 export interface JoinKind {

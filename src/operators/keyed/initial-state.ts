@@ -1,8 +1,8 @@
 // What the operators on keyed state share.
-import { copy } from '../core/copy.js';
-import { groupOf, hashOf, keyId } from '../core/keys.js';
-import type { KeyedTable } from '../core/state.js';
-import { chunksOf, type Chunk, type Partition, type Task } from './operator.js';
+import { copy } from '../../core/copy.js';
+import { groupOf, hashOf, keyId } from '../../core/keys.js';
+import type { KeyedTable } from '../../core/state.js';
+import { chunksOf, type Chunk, type Partition, type Task } from '../operator.js';
 
 export type InitialState = readonly (readonly [unknown, unknown])[];
 

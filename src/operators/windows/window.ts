@@ -1,7 +1,7 @@
 // `window`: keeps each batch's records as panes, and replays them when it fires. Costs its output.
-import type { Block } from '../core/block.js';
-import { unpack, type Column } from '../core/columns.js';
-import { perPartition, type Operator } from './operator.js';
+import type { Block } from '../../core/block.js';
+import { unpack, type Column } from '../../core/columns.js';
+import { perPartition, type Operator } from '../operator.js';
 import { covers, spentAt, startOf, type WindowShape } from './window-shape.js';
 
 type Pane = readonly [order: Block['order'], records: Column];

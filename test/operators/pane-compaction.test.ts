@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { PieceCounts } from '../../src/operators/event-time/piece-counts.js';
+import { PieceCounts } from '../../src/operators/windows/pane-compaction.js';
 
 test('a pane in use is merged, and one that thousands have followed is forgotten', () => {
   const counts = new PieceCounts();

@@ -6,8 +6,8 @@
 import { copy } from '../../core/copy.js';
 import type { Aggregator } from '../combine.js';
 import type { Operator } from '../operator.js';
-import { aggregationOf } from './aggregation.js';
-import { timedKeys, type Timed } from './timed-keys.js';
+import { aggregationOf } from '../aggregation.js';
+import { timedKeys, type Timed } from './keyed-operator.js';
 
 /** After the timer: the start, end and value of each session, oldest first. Flat, since a batch copies it. */
 type Sessions = Timed & number[];

@@ -1,7 +1,7 @@
 // `dropDuplicates`: a record passes unless one with its id, and a time within reach of its own, has passed.
 import type { Operator } from '../operator.js';
 import { firstFrom } from './sorted-times.js';
-import { timedKeys } from './timed-keys.js';
+import { timedKeys } from './keyed-operator.js';
 
 type Passed = [timer: number, times: number[]];
 

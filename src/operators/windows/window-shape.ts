@@ -6,7 +6,7 @@
 //   fires at 6                          (  4  5  6]
 //
 // A drain fires a window early: between slides, with what the next firing would hold so far.
-import { commonDivisor } from '../core/duration.js';
+import { commonDivisor } from '../../core/duration.js';
 
 export interface WindowShape {
   readonly windowMs: number;

@@ -1,9 +1,9 @@
 // `updateStateByKey`: visits, and emits, every key in every batch. Only keys that changed are written.
-import { copy } from '../core/copy.js';
-import { groupOf } from '../core/keys.js';
-import { openedInTurn } from './by-group.js';
-import { seed, type InitialState } from './keyed-state.js';
-import { chunkOf, chunksOf, perPartition, type Operator } from './operator.js';
+import { copy } from '../../core/copy.js';
+import { groupOf } from '../../core/keys.js';
+import { openedInTurn } from '../by-group.js';
+import { seed, type InitialState } from './initial-state.js';
+import { chunkOf, chunksOf, perPartition, type Operator } from '../operator.js';
 
 export type Update<K = unknown, V = unknown, S = unknown> = (
   values: V[],

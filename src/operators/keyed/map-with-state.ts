@@ -2,15 +2,15 @@
 //
 // Every key has a timer, a pane entry filed under a time at which it was touched. Touching it again does not
 // move the timer: when that comes due, the key either times out or is filed under its latest time.
-import { copy, copyLoosely } from '../core/copy.js';
-import { groupOf } from '../core/keys.js';
-import type { KeyedTable, Panes } from '../core/state.js';
-import { inParts } from './by-group.js';
-import { seed, snapshotOf, type InitialState } from './keyed-state.js';
-import { gotPromise } from './narrow.js';
-import { chunksOf, perPartition, type Chunk, type Operator, type Partition, type Task } from './operator.js';
+import { copy, copyLoosely } from '../../core/copy.js';
+import { groupOf } from '../../core/keys.js';
+import type { KeyedTable, Panes } from '../../core/state.js';
+import { inParts } from '../by-group.js';
+import { seed, snapshotOf, type InitialState } from './initial-state.js';
+import { gotPromise } from '../narrow.js';
+import { chunksOf, perPartition, type Chunk, type Operator, type Partition, type Task } from '../operator.js';
 import { StateHandle, type State } from './state-handle.js';
-import { StateUndo } from './state-undo.js';
+import { StateUndo } from './rollback.js';
 
 export const SNAPSHOT_PORT = 1;
 

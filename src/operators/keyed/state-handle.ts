@@ -1,4 +1,4 @@
-import { MillraceError } from '../core/errors.js';
+import { MillraceError } from '../../core/errors.js';
 
 /** One key's state, as a `mapWithState` function sees it. Use it only during the call. */
 export interface State<S> {

@@ -1,15 +1,15 @@
 // `reduceByKeyAndWindow`. Each batch is stored as an aggregated piece for each key group; pieces are merged
 // into panes, and panes into totals. A batch costs its input, and a firing its output. A key group whose totals
 // find no room in memory reads its panes again at each firing.
-import { copy } from '../core/copy.js';
-import type { KeyedTable, Panes } from '../core/state.js';
-import { groupOf } from '../core/keys.js';
-import { Combined, holdsOnlyKey, ONLY_KEY } from './combine.js';
-import { chunkOf, chunksOf, guarded, perPartition } from './operator.js';
-import type { Chunk, KeyedReducer, Operator, Partition, Task } from './operator.js';
-import { snapshotOf } from './keyed-state.js';
+import { copy } from '../../core/copy.js';
+import type { KeyedTable, Panes } from '../../core/state.js';
+import { groupOf } from '../../core/keys.js';
+import { Combined, holdsOnlyKey, ONLY_KEY } from '../combine.js';
+import { chunkOf, chunksOf, guarded, perPartition } from '../operator.js';
+import type { Chunk, KeyedReducer, Operator, Partition, Task } from '../operator.js';
+import { snapshotOf } from '../keyed/initial-state.js';
 import { covers, paneMs, roundUp, spentAt, startOf, type WindowShape } from './window-shape.js';
-import { NONE, TwoStackTotals, type KeyedPane } from './window-totals.js';
+import { NONE, TwoStackTotals, type KeyedPane } from './two-stacks.js';
 
 export interface WindowReduction extends WindowShape {
   readonly reduce: (a: unknown, b: unknown) => unknown;

@@ -1,5 +1,5 @@
-import type { Aggregator } from '../combine.js';
-import { guarded, type KeyedReducer, type Task } from '../operator.js';
+import type { Aggregator } from './combine.js';
+import { guarded, type KeyedReducer, type Task } from './operator.js';
 
 /** An aggregator whose failures name the operator and the record. */
 export interface Aggregation {

@@ -3,7 +3,7 @@
 import { copy } from '../../core/copy.js';
 import type { Operator } from '../operator.js';
 import { firstFrom } from './sorted-times.js';
-import { timedKeys } from './timed-keys.js';
+import { timedKeys } from './keyed-operator.js';
 
 /** By time. */
 type Side = [times: number[], values: unknown[]];

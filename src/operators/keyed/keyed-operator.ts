@@ -4,8 +4,8 @@ import { BLOCK_RECORDS } from '../../core/block.js';
 import { groupOf } from '../../core/keys.js';
 import { inParts } from '../by-group.js';
 import { chunkOf, perPartition, type Chunk, type Operator, type Partition, type Task } from '../operator.js';
-import { LATE_PORT, timeIn, valueIn, type Stamped } from './time-reader.js';
-import { Timers } from './timers.js';
+import { LATE_PORT, timeIn, valueIn, type Stamped } from '../time-reader.js';
+import { Timers } from '../../state/timer-service.js';
 
 /** Its first item is the time of the key's timer. One that was set for another time is stale. */
 export type Timed = [timer: number, ...rest: unknown[]];

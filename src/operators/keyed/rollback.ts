@@ -3,10 +3,10 @@
 // The function works on a copy, and the table keeps the original until the call succeeds. A copy for each record
 // would make a busy key with a large state quadratic. So a large state is copied once a batch and the key's values
 // are noted; after a throw, the function is run on those again, from the original.
-import { copy, copyLoosely } from '../core/copy.js';
-import { withoutEffects } from '../core/shared-values.js';
-import { approximateBytes } from '../core/size.js';
-import type { KeyedTable } from '../core/state.js';
+import { copy, copyLoosely } from '../../core/copy.js';
+import { withoutEffects } from '../../core/shared-values.js';
+import { approximateBytes } from '../../core/size.js';
+import type { KeyedTable } from '../../core/state.js';
 import type { StateHandle } from './state-handle.js';
 
 const LARGE_STATE_BYTES = 1024;

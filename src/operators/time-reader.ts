@@ -1,8 +1,8 @@
 // Reads and checks event times inside a stage's loop, where a bad one is a bad record like any other.
-import { formatDuration } from '../../core/duration.js';
-import { ValueError } from '../../core/errors.js';
-import { preview } from '../../core/preview.js';
-import { gotPromise } from '../narrow.js';
+import { formatDuration } from '../core/duration.js';
+import { ValueError } from '../core/errors.js';
+import { preview } from '../core/preview.js';
+import { gotPromise } from './narrow.js';
 
 /** Workers that share a thread share it too, so its stage sets and empties it around each chunk. */
 export class TimeReader {

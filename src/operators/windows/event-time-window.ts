@@ -13,12 +13,12 @@ import type { OperatorState, Panes } from '../../core/state.js';
 import { inParts } from '../by-group.js';
 import { Combined, type Aggregator } from '../combine.js';
 import { chunkOf, perPartition, type KeyedReducer, type Operator } from '../operator.js';
-import { paneMs, roundUp, type WindowShape } from '../window-shape.js';
-import type { KeyedPane } from '../window-totals.js';
-import { aggregationOf, type Aggregation } from './aggregation.js';
-import { SlidingWindow, TumblingWindow, type OpenWindow } from './open-window.js';
-import { PieceCounts } from './piece-counts.js';
-import { LATE_PORT, timeIn, valueIn, type Stamped } from './time-reader.js';
+import { paneMs, roundUp, type WindowShape } from './window-shape.js';
+import type { KeyedPane } from './two-stacks.js';
+import { aggregationOf, type Aggregation } from '../aggregation.js';
+import { SlidingWindow, TumblingWindow, type OpenWindow } from './pane-aggregator.js';
+import { PieceCounts } from './pane-compaction.js';
+import { LATE_PORT, timeIn, valueIn, type Stamped } from '../time-reader.js';
 
 /** By key group, then by the pane's end. */
 type Pieces = (Map<number, Combined> | undefined)[];

@@ -3,8 +3,8 @@ import { copy, copyToKeep } from '../../core/copy.js';
 import { keyId, type KeyId } from '../../core/keys.js';
 import { Combined } from '../combine.js';
 import type { KeyedReducer } from '../operator.js';
-import type { KeyedPane } from '../window-totals.js';
-import { firstFrom } from './sorted-times.js';
+import type { KeyedPane } from './two-stacks.js';
+import { firstFrom } from '../keyed/sorted-times.js';
 
 export interface OpenWindow {
   readonly isEmpty: boolean;

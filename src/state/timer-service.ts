@@ -1,6 +1,6 @@
 // One key group's timers, for one batch. They are stored in sorted runs, each a pane under its earliest time. Runs
 // double in length, so a batch writes only a few, and a timer is read again only a few times before it is due.
-import type { Panes } from '../../core/state.js';
+import type { Panes } from '../core/state.js';
 
 type Run = readonly [keys: unknown[], times: number[]];
 

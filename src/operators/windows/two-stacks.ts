@@ -1,9 +1,9 @@
 // Each key's total over the panes in a window, kept up to date as panes enter and leave. A pane costs its
 // own size to add and to remove, however long the window is. Totals live in memory, rebuilt from the panes.
-import { copy } from '../core/copy.js';
-import { KeyIndex } from '../core/key-index.js';
-import type { Panes } from '../core/state.js';
-import type { KeyedReducer } from './operator.js';
+import { copy } from '../../core/copy.js';
+import { KeyIndex } from '../../core/key-index.js';
+import type { Panes } from '../../core/state.js';
+import type { KeyedReducer } from '../operator.js';
 
 /** One stretch of time, aggregated: each key once. */
 export interface KeyedPane {

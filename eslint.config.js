@@ -6,21 +6,23 @@ import ts from 'typescript-eslint';
 /** For each folder of src/: the other folders it may import, and the guarded packages it may use. */
 const layers = {
   core: { folders: [], packages: ['msgpackr'] },
-  operators: { folders: ['core'] },
-  plan: { folders: ['core', 'operators'] },
-  execution: { folders: ['core', 'operators', 'plan'] },
+  state: { folders: ['core'] },
+  operators: { folders: ['core', 'state'] },
+  plan: { folders: ['core', 'state', 'operators'] },
+  execution: { folders: ['core', 'state', 'operators', 'plan'] },
   storage: { folders: ['core'], packages: ['lmdb', 'nats'] },
   transport: { folders: ['core'], packages: ['nats'] },
   connectors: { folders: ['core'] },
   loader: { folders: ['core'] },
   actors: {
-    folders: ['core', 'operators', 'plan', 'execution', 'storage', 'transport'],
+    folders: ['core', 'state', 'operators', 'plan', 'execution', 'storage', 'transport'],
     packages: ['xstate'],
   },
   monitoring: { folders: ['core'] },
   api: {
     folders: [
       'core',
+      'state',
       'operators',
       'plan',
       'execution',
@@ -31,8 +33,8 @@ const layers = {
       'monitoring',
     ],
   },
-  sql: { folders: ['core', 'operators', 'plan', 'api', 'connectors'] },
-  ml: { folders: ['core', 'operators', 'plan', 'api'] },
+  sql: { folders: ['core', 'state', 'operators', 'plan', 'api', 'connectors'] },
+  ml: { folders: ['core', 'state', 'operators', 'plan', 'api'] },
   testing: { folders: ['core', 'plan', 'api', 'connectors'] },
   cli: { folders: ['core', 'api', 'loader', 'monitoring'] },
 };

@@ -10,8 +10,7 @@ import { preview } from '../core/preview.js';
 import type { PartitionInfo, Sink } from '../core/sink.js';
 import { Site } from '../core/site.js';
 import { reducing } from '../operators/combine.js';
-import { LATE_PORT } from '../operators/time-reader.js';
-import { SNAPSHOT_PORT } from '../operators/keyed/map-with-state.js';
+import { SIDE_PORT } from '../operators/operator.js';
 import { asPair } from '../operators/narrow.js';
 import type { State } from '../operators/keyed/state-handle.js';
 import type { Comparator } from '../operators/stateless/top.js';
@@ -406,7 +405,7 @@ export class MapWithStateDStream<K, S, T> extends DStream<T> {
   /** In every batch, every key with its state, as that batch left it. */
   stateSnapshots(): DStream<[K, S]> {
     const site = this.site('stateSnapshots');
-    return this.derive({ kind: 'port', site, parents: [this.node], port: SNAPSHOT_PORT });
+    return this.derive({ kind: 'port', site, parents: [this.node], port: SIDE_PORT });
   }
 }
 
@@ -425,6 +424,6 @@ export class EventTimeDStream<T, Late> extends DStream<T> {
   late(): DStream<Late> {
     const site = this.site('late');
     this.onLate?.();
-    return this.derive({ kind: 'port', site, parents: [this.node], port: LATE_PORT });
+    return this.derive({ kind: 'port', site, parents: [this.node], port: SIDE_PORT });
   }
 }

@@ -5,11 +5,13 @@ import { checkKnown, oneOf } from '../core/option-checks.js';
 import type { Site } from '../core/site.js';
 import { dropDuplicates } from '../operators/keyed/drop-duplicates.js';
 import { intervalJoin } from '../operators/keyed/interval-join.js';
+import { keyedOperator } from '../operators/keyed/keyed-operator.js';
 import { TimeReader } from '../operators/time-reader.js';
 import { gotPromise, type Step } from '../operators/narrow.js';
 import { isWatermark, nearestWatermarks, type WatermarkNode } from '../plan/feeds.js';
 import type { Node, WideNode } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
+import { EVENT_TIME_STATE, type StateDescriptor } from '../state/descriptor.js';
 import { at, durationAt, plainFunction } from './checks.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 
@@ -100,9 +102,9 @@ export function duplicatesNode(
   const sort = byBatch ? 'ids by batch time' : 'ids by event time';
   const own = {
     name,
-    eventTime: () => sort,
+    holds: () => sort,
     text: String(id),
-    create: () => dropDuplicates(withinMs, byBatch),
+    create: () => keyedOperator(dropDuplicates(withinMs, byBatch)),
   };
   return eventNode(site, [stamping(site, parent, reader, { kind: 'map', fn: keyed })], own);
 }
@@ -125,9 +127,9 @@ export function intervalJoinNode(
   });
   const own = {
     name,
-    eventTime: () => 'both sides',
+    holds: () => 'both sides',
     text: String(time),
-    create: () => intervalJoin(beforeMs, afterMs),
+    create: () => keyedOperator(intervalJoin(beforeMs, afterMs)),
   };
   return eventNode(site, parents, own);
 }
@@ -135,9 +137,10 @@ export function intervalJoinNode(
 export function eventNode(
   site: Site,
   parents: readonly Node[],
-  own: Pick<WideNode, 'name' | 'eventTime' | 'text' | 'create'>,
+  { holds, ...own }: Pick<WideNode, 'name' | 'text' | 'create'> & Pick<StateDescriptor, 'holds'>,
 ): WideNode {
-  return { kind: 'wide', site, parents, route: { kind: 'key' }, stores: 'events', ...own };
+  const state = { layout: EVENT_TIME_STATE, holds };
+  return { kind: 'wide', site, parents, route: { kind: 'key' }, state, usesEventTime: true, ...own };
 }
 
 /** The step that reads each record's time before the shuffle, where a bad one can be set aside. */

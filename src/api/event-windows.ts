@@ -2,7 +2,8 @@
 import { formatDuration, type Duration } from '../core/duration.js';
 import type { Site } from '../core/site.js';
 import { reducing, type Aggregator } from '../operators/combine.js';
-import { fixedWindows } from '../operators/windows/event-time-window.js';
+import { eventTimeWindow } from '../operators/windows/event-time-window.js';
+import { keyedOperator } from '../operators/keyed/keyed-operator.js';
 import { sessions } from '../operators/keyed/sessions.js';
 import type { Operator } from '../operators/operator.js';
 import type { Node } from '../plan/node.js';
@@ -64,7 +65,7 @@ export class EventWindows<K, V> {
       this.needsValues ? [reader.read(value), value] : reader.read(value);
     const node = eventNode(site, [stamping(site, pairs, reader, { kind: 'mapValues', fn })], {
       name,
-      eventTime: () => `${sort}, by ${this.method ?? 'count'}`,
+      holds: () => `${sort}, by ${this.method ?? 'count'}`,
       text: `${sort} ${String(options.time)}`,
       create: () => create(this.aggregator),
     });
@@ -120,7 +121,7 @@ function shapeOf(
   }
   if (gap !== undefined) {
     const gapMs = durationAt(site, gap, 'the gap');
-    return { sort: 'sessions', create: (aggregator) => sessions(gapMs, aggregator) };
+    return { sort: 'sessions', create: (aggregator) => keyedOperator(sessions(gapMs, aggregator)) };
   }
   const shape = {
     windowMs: durationAt(site, window, 'the window'),
@@ -134,6 +135,6 @@ function shapeOf(
   }
   return {
     sort: `windows of ${length} every ${step}`,
-    create: (aggregator) => fixedWindows(shape, aggregator),
+    create: (aggregator) => eventTimeWindow(shape, aggregator),
   };
 }

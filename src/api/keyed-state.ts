@@ -7,11 +7,14 @@ import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import type { InitialState } from '../operators/keyed/initial-state.js';
+import { keyedOperator } from '../operators/keyed/keyed-operator.js';
 import { mapWithState } from '../operators/keyed/map-with-state.js';
-import type { Versioning } from '../state/migration.js';
+import type { RulesFor } from '../operators/keyed/rules.js';
 import { updateState } from '../operators/keyed/update-state.js';
-import type { Node, WideNode } from '../plan/node.js';
+import type { Node } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
+import { VALUE_STATE } from '../state/descriptor.js';
+import type { Versioning } from '../state/migration.js';
 import { at, durationAt, plainFunction } from './checks.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 import { unwrapFixed } from './joins.js';
@@ -48,13 +51,7 @@ export function updateStateNode(
   options: Options,
 ): Node {
   const update = plainFunction(site, fn);
-  const name = builder.nameFor(site, options, STATE_OPTIONS);
-  const initialState = initialStateOf(site, options);
-  return keyedNode(site, pairs, options, {
-    name,
-    text: String(update),
-    create: () => updateState(update, initialState),
-  });
+  return keyedNode(builder, site, pairs, options, updateState(update), { text: String(update) });
 }
 
 export function mapWithStateNode(
@@ -65,26 +62,39 @@ export function mapWithStateNode(
   options: Options,
 ): Node {
   const mapping = plainFunction(site, fn);
-  const name = builder.nameFor(site, options, [...STATE_OPTIONS, 'timeout']);
-  const initialState = initialStateOf(site, options);
-  const { timeout } = options;
+  const timeout = options?.timeout;
   const timeoutMs = timeout === undefined ? undefined : durationAt(site, timeout, 'the timeout');
-  const stepMs = slideOf(pairs) ?? builder.intervalMs;
-  return keyedNode(site, pairs, options, {
-    name,
-    text: String(mapping),
-    create: () => mapWithState({ fn: mapping, initialState, timeoutMs, stepMs }),
-  });
+  const own = { text: String(mapping), takes: ['timeout'] };
+  return keyedNode(builder, site, pairs, options, mapWithState(mapping, timeoutMs), own);
 }
 
-function keyedNode(
+/**
+ * An operator with a value for each key. It takes `StateOptions`, and those in `takes`. Its state can be looked up,
+ * exported and migrated. `text` tells it from other unnamed calls of the same method.
+ */
+export function keyedNode<S>(
+  builder: GraphBuilder,
   site: Site,
   pairs: Node,
-  options: Options,
-  own: Pick<WideNode, 'name' | 'text' | 'create'>,
+  options: StateOptions<unknown, unknown>,
+  rulesFor: RulesFor<S>,
+  { text, takes = [] }: { readonly text?: string; readonly takes?: readonly string[] } = {},
 ): Node {
-  const versioning = versioningOf(site, options);
-  return { kind: 'wide', site, parents: [pairs], route: { kind: 'key' }, stores: 'keys', versioning, ...own };
+  const name = builder.nameFor(site, options, [...STATE_OPTIONS, ...takes]);
+  const settings = {
+    initialState: initialStateOf(site, options),
+    stepMs: slideOf(pairs) ?? builder.intervalMs,
+  };
+  return {
+    kind: 'wide',
+    site,
+    parents: [pairs],
+    route: { kind: 'key' },
+    name,
+    state: { layout: VALUE_STATE, versioning: versioningOf(site, options) },
+    text,
+    create: () => keyedOperator(rulesFor, settings),
+  };
 }
 
 function versioningOf(site: Site, { version = 1, migrate }: Options): Versioning {

@@ -10,7 +10,7 @@ import { serveUi } from '../monitoring/ui.js';
 import { judge } from '../monitoring/verdict.js';
 import type { JobGraph } from '../plan/job-graph.js';
 import { outlineStages } from '../plan/stage-outlines.js';
-import { stageOf } from '../plan/stages.js';
+import { stageOf, statesOnWorkers } from '../plan/stages.js';
 import { stateJsonOf } from './state-json.js';
 
 const JUDGE_EVERY_MS = 1000;
@@ -74,6 +74,7 @@ function outlineOf({ name, intervalMs, stages, sources, feeds }: JobGraph): JobO
       stage: stageOf(stages, node),
       origin: node.origin,
     })),
+    statesOnWorkers: statesOnWorkers(stages),
     timedStages: [...feeds].flatMap(([stage, own]) => (own.length > 0 ? stage : [])),
   };
 }

@@ -7,7 +7,8 @@ import { scopes, type Ledger } from '../core/ledger.js';
 import type { Plan } from '../core/plan.js';
 import { preview } from '../core/preview.js';
 import { allowStandIns } from '../core/value-types.js';
-import type { ManifestEntry } from '../plan/manifest.js';
+import { queryableNames, type ManifestEntry } from '../plan/manifest.js';
+import { layoutOf } from '../state/descriptor.js';
 import { inspectCheckpoint } from '../storage/checkpoint-folder.js';
 import { idOf } from '../storage/key-space.js';
 import {
@@ -103,23 +104,24 @@ export async function overviewOf(image: Image): Promise<Overview> {
 
 function contentOf(
   name: string,
-  { stores, holds, version = 1, migrating }: ManifestEntry,
+  entry: ManifestEntry,
   ledger: Ledger,
   { keys = 0, panes = 0, sizeBytes = 0, recordsEnd = 0 }: Partial<Usage> = {},
 ): Omit<Holding, 'name' | 'operator'> {
+  const { holds, version = 1, migrating } = entry;
+  const { location, isQueryable } = layoutOf(entry);
   const positions = ledger.scope(scopes.positions(name));
-  if (stores.startsWith('positions')) return { positions };
-  if (stores === 'model') return { model: holds };
-  if (stores === 'keys') return { sizeBytes, keys, version, migratingTo: migrating?.to };
-  if (stores === 'blocks') {
+  if (location === 'positions') return { positions };
+  if (location === 'ledger') return { model: holds };
+  if (location === 'write-ahead log') {
     const taken = (positions.get(POSITION) as number | undefined) ?? 0;
     return { sizeBytes, records: { taken, waiting: Math.max(0, recordsEnd - taken) } };
   }
-  if (stores !== 'events') return { sizeBytes, panes };
+  if (isQueryable) return { sizeBytes, keys, version, migratingTo: migrating?.to };
+  if (holds === undefined) return { sizeBytes, panes };
   const watermark = ledger.scope<Watermark>(scopes.watermarks).get(name);
-  // Only fixed windows keep their data in panes. The panes of the others are timers.
-  const count = holds!.startsWith('windows') ? { panes } : { keys };
-  return { sizeBytes, ...count, events: { holds: holds!, watermark } };
+  // Beside keys, panes are only their timers.
+  return { sizeBytes, ...(keys === 0 && panes > 0 ? { panes } : { keys }), events: { holds, watermark } };
 }
 
 /** Every key of a state as a line of JSON, some lines at a time. */
@@ -177,8 +179,9 @@ async function checkKeyed(image: Image, name: string): Promise<void> {
         `First let the code with { version: ${to}, migrate } finish.`,
     );
   }
-  if (entry?.stores === 'keys') return;
-  const names = [...manifest].filter(([, { stores }]) => stores === 'keys').map(([name]) => preview(name));
+  const queryable = queryableNames(manifest);
+  if (queryable.includes(name)) return;
+  const names = queryable.map((other) => preview(other));
   const problem = entry
     ? `${preview(name)} belongs to ${entry.operator}, and only the state of mapWithState and updateStateByKey can be read. \`millrace state list\` sums it up`
     : `There is no keyed state named ${preview(name)}`;

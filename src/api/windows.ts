@@ -7,6 +7,7 @@ import { window } from '../operators/windows/window.js';
 import type { WindowShape } from '../operators/windows/window-shape.js';
 import type { Node } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
+import { WINDOW_RECORDS, WINDOW_TOTALS } from '../state/descriptor.js';
 import { durationAt, plainFunction } from './checks.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 import { add } from './nodes.js';
@@ -45,7 +46,7 @@ export function windowNode(builder: GraphBuilder, site: Site, parent: Node, opti
     parents: [parent],
     route,
     name,
-    stores: 'records',
+    state: { layout: WINDOW_RECORDS },
     window: shape,
     create: () => window(shape),
   };
@@ -70,7 +71,7 @@ export function reduceWindowNode<K, V>(
     parents: [pairs],
     route: { kind: 'combine', aggregator: reducing(reduce) },
     name,
-    stores: 'panes',
+    state: { layout: WINDOW_TOTALS },
     text: String(reduce),
     window: shape,
     create: () => reduceWindow({ ...shape, reduce, inverse: keepDeparted ? inverse : undefined, whenEmpty }),

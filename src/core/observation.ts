@@ -21,6 +21,8 @@ export interface JobOutline {
   readonly intervalMs: number;
   readonly stages: readonly StageOutline[];
   readonly sources: readonly { readonly name: string; readonly stage: number; readonly origin?: string }[];
+  /** The names of the states that workers store. */
+  readonly statesOnWorkers: readonly string[];
   /** The stages that follow a watermark. */
   readonly timedStages: readonly number[];
 }

@@ -64,8 +64,10 @@ export interface StageOutline {
   readonly shuffles: boolean;
   /** Each worker merges a key's records before the shuffle, and `recordsIn` counts what is left. */
   readonly combines: boolean;
-  /** `keys` can be looked up at /api/state/NAME. */
+  /** What kind of state it has, if any. */
   readonly stores?: 'keys' | 'window' | 'events' | 'model';
+  /** Its keys can be looked up at /api/state/NAME. */
+  readonly queryable?: true;
 }
 
 export interface StageStatus extends StageOutline {

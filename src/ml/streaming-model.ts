@@ -11,6 +11,7 @@ import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
 import type { Route } from '../operators/exit.js';
 import type { Operator } from '../operators/operator.js';
+import { MODEL_STATE } from '../state/descriptor.js';
 import type { Point } from './points.js';
 
 /** One sort of model, with its settings. `Data` is what is stored. */
@@ -86,8 +87,7 @@ export abstract class StreamingModel<Example, Model> {
       route,
       create: () => operator,
       name,
-      stores: 'model',
-      holds,
+      state: { layout: MODEL_STATE, holds: () => holds },
       text: JSON.stringify([holds, settings]),
     } as const;
     // Only what leads to an output is run.

@@ -50,11 +50,9 @@ function stagesOf(facts: Facts, blamed: number | undefined): StageStatus[] {
     ...stage,
     ...(job?.stages[stage.id] ?? { recordsIn: 0, recordsOut: 0, busyMs: 0 }),
     load: shares.stages[stage.id],
-    // A model is in the ledger, and no worker stores it.
-    stateBytes:
-      stage.stores && stage.stores !== 'model'
-        ? sizes.reduce((sum, [name, bytes]) => sum + (name === stage.name ? bytes : 0), 0)
-        : undefined,
+    stateBytes: outline.statesOnWorkers.includes(stage.name!)
+      ? sizes.reduce((sum, [name, bytes]) => sum + (name === stage.name ? bytes : 0), 0)
+      : undefined,
   }));
 }
 

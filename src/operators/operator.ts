@@ -74,6 +74,9 @@ export interface Chunk {
   readonly shard?: string;
 }
 
+/** The port of an operator's side output: its late records, or snapshots of its state. */
+export const SIDE_PORT = 1;
+
 /** A chunk of a keyed operator. Each key is in one partition, so partitions are all the order there is. */
 export function chunkOf(partition: Partition, records: readonly unknown[], port = 0): Chunk {
   return { partition: partition.index, order: [partition.index], records, port };

@@ -49,6 +49,3 @@ export function timeIn(stamped: Stamped): number {
 export function valueIn(stamped: Stamped): unknown {
   return typeof stamped === 'number' ? undefined : stamped[1];
 }
-
-/** The port on which an event-time operator gives the records that came too late. */
-export const LATE_PORT = 1;

@@ -34,7 +34,7 @@ export function nearestWatermarks(nodes: readonly Node[]): WatermarkNode[] {
 export function feedsOf(stages: readonly Stage[]): Feeds {
   const feeds = new Map<number, Feed[]>();
   for (const { id, head } of stages) {
-    if (head.kind !== 'wide' || !head.eventTime) continue;
+    if (head.kind !== 'wide' || !head.usesEventTime) continue;
     const own = nearestWatermarks(head.parents).flatMap((node, ordinal) =>
       stages
         .filter((stage) => stepsIn(stage).includes(node))

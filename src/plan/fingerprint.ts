@@ -19,7 +19,11 @@ export function fingerprintOf({ intervalMs, stages, shared, manifest }: JobGraph
   const shape = stages.map(({ head, ports }) => [
     head.site.operator,
     head.name,
-    head.kind === 'wide' && [head.window, head.versioning?.version, head.eventTime?.()],
+    head.kind === 'wide' && [
+      head.window,
+      head.state?.versioning?.version,
+      head.usesEventTime && head.state?.holds?.(),
+    ],
     tellingTraits(head.name ?? '', manifest),
     ports.map((twigs) => twigs.map(outline)),
   ]);

@@ -1,5 +1,6 @@
 // What a checkpoint knows of the job that wrote it, so that stored data never reaches the wrong operator.
 import type { WindowShape } from '../operators/windows/window-shape.js';
+import { layoutOf, RECEIVED_BLOCKS, SINK_MARKS, sourcePositions } from '../state/descriptor.js';
 import { nearestStored, traitsIn, type Traits } from './identity.js';
 import { ancestry, storedName, type Node } from './node.js';
 
@@ -8,7 +9,7 @@ export interface ManifestEntry {
   readonly operator: string;
   /** The user chose its name. */
   readonly named: boolean;
-  /** The sort of data stored under its name. */
+  /** The tag of its state's layout. Read it with `layoutOf`. */
   readonly stores: string;
   /** The sources and state upstream. A name that Millrace chose is trusted only while these stay the same. */
   readonly upstream: readonly string[];
@@ -54,19 +55,19 @@ export function manifestsOf(
       unnamed,
     };
     if (node.kind === 'wide') {
-      const { stores, window, versioning, eventTime } = node;
+      const { layout, versioning, holds } = node.state!;
       manifest.set(name, {
         ...common,
-        stores: stores!,
-        window,
+        stores: layout.tag,
+        window: node.window,
         version: versioning?.version,
-        holds: eventTime?.() ?? node.holds,
+        holds: holds?.(),
       });
     } else if (node.kind === 'source') {
-      const stores = 'receiver' in node.input ? 'blocks' : `positions of ${operator}`;
-      manifest.set(name, { ...common, stores, origin: node.origin });
+      const layout = 'receiver' in node.input ? RECEIVED_BLOCKS : sourcePositions(operator);
+      manifest.set(name, { ...common, stores: layout.tag, origin: node.origin });
     } else if (operator === 'sink' || operator === 'foreachPartition') {
-      sinks.set(name, { ...common, stores: 'marks' });
+      sinks.set(name, { ...common, stores: SINK_MARKS.tag });
     }
   }
   return { manifest, sinks };
@@ -76,6 +77,11 @@ function nameOf(node: Node): string | undefined {
   return node.kind === 'output' ? node.name : storedName(node);
 }
 
-export function isSource({ stores }: ManifestEntry): boolean {
-  return stores === 'blocks' || stores.startsWith('positions');
+export function isSource(entry: ManifestEntry): boolean {
+  return ['write-ahead log', 'positions'].includes(layoutOf(entry).location);
+}
+
+/** The names of the states whose keys can be looked up. */
+export function queryableNames(manifest: Manifest): string[] {
+  return [...manifest].filter(([, entry]) => layoutOf(entry).isQueryable).map(([name]) => name);
 }

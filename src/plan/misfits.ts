@@ -1,6 +1,8 @@
 // Finds the stored data that a job cannot take over, and says what to do about each. Pure.
 import { formatDuration } from '../core/duration.js';
 import { paneMs, startOf, type WindowShape } from '../operators/windows/window-shape.js';
+import { layoutOf, MODEL_STATE } from '../state/descriptor.js';
+import type { Versioning } from '../state/migration.js';
 import { hasRival, hasSameUpstream } from './identity.js';
 import type { JobGraph } from './job-graph.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
@@ -43,10 +45,13 @@ function misfit(name: string, stored: Stored, graph: JobGraph): string | undefin
   const [was, now] = [stored.manifest.get(name)!, graph.manifest.get(name)];
   const model = graph.shared.models.get(name);
   // A job may go on predicting with a model that it no longer trains.
-  if (!now && model?.named && was.stores === 'model') return holdsMisfit(was.holds, model.holds);
+  if (!now && model?.named && layoutOf(was) === MODEL_STATE) return holdsMisfit(was.holds, model.holds);
   if (!now) return `which this job lacks. Put that ${was.operator} back, or ${claim(name)}`;
   // Each operator that aggregates a window has keys and values of its own.
-  if (now.stores !== was.stores || (was.stores === 'panes' && now.operator !== was.operator)) {
+  if (
+    layoutOf(now).tag !== layoutOf(was).tag ||
+    (layoutOf(was).isAggregated && now.operator !== was.operator)
+  ) {
     return `which was ${one(was)} and is now ${one(now)}. Put the ${was.operator} back under that name`;
   }
   if (now.holds !== was.holds) return holdsMisfit(was.holds, now.holds);
@@ -55,7 +60,9 @@ function misfit(name: string, stored: Stored, graph: JobGraph): string | undefin
   }
   const node = operatorNamed(graph, name);
   if (isWindow(node)) return windowMisfit(was, node.window, stored.windows.get(name), stored.time);
-  return node.versioning && versionMisfit(was, node.versioning);
+  // A source has no declared state.
+  const versioning = node.state?.versioning;
+  return versioning && versionMisfit(was, versioning);
 }
 
 function one({ operator }: ManifestEntry): string {
@@ -108,14 +115,14 @@ function isInPlace(name: string, stored: Manifest, current: Manifest): boolean {
 }
 
 function windowMisfit(
-  { stores, window }: ManifestEntry,
+  entry: ManifestEntry,
   now: WindowShape,
   mark: WindowMark | undefined,
   time: number,
 ): string | undefined {
   if (!mark) return undefined;
-  const was = window!;
-  if (stores === 'panes' && paneMs(now) % paneMs(was) !== 0) {
+  const was = entry.window!;
+  if (layoutOf(entry).isAggregated && paneMs(now) % paneMs(was) !== 0) {
     const pane = formatDuration(paneMs(was));
     return `aggregated in panes of ${pane}. Use a window and a slide that are multiples of ${pane}`;
   }
@@ -129,7 +136,7 @@ function windowMisfit(
 
 function versionMisfit(
   { version: from = 1, migrating }: ManifestEntry,
-  { version, migrate }: NonNullable<WideNode['versioning']>,
+  { version, migrate }: Versioning,
 ): string | undefined {
   if (migrating && (version !== migrating.to || !migrate)) {
     return `which is part of the way from version ${from} to ${migrating.to}. First let the code with { version: ${migrating.to}, migrate } finish`;

@@ -7,10 +7,10 @@ import type { Site } from '../core/site.js';
 import type { Source } from '../core/source.js';
 import type { TimeReader } from '../operators/time-reader.js';
 import type { Route } from '../operators/exit.js';
-import type { Versioning } from '../state/migration.js';
 import type { Step } from '../operators/narrow.js';
 import type { Operator } from '../operators/operator.js';
 import type { WindowShape } from '../operators/windows/window-shape.js';
+import type { StateDescriptor } from '../state/descriptor.js';
 
 export type Node = SourceNode | NarrowNode | UnionNode | WideNode | PortNode | OutputNode;
 
@@ -69,14 +69,10 @@ export interface WideNode extends Common {
   readonly close?: () => Promise<void>;
   /** The stable name of its state, if it has any. */
   readonly name?: string;
-  /** What sort of data that state is. A name is never given to another sort. */
-  readonly stores?: 'records' | 'panes' | 'keys' | 'events' | 'model';
-  /** Of a model: see `DeclaredModel.holds`. */
-  readonly holds?: string;
-  /** It goes by event time. This says, in words, what its state holds; other code cannot take that over. */
-  readonly eventTime?: () => string;
+  readonly state?: StateDescriptor;
+  /** It follows the watermarks upstream, and has an `eventClock`. */
+  readonly usesEventTime?: true;
   readonly window?: WindowShape;
-  readonly versioning?: Versioning;
   /** The text of the user's function, by which an unnamed operator is told from others. */
   readonly text?: string;
 }
@@ -121,6 +117,11 @@ export function ancestry(ends: readonly Node[], isLimit?: (node: Node) => boolea
 /** The name under which the checkpoint holds a node's data, if it has any. */
 export function storedName(node: Node): string | undefined {
   return node.kind === 'source' || node.kind === 'wide' ? node.name : undefined;
+}
+
+/** The layout of a node's state, if it is an operator that has any. */
+export function stateLayoutOf(node: Node): StateDescriptor['layout'] | undefined {
+  return node.kind === 'wide' ? node.state?.layout : undefined;
 }
 
 /** The operators that lead to a node, by which workers can tell whether they run the same plan. */

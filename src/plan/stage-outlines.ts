@@ -1,14 +1,7 @@
 // A job's stages in words, for people: the page, and `millrace explain`.
 import type { StageOutline } from '../core/status.js';
+import { stateLayoutOf } from './node.js';
 import { stepsIn, type Stage, type Twig } from './stages.js';
-
-const STORES = {
-  keys: 'keys',
-  records: 'window',
-  panes: 'window',
-  events: 'events',
-  model: 'model',
-} as const;
 
 export function outlineStages(stages: readonly Stage[]): StageOutline[] {
   return stages.map((stage) => {
@@ -28,7 +21,8 @@ export function outlineStages(stages: readonly Stage[]): StageOutline[] {
       inputs: [...new Set(feeds.map(({ from }) => from.id))],
       shuffles: feeds.some(({ route }) => route.kind !== 'stay'),
       combines: feeds.some(({ route }) => route.kind === 'combine'),
-      stores: head.kind === 'wide' && head.stores ? STORES[head.stores] : undefined,
+      stores: stateLayoutOf(head)?.label,
+      queryable: stateLayoutOf(head)?.isQueryable,
     };
   });
 }

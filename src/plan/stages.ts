@@ -2,7 +2,7 @@
 // A union is no stage: what follows it is copied into the tree of each side, as a lane of its own.
 import type { Site } from '../core/site.js';
 import type { Route } from '../operators/exit.js';
-import { ancestry, type Head, type NarrowNode, type Node } from './node.js';
+import { ancestry, stateLayoutOf, type Head, type NarrowNode, type Node } from './node.js';
 
 export interface Stage {
   /** Its place in the list of stages, which has parents first. */
@@ -101,4 +101,9 @@ export function stepsIn({ ports }: Stage): NarrowNode[] {
 /** The id of the stage that `head` starts. */
 export function stageOf(stages: readonly Stage[], head: Head): number {
   return stages.findIndex((stage) => stage.head === head);
+}
+
+/** The names of the states that are split by key group. */
+export function statesOnWorkers(stages: readonly Stage[]): string[] {
+  return stages.flatMap(({ head }) => (stateLayoutOf(head)?.location === 'key groups' ? [head.name!] : []));
 }

@@ -6,6 +6,7 @@ import { uiAddressOf } from '../../src/monitoring/ui-address.js';
 import { judge } from '../../src/monitoring/verdict.js';
 
 const outline = {
+  statesOnWorkers: [],
   intervalMs: 1000,
   stages: ['read', 'count', 'save'].map((operator, id) => ({
     id,

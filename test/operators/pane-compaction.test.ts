@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { PieceCounts } from '../../src/operators/windows/pane-compaction.js';
+import { CompactionSchedule } from '../../src/operators/windows/pane-compaction.js';
 
 test('a pane in use is merged, and one that thousands have followed is forgotten', () => {
-  const counts = new PieceCounts();
+  const counts = new CompactionSchedule();
   const merged = new Set<number>();
   const add = (time: number) => counts.add(time, 1, () => (merged.add(time), 1));
   for (let piece = 0; piece < 15; piece++) add(-1);

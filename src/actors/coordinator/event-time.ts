@@ -6,7 +6,7 @@ import type { EventTimePlan, Watermark } from '../../core/event-time.js';
 import { scopes } from '../../core/ledger.js';
 import { loggerFor } from '../../core/logger.js';
 import type { LedgerChange } from '../../core/plan.js';
-import { LATE_PORT } from '../../operators/time-reader.js';
+import { SIDE_PORT } from '../../operators/operator.js';
 import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
@@ -95,7 +95,7 @@ export function logEventTime(runtime: Runtime, batch: Batch, { lateAt, inSeconds
           `If it means ${formatTime(seconds * 1000)}, multiply it by 1000 in the function that gives the time.`,
       );
     }
-    if (late > 0 && !stage.ports[LATE_PORT] && time - (lateAt.get(stage.id) ?? -Infinity) >= WARN_EVERY_MS) {
+    if (late > 0 && !stage.ports[SIDE_PORT] && time - (lateAt.get(stage.id) ?? -Infinity) >= WARN_EVERY_MS) {
       lateAt.set(stage.id, time);
       logger.warn(
         `${counted(late, 'record')} came too late in the batch at ${time} ms, and ${watermark.late} in all. ` +

@@ -6,7 +6,7 @@ import { messageOf } from '../../core/errors.js';
 import type { Watermark } from '../../core/event-time.js';
 import { scopes } from '../../core/ledger.js';
 import type { LedgerChange } from '../../core/plan.js';
-import type { Node } from '../../plan/node.js';
+import { stateLayoutOf, type Node } from '../../plan/node.js';
 import { markAfter, runsIn, type Schedule, type WindowMark } from '../../plan/schedule.js';
 import { stageOf } from '../../plan/stages.js';
 import { workersIn } from '../messages/assignment.js';
@@ -211,8 +211,7 @@ function windowChanges({ runtime, tenure, schedule, batch }: Running): LedgerCha
 function sizeChanges({ runtime, tenure, batch }: Running): LedgerChange[] {
   const sizes = tenure.epoch.ledger.scope<number>(scopes.sizes);
   return runtime.graph.stages.flatMap(({ head }): LedgerChange[] => {
-    const gain =
-      head.kind === 'wide' && head.stores === 'keys' && recordsOf(runtime, batch, head, 'keysGained');
+    const gain = stateLayoutOf(head)?.isQueryable && recordsOf(runtime, batch, head, 'keysGained');
     return gain ? [[scopes.sizes, head.name!, (sizes.get(head.name!) ?? 0) + gain]] : [];
   });
 }

@@ -5,6 +5,7 @@ import { MillraceError, SetupError } from '../../core/errors.js';
 import { groupOf, hashOf, keyId } from '../../core/keys.js';
 import { preview } from '../../core/preview.js';
 import type { JobGraph } from '../../plan/job-graph.js';
+import { queryableNames } from '../../plan/manifest.js';
 import type { Database } from '../../storage/database.js';
 import { committedValue } from '../../storage/rows.js';
 import { workerWith, type Assignment } from './assignment.js';
@@ -18,8 +19,9 @@ type Query = Request<'state.get'>;
 
 export function checkQuery({ manifest }: JobGraph, name: string, key: unknown): void {
   keyId(key);
-  if (manifest.get(name)?.stores === 'keys') return;
-  const names = [...manifest].filter(([, { stores }]) => stores === 'keys').map(([name]) => preview(name));
+  const queryable = queryableNames(manifest);
+  if (queryable.includes(name)) return;
+  const names = queryable.map((other) => preview(other));
   throw new SetupError(
     `There is no keyed state named ${preview(name)}. The job has ${names.join(', ') || 'none'}.`,
   );

@@ -2,6 +2,7 @@ import type { SnapshotFrom } from 'xstate';
 import type { Watermark } from '../../core/event-time.js';
 import { scopes } from '../../core/ledger.js';
 import type { BatchInHand, JobReport } from '../../core/observation.js';
+import { stateLayoutOf } from '../../plan/node.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import { nextBatch } from '../coordinator/decisions.js';
 import { groupsOn, workersIn } from '../messages/assignment.js';
@@ -24,8 +25,7 @@ export function jobReport(
     totals: { ...journal.totals },
     stages: runtime.graph.stages.map(({ head, id }) => ({
       ...journal.stages[id],
-      stateKeys:
-        head.kind === 'wide' && head.stores === 'keys' ? sizes && (sizes.get(head.name!) ?? 0) : undefined,
+      stateKeys: stateLayoutOf(head)?.isQueryable ? sizes && (sizes.get(head.name!) ?? 0) : undefined,
     })),
     batches: journal.batches.slice(journal.batches.findLastIndex(({ time }) => time <= after) + 1),
     recoveringSince: journal.recoveringSince,

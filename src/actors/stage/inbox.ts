@@ -5,7 +5,7 @@ import { SetupError } from '../../core/errors.js';
 import type { Sighting } from '../../core/event-time.js';
 import { bytesToUnpack, HeapGauge } from '../../core/heap-size.js';
 import { splitByGroup } from '../../operators/by-group.js';
-import type { Head } from '../../plan/node.js';
+import { stateLayoutOf, type Head } from '../../plan/node.js';
 import { SpillFile } from '../../storage/spill-file.js';
 import type { Notice } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -76,8 +76,7 @@ export class Inbox {
   private hold(block: Block, list: Block[]): void {
     list.push(block);
     this.heldBytes += this.gauge.bytesOfBlock(block);
-    // A window stores its blocks as they come.
-    if (this.head.kind !== 'wide' || this.head.stores !== 'records') this.countOpening(block, 0);
+    if (!stateLayoutOf(this.head)?.keepsBlocks) this.countOpening(block, 0);
   }
 
   private spill(whole: Block, list: Block[]): void {

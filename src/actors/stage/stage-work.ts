@@ -144,7 +144,7 @@ export class StageWork {
     signal: AbortSignal,
   ): Iterable<Chunk> | AsyncIterable<Chunk> {
     const { inbox, state, stage, letters } = this;
-    if (head.stores) state.begin(header.time);
+    if (head.state) state.begin(header.time);
     return (this.operator ??= head.create())({
       site: head.site,
       time: header.time,

@@ -30,8 +30,8 @@ export async function reworkState(
     return { deltas, groups };
   }
   const { kind, name, from, done } = rework;
-  const { site, versioning } = operatorNamed(graph, name);
-  const migrate = migration(site, versioning!, from);
+  const { site, state } = operatorNamed(graph, name);
+  const migrate = migration(site, state!.versioning!, from);
   const step = { deltas: [] as Delta[], groups: [] as number[] };
   let room = Math.min(MAX_STEP_BYTES, settings.maxUnfoldedBytes);
   for (const group of groups.filter((group) => !done.includes(group))) {
@@ -41,7 +41,8 @@ export async function reworkState(
     step.groups.push(group);
     if (kind === 'rehearse' || changes[1].length === 0) continue;
     const blob = encode(changes);
-    step.deltas.push({ state: name, group, ...none, changes: blob });
+    // A key's timer follows from its state. The operator indexes them again when it finds none.
+    step.deltas.push({ state: name, group, added: [], dropped: [[-Infinity, Infinity]], changes: blob });
     room -= blob.length;
   }
   return step;

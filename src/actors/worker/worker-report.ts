@@ -1,4 +1,5 @@
 import type { AnyActorRef } from 'xstate';
+import { statesOnWorkers } from '../../plan/stages.js';
 import type { Database } from '../../storage/database.js';
 import { SizeSurvey } from '../../storage/size-survey.js';
 import { subjects, type Request } from '../messages/protocol.js';
@@ -12,10 +13,7 @@ export function reportOnWorker(
   worker: AnyActorRef,
   groups: () => readonly number[],
 ): () => void {
-  const states = graph.stages.flatMap(({ head }) =>
-    head.kind === 'wide' && head.stores ? [head.name!] : [],
-  );
-  const survey = new SizeSurvey(database, states);
+  const survey = new SizeSurvey(database, statesOnWorkers(graph.stages));
   return post.bus.subscribe(subjects.report(post.host), (request: Request<'worker.report'>) => {
     try {
       post.answer(request, { actors: statesOf('worker', worker), stateBytes: survey.read(groups()) });

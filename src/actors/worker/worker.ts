@@ -8,6 +8,7 @@ import {
   type AnyActorRef,
   type AnyMachineSnapshot,
 } from 'xstate';
+import { stateLayoutOf } from '../../plan/node.js';
 import { runsIn } from '../../plan/schedule.js';
 import type { Holdings, StateLog } from '../../storage/storage.js';
 import { groupsOn, type Assignment } from '../messages/assignment.js';
@@ -106,9 +107,7 @@ export const workerMachine = setup({
     refuse: ({ context }, error: unknown) => context.runtime.post.refuse(context.request!, error),
     startStages: enqueueActions(({ context: { runtime, stateLog, assignment, epoch }, enqueue }) => {
       const { post, graph, settings } = runtime;
-      const tables = graph.stages.filter(
-        ({ head }) => head.kind === 'wide' && ['keys', 'events', 'panes'].includes(head.stores ?? ''),
-      ).length;
+      const tables = graph.stages.filter(({ head }) => stateLayoutOf(head)?.isCached).length;
       for (const stage of graph.stages) {
         const cacheBytes = settings.stateCacheBytes / Math.max(1, tables);
         const work = new StageWork(runtime, stage, assignment!, stateLog.database, cacheBytes);

@@ -22,7 +22,7 @@ export class Lookup {
   }
 
   show({ stages }: JobStatus): void {
-    const names = stages.flatMap(({ stores, name }) => (stores === 'keys' && name !== undefined ? name : []));
+    const names = stages.flatMap(({ queryable, name }) => (queryable && name !== undefined ? name : []));
     show(this.state, ...names.map((name) => h('option', { value: name, 'data-key': name }, name)));
     this.form.hidden = names.length === 0;
     byId('no-state').hidden = names.length > 0;

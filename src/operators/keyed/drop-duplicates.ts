@@ -1,27 +1,40 @@
-// `dropDuplicates`: a record passes unless one with its id, and a time within reach of its own, has passed.
-import type { Operator } from '../operator.js';
+// `dropDuplicates`: drops a record if another with the same id has passed within `withinMs` of its time.
+import { timeIn, valueIn, type Stamped } from '../time-reader.js';
+import type { RulesFor } from './rules.js';
 import { firstFrom } from './sorted-times.js';
-import { timedKeys } from './keyed-operator.js';
 
+/** The times of an id's records that have passed, in order. The timer forgets the oldest. */
 type Passed = [timer: number, times: number[]];
 
-export function dropDuplicates(withinMs: number, byBatch: boolean): Operator {
-  // A record may be `withinMs` behind the watermark, and its twin as far again.
-  const keptMs = byBatch ? withinMs : 2 * withinMs;
-  return timedKeys<Passed>((task) => ({
-    empty: () => [Infinity, []],
-    take([, times], _id, eventTime, record, _input, results) {
-      const time = byBatch ? task.time : eventTime;
+export function dropDuplicates(withinMs: number, byBatchTime: boolean): RulesFor<Passed> {
+  // A record may be `withinMs` behind the watermark, and its duplicate as far again.
+  const keptMs = byBatchTime ? withinMs : 2 * withinMs;
+  const stateOf = (times: number[]): Passed => [times[0] + keptMs + 1, times];
+  return (task) => ({
+    failsJob: true,
+    onRecord(context, stamped) {
+      const [time, record] = [
+        byBatchTime ? task.time : timeIn(stamped as Stamped),
+        valueIn(stamped as Stamped),
+      ];
+      const times = context.state?.[1] ?? [];
       const at = firstFrom(times, time - withinMs);
-      if (times[at] <= time + withinMs) return true;
-      // Its twin would have been forgotten by now, so there is no telling.
-      if (time + withinMs < task.eventClock!.before) return false;
+      if (times[at] <= time + withinMs) return;
+      // Its duplicate would have been forgotten by now, so there is no telling.
+      if (time + withinMs < task.eventClock!.before) return context.emitLate(record);
       times.splice(at, 0, time);
-      results.push(record);
-      return true;
+      context.update(stateOf(times));
+      context.emit(record);
     },
-    dueAt: ([, times]) => (times[0] ?? Infinity) + keptMs + 1,
-    expire: ([, times], _id, until) => void times.splice(0, firstFrom(times, until - keptMs)),
-    lateRecord: (_id, record) => record,
-  }));
+    timer: {
+      domain: 'event',
+      timeOf: ([timer]) => timer,
+      onTimer(context, until) {
+        const [, times] = context.state!;
+        times.splice(0, firstFrom(times, until - keptMs));
+        if (times.length === 0) context.remove();
+        else context.update(stateOf(times));
+      },
+    },
+  });
 }

@@ -1,61 +1,70 @@
-// Takes back what a `mapWithState` function did to its state in place before it threw.
+// Takes back what a rule did to a key's state in place before it threw.
 //
-// The function works on a copy, and the table keeps the original until the call succeeds. A copy for each record
-// would make a busy key with a large state quadratic. So a large state is copied once a batch and the key's values
-// are noted; after a throw, the function is run on those again, from the original.
+// The rule works on a copy, and the table keeps the original until the call succeeds. A copy for each record would
+// make a busy key with a large state quadratic. So a large state is copied once a batch and the key's records are
+// noted; after a throw, the rule is run on those again, from the original.
 import { copy, copyLoosely } from '../../core/copy.js';
 import { withoutEffects } from '../../core/shared-values.js';
 import { approximateBytes } from '../../core/size.js';
-import type { KeyedTable } from '../../core/state.js';
-import type { StateHandle } from './state-handle.js';
+import type { Task } from '../operator.js';
+import type { KeyContext, KeyedRules } from './rules.js';
 
 const LARGE_STATE_BYTES = 1024;
 
-interface Trail {
-  readonly original: unknown;
+interface RedoLog<S> {
+  readonly original: S;
   /** Of each call since, the present one included. */
-  readonly values: unknown[];
+  readonly records: [value: unknown, input: number][];
 }
 
 /** It serves some of one batch's keys. `id` tells them apart. */
-export class StateUndo {
+export class Rollback<S> {
   /** False if the present call's state could not be copied. */
   isPossible = true;
-  private readonly trails = new Map<number, Trail>();
+  private readonly logs = new Map<number, RedoLog<S>>();
 
-  constructor(private readonly handle: StateHandle) {}
+  constructor(
+    private readonly context: KeyContext<S>,
+    private readonly onRecord: NonNullable<KeyedRules<S>['onRecord']>,
+    private readonly task: Task,
+  ) {}
 
-  /** Before a call, once the handle has the key's state. */
-  prepare(id: number, value: unknown): void {
-    const { handle, trails } = this;
+  /** Before a call, once the context has the key's state. */
+  prepare(id: number, value: unknown, input: number): void {
+    const { context, logs } = this;
     this.isPossible = true;
-    const trail = trails.size > 0 ? trails.get(id) : undefined;
-    if (trail) return void trail.values.push(copyLoosely(value));
-    const original = handle.value;
+    const log = logs.size > 0 ? logs.get(id) : undefined;
+    if (log) return void log.records.push([copyLoosely(value), input]);
+    const original = context.state;
     if (typeof original !== 'object' || original === null) return;
     try {
-      handle.value = copy(original);
+      context.state = copy(original);
       if (approximateBytes(original) > LARGE_STATE_BYTES)
-        trails.set(id, { original, values: [copyLoosely(value)] });
+        logs.set(id, { original, records: [[copyLoosely(value), input]] });
     } catch {
       // It cannot be stored either, which the end of the batch reports.
       this.isPossible = false;
     }
   }
 
-  /** After a call that threw. `call` runs the function on the handle. */
-  undo(id: number, table: KeyedTable, slot: number, call: (value: unknown) => void): void {
-    const { handle, trails } = this;
-    const trail = trails.get(id);
-    trails.delete(id);
-    if (!trail || trail.values.length === 1) return;
-    handle.reset(true, trail.original, false);
+  /** After a call that threw. True if the table's state may be spoilt, in which case the context has the right one. */
+  undo(id: number): boolean {
+    const { context, logs, task } = this;
+    const log = logs.get(id);
+    logs.delete(id);
+    if (!log || log.records.length === 1) return false;
+    const lateBefore = context.lateRecords.length;
+    context.update(log.original);
     withoutEffects(() => {
-      for (const value of trail.values.slice(0, -1)) {
-        call(value);
-        handle.reset(handle.present, handle.value, false);
+      for (const [value, input] of log.records.slice(0, -1)) {
+        try {
+          this.onRecord(context, value, input);
+        } catch (error) {
+          throw task.site.failure(error, task.time, [context.key, value]);
+        }
       }
     });
-    if (handle.present) table.set(slot, handle.value);
+    context.lateRecords.length = lateBefore;
+    return true;
   }
 }

@@ -4,23 +4,25 @@
 //   a record        [8 ········ 18)
 //   now       [0 ······························ 25)
 import { copy } from '../../core/copy.js';
-import type { Aggregator } from '../combine.js';
-import type { Operator } from '../operator.js';
 import { aggregationOf } from '../aggregation.js';
-import { timedKeys, type Timed } from './keyed-operator.js';
+import type { Aggregator } from '../combine.js';
+import { timeIn, valueIn, type Stamped } from '../time-reader.js';
+import type { RulesFor } from './rules.js';
 
-/** After the timer: the start, end and value of each session, oldest first. Flat, since a batch copies it. */
-type Sessions = Timed & number[];
+/** The timer, and then the start, end and value of each session, oldest first. Flat, since a batch copies it. */
+type Sessions = number[];
 
 const [START, END, VALUE, SIZE] = [0, 1, 2, 3];
 
-export function sessions(gapMs: number, aggregator: Aggregator): Operator {
-  return timedKeys<Sessions>((task) => {
+export function sessions(gapMs: number, aggregator: Aggregator): RulesFor<Sessions> {
+  return (task) => {
     const { create, add, merge } = aggregationOf(task, aggregator);
     const { before } = task.eventClock!;
     return {
-      empty: () => [Infinity],
-      take(state, key, time, value) {
+      failsJob: true,
+      onRecord(context, stamped) {
+        const { key, state = [Infinity] } = context;
+        const [time, value] = [timeIn(stamped as Stamped), valueIn(stamped as Stamped)];
         const end = time + gapMs;
         // It overlaps the sessions from `first` up to `past`. Most records belong at the end.
         let past = state.length;
@@ -28,30 +30,38 @@ export function sessions(gapMs: number, aggregator: Aggregator): Operator {
         let first = past;
         while (first > 1 && state[first - SIZE + END] > time) first -= SIZE;
         if (first === past) {
-          if (end <= before) return false;
-          if (first === state.length) state.push(time, end, create(key, value));
+          if (end <= before) return context.emitLate([key, value]);
+          if (first === state.length) state.push(time, end, create(key, value) as number);
           else state.splice(first, 0, time, end, create(key, value) as number);
-          return true;
+        } else {
+          let total = add(key, state[first + VALUE], value);
+          for (let at = first + SIZE; at < past; at += SIZE) total = merge(key, total, state[at + VALUE]);
+          state[first + START] = Math.min(state[first + START], time);
+          state[first + END] = Math.max(state[past - SIZE + END], end);
+          state[first + VALUE] = total as number;
+          if (past > first + SIZE) state.splice(first + SIZE, past - first - SIZE);
         }
-        let total = add(key, state[first + VALUE], value);
-        for (let at = first + SIZE; at < past; at += SIZE) total = merge(key, total, state[at + VALUE]);
-        state[first + START] = Math.min(state[first + START], time);
-        state[first + END] = Math.max(state[past - SIZE + END], end);
-        state[first + VALUE] = total as number;
-        if (past > first + SIZE) state.splice(first + SIZE, past - first - SIZE);
-        return true;
+        state[0] = Math.min(state[0], state[1 + END]);
+        context.update(state);
       },
-      dueAt: (state) => state[1 + END] ?? Infinity,
-      expire(state, key, until, results) {
-        let at = 1;
-        for (; at < state.length && state[at + END] <= until; at += SIZE)
-          results.push([
-            copy(key),
-            { start: state[at + START], end: state[at + END], value: state[at + VALUE] },
-          ]);
-        state.splice(1, at - 1);
+      timer: {
+        domain: 'event',
+        timeOf: (state) => state[0],
+        onTimer(context, until) {
+          const state = context.state!;
+          let at = 1;
+          for (; at < state.length && state[at + END] <= until; at += SIZE)
+            context.emit([
+              copy(context.key),
+              { start: state[at + START], end: state[at + END], value: state[at + VALUE] },
+            ]);
+          if (at === state.length) return context.remove();
+          state.splice(1, at - 1);
+          state[0] = state[1 + END];
+          context.update(state);
+        },
+        lastWindowEnd: (state) => state[state.length - SIZE + END],
       },
-      openUntil: (state) => state[state.length - SIZE + END],
     };
-  });
+  };
 }

@@ -1,4 +1,5 @@
 import { MillraceError } from '../../core/errors.js';
+import type { KeyContext } from './rules.js';
 
 /** One key's state, as a `mapWithState` function sees it. Use it only during the call. */
 export interface State<S> {
@@ -13,46 +14,41 @@ export interface State<S> {
   isTimingOut(): boolean;
 }
 
-/** One handle serves every call of a batch. */
+/** The user's view of a key's context, which refuses the calls that Spark refuses. One serves every call. */
 export class StateHandle implements State<unknown> {
-  value: unknown;
-  present = false;
-  updated = false;
+  private context!: KeyContext<unknown>;
   private removed = false;
   private timingOut = false;
 
-  reset(present: boolean, value: unknown, timingOut: boolean): void {
-    this.present = present;
-    this.value = value;
+  reset(context: KeyContext<unknown>, timingOut: boolean): void {
+    this.context = context;
     this.timingOut = timingOut;
-    this.updated = this.removed = false;
+    this.removed = false;
   }
 
   exists(): boolean {
-    return this.present;
+    return this.context.exists;
   }
 
   get(): unknown {
-    if (this.present) return this.value;
+    if (this.context.exists) return this.context.state;
     throw new MillraceError(
       'state.get() was called for a key with no state. Use getOption(), or check exists().',
     );
   }
 
   getOption(): unknown {
-    return this.value;
+    return this.context.state;
   }
 
   update(state: unknown): void {
     this.checkWritable('update');
-    this.value = state;
-    this.present = this.updated = true;
+    this.context.update(state);
   }
 
   remove(): void {
     this.checkWritable('remove');
-    this.value = undefined;
-    this.present = false;
+    this.context.remove();
     this.removed = true;
   }
 

@@ -1,62 +1,59 @@
 // Tumbling and sliding windows by event time. A record goes into one pane, whose length divides both the window and
-// the slide, so its cost does not depend on how many windows it falls in. A batch stores a piece of each pane that
-// it touches, under the pane's end:
+// the slide, so its cost does not depend on how many windows it falls in. A batch stores a partial aggregate of each
+// pane that it touches, under the pane's end:
 //
 //   panes     |  10  |  20  |  30  |  40  |
 //   windows   [ 0              30 )
 //                    [ 10             40 )
 import { BLOCK_RECORDS, type Block } from '../../core/block.js';
-import { copy } from '../../core/copy.js';
 import { KeyIndex } from '../../core/key-index.js';
 import { groupOf } from '../../core/keys.js';
-import type { OperatorState, Panes } from '../../core/state.js';
+import type { Panes } from '../../core/state.js';
+import { aggregationOf, type Aggregation } from '../aggregation.js';
 import { inParts } from '../by-group.js';
 import { Combined, type Aggregator } from '../combine.js';
-import { chunkOf, perPartition, type KeyedReducer, type Operator } from '../operator.js';
+import { chunkOf, perPartition, SIDE_PORT, type KeyedReducer, type Operator } from '../operator.js';
+import { timeIn, valueIn, type Stamped } from '../time-reader.js';
+import { PaneAggregator, type PartialAggregate } from './pane-aggregator.js';
 import { paneMs, roundUp, type WindowShape } from './window-shape.js';
-import type { KeyedPane } from './two-stacks.js';
-import { aggregationOf, type Aggregation } from '../aggregation.js';
-import { SlidingWindow, TumblingWindow, type OpenWindow } from './pane-aggregator.js';
-import { PieceCounts } from './pane-compaction.js';
-import { LATE_PORT, timeIn, valueIn, type Stamped } from '../time-reader.js';
 
 /** By key group, then by the pane's end. */
-type Pieces = (Map<number, Combined> | undefined)[];
+type Partials = (Map<number, Combined> | undefined)[];
 
-export function fixedWindows(shape: WindowShape, aggregator: Aggregator): Operator {
-  const groups: GroupWindows[] = [];
-  const groupAt = (group: number): GroupWindows => (groups[group] ??= new GroupWindows(shape));
+export function eventTimeWindow(shape: WindowShape, aggregator: Aggregator): Operator {
+  const aggregators: PaneAggregator[] = [];
+  const aggregatorOf = (group: number): PaneAggregator =>
+    (aggregators[group] ??= new PaneAggregator(shape, group));
 
   return perPartition(function* (partition, task) {
     const [clock, aggregation] = [task.eventClock!, aggregationOf(task, aggregator)];
     const { merge } = aggregation;
     const earliest = endAfter(shape, clock.before) - shape.windowMs;
     for (const { inputs } of inParts(partition.packedInputs, task.layout)) {
-      const pieces: Pieces = new Array<undefined>(task.keyGroups);
+      const partials: Partials = new Array<undefined>(task.keyGroups);
       for (const block of inputs[0]) {
-        const late = gather(block, pieces, { lengthMs: paneMs(shape), earliest, aggregation });
+        const late = gather(block, partials, { lengthMs: paneMs(shape), earliest, aggregation });
         clock.late += late.length;
-        yield chunkOf(partition, late, LATE_PORT);
+        yield chunkOf(partition, late, SIDE_PORT);
       }
-      pieces.forEach((panes, group) => {
-        for (const [time, piece] of panes ?? [])
-          groupAt(group).store(task.state.panes(group), time, piece, merge);
+      partials.forEach((panes, group) => {
+        for (const [time, partial] of panes ?? [])
+          aggregatorOf(group).store(task.state.panes(group), time, partial, merge);
       });
     }
 
     for (const group of partition.groups) {
       const panes = task.state.panes(group);
       if (panes.oldest() === Infinity) continue;
-      const windows = groupAt(group);
-      for (const rows of windows.close(panes, clock.before, clock.after, merge))
-        yield chunkOf(partition, rows);
+      const windows = { shape, panes, aggregator: aggregatorOf(group), merge };
+      for (const rows of close(windows, clock.before, clock.after)) yield chunkOf(partition, rows);
       if (clock.ending) {
-        const { keys, until } = windows.open(panes);
+        const { keys, until } = openWindows(shape, panes);
         [clock.open.keys, clock.open.until] = [clock.open.keys + keys, Math.max(clock.open.until, until)];
         if (clock.ending === 'close' && keys > 0)
-          for (const rows of windows.close(panes, clock.after, until, merge)) yield chunkOf(partition, rows);
+          for (const rows of close(windows, clock.after, until)) yield chunkOf(partition, rows);
       }
-      windows.fit(task.state, group);
+      windows.aggregator.fitIn(task.state);
     }
   });
 }
@@ -69,7 +66,7 @@ function endAfter({ windowMs, slideMs }: WindowShape, time: number): number {
 /** Gives the records that are late: those before `earliest`, the start of the first open window. */
 function gather(
   { keys, hashes, values }: Block,
-  pieces: Pieces,
+  partials: Partials,
   { lengthMs, earliest, aggregation }: { lengthMs: number; earliest: number; aggregation: Aggregation },
 ): unknown[] {
   const late: unknown[] = [];
@@ -79,98 +76,66 @@ function gather(
       late.push([keys[i], value]);
       continue;
     }
-    const panes = (pieces[groupOf(hashes[i], pieces.length)] ??= new Map<number, Combined>());
+    const panes = (partials[groupOf(hashes[i], partials.length)] ??= new Map<number, Combined>());
     const end = (Math.floor(time / lengthMs) + 1) * lengthMs;
-    let piece = panes.get(end);
-    if (!piece) panes.set(end, (piece = new Combined()));
-    const slot = piece.index.addHashed(keys[i], hashes[i]);
-    if (slot === piece.values.length) piece.values.push(aggregation.create(keys[i], value));
-    else piece.values[slot] = aggregation.add(keys[i], piece.values[slot], value);
+    let partial = panes.get(end);
+    if (!partial) panes.set(end, (partial = new Combined()));
+    const slot = partial.index.addHashed(keys[i], hashes[i]);
+    if (slot === partial.values.length) partial.values.push(aggregation.create(keys[i], value));
+    else partial.values[slot] = aggregation.add(keys[i], partial.values[slot], value);
   }
   return late;
 }
 
-class GroupWindows {
-  private next: OpenWindow;
-  /** The panes up to this time are in `next`. */
-  private counted = -Infinity;
-  /** `next` has changed since it was weighed. */
-  private hasChanged = false;
-  private readonly unmerged = new PieceCounts();
+/** One key group's windows. */
+interface Windows {
+  readonly shape: WindowShape;
+  readonly panes: Panes;
+  readonly aggregator: PaneAggregator;
+  readonly merge: KeyedReducer;
+}
 
-  constructor(private readonly shape: WindowShape) {
-    this.next = emptyWindow(shape);
-  }
+/** The rows of the windows that end after `from` and by `until`, oldest first. */
+function* close(
+  { shape, panes, aggregator, merge }: Windows,
+  from: number,
+  until: number,
+): Generator<unknown[]> {
+  const { windowMs, slideMs } = shape;
+  const { totals } = aggregator;
+  const last = endAfter(shape, until) - slideMs;
+  let end = endAfter(shape, from);
+  if (end > last || last === -Infinity) return;
 
-  store(panes: Panes, time: number, { index: { keys }, values }: Combined, merge: KeyedReducer): void {
-    panes.add(time, { keys, values } satisfies KeyedPane);
-    // Some of this pane's windows have closed, and the others still take it.
-    if (time <= this.counted) {
-      this.next.add(time, copy({ keys, values }), merge);
-      this.hasChanged = true;
-    } else this.unmerged.add(time, keys.length, () => mergePieces(panes, time, merge));
-  }
-
-  /** Without room in memory, the next window to close reads its panes again, as after a restart. */
-  fit(state: OperatorState, group: number): void {
-    if (this.hasChanged && !state.mayKeep(group, this.next.isEmpty ? undefined : this.next))
-      [this.next, this.counted] = [emptyWindow(this.shape), -Infinity];
-    this.hasChanged = false;
-  }
-
-  /** The rows of the windows that end after `from` and by `until`, oldest first. */
-  *close(panes: Panes, from: number, until: number, merge: KeyedReducer): Generator<unknown[]> {
-    const { shape, next } = this;
-    const { windowMs, slideMs } = shape;
-    const last = endAfter(shape, until) - slideMs;
-    let end = endAfter(shape, from);
-    if (end > last || last === -Infinity) return;
-
-    const rows: unknown[] = [];
-    const closeOne = (): void => {
+  const rows: unknown[] = [];
+  /** Closes the windows that end before `time`. A stretch with no records costs nothing. */
+  function* closeBefore(time: number): Generator<unknown[]> {
+    for (; end < time && totals.size > 0; end += slideMs) {
       const start = end - windowMs;
-      next.close(start + slideMs, merge, (key, value) => rows.push([key, { start, end, value }]));
-      end += slideMs;
-    };
-    for (const { time, data } of panes.read<KeyedPane>(this.counted, last)) {
-      while (end < time && !next.isEmpty) {
-        closeOne();
-        if (rows.length >= BLOCK_RECORDS) yield rows.splice(0);
-      }
-      end = Math.max(end, endAfter(shape, time - 1));
-      next.add(time, data, merge);
-      this.unmerged.delete(time);
-    }
-    while (end <= last && !next.isEmpty) {
-      closeOne();
+      for (let slot = 0; slot < totals.slots; slot++)
+        if (totals.has(slot))
+          rows.push([totals.keyAt(slot), { start, end, value: totals.totalAt(slot, merge) }]);
+      totals.evict(start + slideMs);
       if (rows.length >= BLOCK_RECORDS) yield rows.splice(0);
     }
-    [this.counted, this.hasChanged] = [last, true];
-    panes.drop(-Infinity, last + slideMs - windowMs);
-    yield rows;
   }
-
-  open(panes: Panes): { keys: number; until: number } {
-    const index = new KeyIndex((key) => key);
-    let until = -Infinity;
-    for (const { time, data } of panes.read<KeyedPane>(-Infinity, Infinity)) {
-      for (const key of data.keys) index.add(key);
-      until = roundUp(time, this.shape.slideMs) - this.shape.slideMs + this.shape.windowMs;
-    }
-    return { keys: index.size, until };
+  for (const partial of aggregator.unloaded(panes, last)) {
+    yield* closeBefore(partial.time);
+    end = Math.max(end, endAfter(shape, partial.time - 1));
+    aggregator.include(partial, merge);
   }
+  yield* closeBefore(last + 1);
+  panes.drop(-Infinity, last + slideMs - windowMs);
+  yield rows;
 }
 
-function emptyWindow({ windowMs, slideMs }: WindowShape): OpenWindow {
-  return windowMs === slideMs ? new TumblingWindow() : new SlidingWindow();
-}
-
-/** Stores a pane's pieces again as one, and gives the number of its keys. */
-function mergePieces(panes: Panes, time: number, merge: KeyedReducer): number {
-  const merged = new Combined();
-  for (const { data } of panes.read<KeyedPane>(time - 1, time))
-    data.keys.forEach((key, i) => merged.merge(key, undefined, data.values[i], merge));
-  panes.drop(time - 1, time);
-  panes.add(time, { keys: merged.index.keys, values: merged.values } satisfies KeyedPane);
-  return merged.values.length;
+/** How many keys have a window that is still open, and when the last of those ends. */
+function openWindows({ windowMs, slideMs }: WindowShape, panes: Panes): { keys: number; until: number } {
+  const index = new KeyIndex((key) => key);
+  let until = -Infinity;
+  for (const { time, data } of panes.read<PartialAggregate>(-Infinity, Infinity)) {
+    for (const key of data.keys) index.add(key);
+    until = roundUp(time, slideMs) - slideMs + windowMs;
+  }
+  return { keys: index.size, until };
 }

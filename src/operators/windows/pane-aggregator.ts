@@ -1,115 +1,101 @@
-// The panes of the next window to close in one key group, in memory. A restart reads them again.
-import { copy, copyToKeep } from '../../core/copy.js';
-import { keyId, type KeyId } from '../../core/keys.js';
+// One key group's part of an aggregating window, by arrival time or by event time. A pane is a stretch of time that no
+// window's edge cuts. Each batch stores a partial aggregate for each pane that it touches, and those are compacted as
+// they pile up. The panes of the next window to fire are kept in memory, with their totals. A restart, or a lack of
+// room, has them read again.
+import { copy } from '../../core/copy.js';
+import type { OperatorState, Panes } from '../../core/state.js';
 import { Combined } from '../combine.js';
 import type { KeyedReducer } from '../operator.js';
-import type { KeyedPane } from './two-stacks.js';
-import { firstFrom } from '../keyed/sorted-times.js';
+import { CompactionSchedule } from './pane-compaction.js';
+import { TwoStacks } from './two-stacks.js';
+import { paneMs, roundUp, type WindowShape } from './window-shape.js';
 
-export interface OpenWindow {
-  readonly isEmpty: boolean;
-  /** It takes the pane over. */
-  add(time: number, pane: KeyedPane, merge: KeyedReducer): void;
-  /** Gives each key's total, which is the caller's to keep, and then forgets the panes up to `spent`. */
-  close(spent: number, merge: KeyedReducer, give: (key: unknown, total: unknown) => void): void;
+/** Some of one pane's input, aggregated: each key once. */
+export interface PartialAggregate {
+  readonly keys: unknown[];
+  readonly values: unknown[];
 }
 
-export class TumblingWindow implements OpenWindow {
-  private totals = new Combined();
-
-  get isEmpty(): boolean {
-    return this.totals.values.length === 0;
-  }
-
-  add(_time: number, { keys, values }: KeyedPane, merge: KeyedReducer): void {
-    for (let i = 0; i < keys.length; i++) this.totals.merge(keys[i], undefined, values[i], merge);
-  }
-
-  close(_spent: number, _merge: KeyedReducer, give: (key: unknown, total: unknown) => void): void {
-    const { index, values } = this.totals;
-    this.totals = new Combined();
-    for (let slot = 0; slot < values.length; slot++) give(index.keys[slot], values[slot]);
-  }
+export interface StoredPartial {
+  readonly time: number;
+  readonly data: PartialAggregate;
 }
 
-export class SlidingWindow implements OpenWindow {
-  private readonly queues = new Map<KeyId, PaneQueue>();
+export class PaneAggregator {
+  totals = new TwoStacks();
+  /** What is stored up to this time is in the totals. */
+  private loadedUntil = -Infinity;
+  /** The totals have changed since they were weighed. */
+  private hasChanged = false;
+  private readonly compactions = new CompactionSchedule();
+  private readonly paneMs: number;
 
-  get isEmpty(): boolean {
-    return this.queues.size === 0;
+  constructor(
+    shape: WindowShape,
+    private readonly group: number,
+  ) {
+    this.paneMs = paneMs(shape);
   }
 
-  add(time: number, { keys, values }: KeyedPane, merge: KeyedReducer): void {
-    for (let i = 0; i < keys.length; i++) {
-      let queue = this.queues.get(keyId(keys[i]));
-      if (!queue) {
-        queue = new PaneQueue(copyToKeep(keys[i]));
-        this.queues.set(keyId(queue.key), queue);
+  store(panes: Panes, time: number, { index: { keys }, values }: Combined, merge: KeyedReducer): void {
+    panes.add(time, { keys, values } satisfies PartialAggregate);
+    // In event time, some of a pane's windows may have fired while the others still take it.
+    if (time <= this.loadedUntil) return this.include({ time, data: copy({ keys, values }) }, merge);
+    const end = roundUp(time, this.paneMs);
+    this.compactions.add(end, keys.length, () => {
+      const partials = [...panes.read<PartialAggregate>(Math.max(this.loadedUntil, end - this.paneMs), end)];
+      return compact(partials, panes, merge).data.keys.length;
+    });
+  }
+
+  /** What is stored up to `until` and not in the totals yet, oldest first. The caller must `include` each. */
+  *unloaded(panes: Panes, until: number): Generator<StoredPartial> {
+    yield* panes.read<PartialAggregate>(this.loadedUntil, until);
+    this.loadedUntil = until;
+    this.hasChanged = true;
+  }
+
+  /** Brings the totals up to `until`, and leaves each pane stored as one aggregate, which is quicker to read again. */
+  load(panes: Panes, until: number, merge: KeyedReducer): void {
+    const endOf = ({ time }: StoredPartial): number => roundUp(time, this.paneMs);
+    let partials: StoredPartial[] = [];
+    for (const partial of this.unloaded(panes, until)) {
+      if (partials.length > 0 && endOf(partial) !== endOf(partials[0])) {
+        this.include(compact(partials, panes, merge), merge);
+        partials = [];
       }
-      queue.add(time, values[i], merge);
+      partials.push(partial);
     }
+    if (partials.length > 0) this.include(compact(partials, panes, merge), merge);
   }
 
-  close(spent: number, merge: KeyedReducer, give: (key: unknown, total: unknown) => void): void {
-    for (const [id, queue] of this.queues) {
-      give(copy(queue.key), queue.total(merge));
-      if (!queue.evict(spent)) this.queues.delete(id);
-    }
+  /** It takes the aggregate over. */
+  include({ time, data: { keys, values } }: StoredPartial, merge: KeyedReducer): void {
+    const { totals } = this;
+    for (let i = 0; i < keys.length; i++) totals.add(keys[i], time, values[i], merge);
+    this.compactions.delete(roundUp(time, this.paneMs));
+    this.hasChanged = true;
+  }
+
+  /** Forgets the totals if there is no room for them. */
+  fitIn(state: OperatorState): void {
+    if (!this.hasChanged) return;
+    this.hasChanged = false;
+    const isEmpty = this.totals.size === 0;
+    const hasRoom = state.mayKeep(this.group, isEmpty ? undefined : this.totals);
+    if (isEmpty || !hasRoom) this.totals = new TwoStacks();
+    if (!hasRoom) this.loadedUntil = -Infinity;
   }
 }
 
-/**
- * One key's panes, as two stacks: a total costs a few merges on average, however many panes there are.
- *
- *   panes   a      b    c  |  d  e
- *   kept    a+b+c  b+c  c  |  d+e
- */
-class PaneQueue {
-  private times: number[] = [];
-  private values: unknown[] = [];
-  /** The panes before this have left. */
-  private head = 0;
-  /** For each pane of the front stack, its total with the later ones there. */
-  private front: unknown[] = [];
-  /** The total of the rest, if there are any. */
-  private back: unknown;
-  /** The totals do not hold, since a pane came out of turn. */
-  private isStale = false;
-
-  constructor(readonly key: unknown) {}
-
-  add(time: number, value: unknown, merge: KeyedReducer): void {
-    const { times, values } = this;
-    if (time < times[times.length - 1]) {
-      const at = Math.max(this.head, firstFrom(times, time + 1));
-      times.splice(at, 0, time);
-      values.splice(at, 0, value);
-      this.isStale = true;
-      return;
-    }
-    this.back = values.length === this.front.length ? copy(value) : merge(this.key, this.back, copy(value));
-    times.push(time);
-    values.push(value);
-  }
-
-  total(merge: KeyedReducer): unknown {
-    if (this.isStale || this.head >= this.front.length) this.restack(merge);
-    const total = copy(this.front[this.head]);
-    return this.values.length === this.front.length ? total : merge(this.key, total, copy(this.back));
-  }
-
-  /** Whether any pane is left. */
-  evict(until: number): boolean {
-    while (this.times[this.head] <= until) this.head++;
-    return this.head < this.times.length;
-  }
-
-  private restack(merge: KeyedReducer): void {
-    if (this.head > 0)
-      [this.times, this.values] = [this.times.slice(this.head), this.values.slice(this.head)];
-    const front = (this.front = this.values.slice());
-    for (let i = front.length - 2; i >= 0; i--)
-      front[i] = merge(this.key, copy(front[i]), copy(front[i + 1]));
-    [this.head, this.isStale] = [0, false];
-  }
+/** Stores one pane's partial aggregates again as one, under the time of the last. */
+function compact(partials: readonly StoredPartial[], panes: Panes, merge: KeyedReducer): StoredPartial {
+  if (partials.length === 1) return partials[0];
+  const merged = new Combined();
+  for (const { data } of partials)
+    data.keys.forEach((key, i) => merged.merge(key, undefined, data.values[i], merge));
+  const whole = { time: partials.at(-1)!.time, data: { keys: merged.index.keys, values: merged.values } };
+  panes.drop(partials[0].time - 1, whole.time);
+  panes.add(whole.time, whole.data);
+  return whole;
 }

@@ -1,93 +1,142 @@
-// Each key's total over the panes in a window, kept up to date as panes enter and leave. A pane costs its
-// own size to add and to remove, however long the window is. Totals live in memory, rebuilt from the panes.
-import { copy } from '../../core/copy.js';
+// Each key's total over the panes of a window, as panes enter and leave. A key's panes are a queue made of two stacks,
+// so a total costs a few merges on average, however many panes there are:
+//
+//   panes    a      b    c  |  d  e        total = front + back
+//   front    a+b+c  b+c  c  |
+//   back                    |  d+e
+//
+// When the front runs out, all of the key's panes become the front. Nothing is ever subtracted: that could not take
+// back a NaN, or what 1e17 rounded away. The queues are linked lists in shared columns, so a key costs no object.
+import { copy, copyToKeep } from '../../core/copy.js';
 import { KeyIndex } from '../../core/key-index.js';
-import type { Panes } from '../../core/state.js';
 import type { KeyedReducer } from '../operator.js';
 
-/** One stretch of time, aggregated: each key once. */
-export interface KeyedPane {
-  readonly keys: unknown[];
-  readonly values: unknown[];
-}
+const NIL = -1;
+/** The back stack has no pane. */
+const EMPTY = Symbol('empty');
 
-export const NONE = Symbol('no value');
-
-const adopt = (key: unknown): unknown => key;
-
-/**
- * Two stacks, so that nothing is ever subtracted: a total could not take back a NaN, or what 1e17 rounded away.
- * New panes merge into `back`. `front` holds the total of the older panes,
- * and for each of them what that total becomes when it leaves. When the front runs out, it is rebuilt from
- * every pane in the window, newest first.
- *
- *   panes    a  b  c | d  e        total = front + back
- *   front    a+b+c, then b+c, then c
- *   back               d+e
- */
-export class TwoStackTotals {
-  index = new KeyIndex(adopt);
-  private front: unknown[] = [];
+export class TwoStacks {
+  /** How many keys have a pane. */
+  size = 0;
+  private index = new KeyIndex(copyToKeep);
+  // By the key's slot. `frontEnd` is the newest entry of the front stack, or NIL if that has to be built.
+  private first: number[] = [];
+  private last: number[] = [];
+  private frontEnd: number[] = [];
   private back: unknown[] = [];
-  /** Newest first. */
-  private leaving: { time: number; slots: number[]; rest: unknown[] }[] = [];
-  private backSince = Infinity;
+  // By entry, which is one key's value in one pane.
+  private readonly times: number[] = [];
+  private readonly values: unknown[] = [];
+  private readonly front: unknown[] = [];
+  private readonly next: number[] = [];
+  /** The first unused entry. The others follow it in `next`. */
+  private free = NIL;
 
-  /** The first rebuild comes `headStartMs` early, so that key groups do not all rebuild in the same batch. */
-  constructor(private headStartMs: number) {}
-
-  /** Takes the pane over. Panes come oldest first. */
-  push(time: number, { keys, values }: KeyedPane, reduce: KeyedReducer): void {
-    this.backSince = Math.min(this.backSince, time);
-    for (let i = 0; i < keys.length; i++) {
-      const slot = this.slotOf(keys[i]);
-      this.back[slot] = this.back[slot] === NONE ? values[i] : reduce(keys[i], this.back[slot], values[i]);
-    }
-  }
-
-  /** Removes the panes up to `until`. The later ones must be in `panes`. */
-  evict(until: number, panes: Panes, reduce: KeyedReducer): void {
-    if (this.backSince <= until + this.headStartMs) return this.rebuild(until, panes, reduce);
-    while (this.leaving.length > 0 && this.leaving[this.leaving.length - 1].time <= until) {
-      const { slots, rest } = this.leaving.pop()!;
-      for (let i = 0; i < slots.length; i++) this.front[slots[i]] = rest[i];
-    }
-  }
-
-  has(key: unknown): boolean {
-    const slot = this.index.find(key);
-    return slot >= 0 && (this.front[slot] !== NONE || this.back[slot] !== NONE);
-  }
-
-  /** A copy of the slot's total, or NONE. */
-  totalAt(slot: number, reduce: KeyedReducer): unknown {
-    const front = this.front[slot];
-    const back = this.back[slot];
-    if (front === NONE) return back === NONE ? NONE : copy(back);
-    return back === NONE ? copy(front) : reduce(this.index.keys[slot], copy(front), copy(back));
-  }
-
-  private rebuild(until: number, panes: Panes, reduce: KeyedReducer): void {
-    this.index = new KeyIndex(adopt);
-    [this.front, this.back, this.leaving] = [[], [], []];
-    [this.backSince, this.headStartMs] = [Infinity, 0];
-    for (const { time, data } of [...panes.read<KeyedPane>(until, Infinity)].reverse()) {
-      const slots = data.keys.map((key) => this.slotOf(key));
-      const rest = slots.map((slot) => this.front[slot]);
-      slots.forEach((slot, i) => {
-        this.front[slot] =
-          rest[i] === NONE ? data.values[i] : reduce(data.keys[i], data.values[i], copy(rest[i]));
-      });
-      this.leaving.push({ time, slots, rest });
-    }
-  }
-
-  private slotOf(key: unknown): number {
+  /** It takes the value over. Values are merged in order of time, and for equal times in the order given. */
+  add(key: unknown, time: number, value: unknown, merge: KeyedReducer): void {
     const slot = this.index.add(key);
-    if (slot === this.back.length) {
-      this.front.push(NONE);
-      this.back.push(NONE);
+    if (slot === this.first.length) this.first[slot] = this.last[slot] = this.frontEnd[slot] = NIL;
+    const last = this.last[slot];
+    if (last === NIL) {
+      this.first[slot] = this.last[slot] = this.newEntry(time, value, NIL);
+      this.back[slot] = EMPTY;
+      this.size++;
+    } else if (time < this.times[last]) this.insert(slot, time, value);
+    else if (time === this.times[last] && this.frontEnd[slot] === NIL)
+      this.values[last] = merge(key, this.values[last], value);
+    else {
+      const entry = this.newEntry(time, value, NIL);
+      this.next[last] = this.last[slot] = entry;
+      if (this.frontEnd[slot] === NIL) return;
+      const back = this.back[slot];
+      this.back[slot] = back === EMPTY ? copy(value) : merge(key, back, copy(value));
     }
-    return slot;
+  }
+
+  /** A slot holds until the next `evict`. */
+  get slots(): number {
+    return this.first.length;
+  }
+
+  has(slot: number): boolean {
+    return this.first[slot] !== NIL;
+  }
+
+  /** A copy. */
+  keyAt(slot: number): unknown {
+    return copy(this.index.keys[slot]);
+  }
+
+  /** The caller's to keep. */
+  totalAt(slot: number, merge: KeyedReducer): unknown {
+    if (this.frontEnd[slot] === NIL) this.buildFront(slot, merge);
+    const [front, back] = [copy(this.front[this.first[slot]]), this.back[slot]];
+    return back === EMPTY ? front : merge(this.index.keys[slot], front, copy(back));
+  }
+
+  /** Removes the panes up to `until`. `onEmpty` is given each key that has none left, with its last value. */
+  evict(until: number, onEmpty?: (key: unknown, lastValue: unknown) => void): void {
+    const { first, frontEnd, times, next } = this;
+    for (let slot = 0; slot < first.length; slot++) {
+      for (let entry = first[slot]; entry !== NIL && times[entry] <= until; entry = first[slot]) {
+        first[slot] = next[entry];
+        if (entry === frontEnd[slot]) frontEnd[slot] = NIL;
+        if (first[slot] === NIL) {
+          onEmpty?.(this.keyAt(slot), this.values[entry]);
+          this.last[slot] = NIL;
+          this.back[slot] = EMPTY;
+          this.size--;
+        }
+        this.values[entry] = this.front[entry] = 0;
+        next[entry] = this.free;
+        this.free = entry;
+      }
+    }
+    if (first.length > 2 * this.size + 64) this.dropEmptySlots();
+  }
+
+  private newEntry(time: number, value: unknown, next: number): number {
+    const entry = this.free === NIL ? this.times.length : this.free;
+    if (entry === this.free) this.free = this.next[entry];
+    this.times[entry] = time;
+    this.values[entry] = value;
+    this.front[entry] = 0;
+    this.next[entry] = next;
+    return entry;
+  }
+
+  /** A pane that comes out of order spoils the key's totals, and only those. */
+  private insert(slot: number, time: number, value: unknown): void {
+    let [before, after] = [NIL, this.first[slot]];
+    while (this.times[after] <= time) [before, after] = [after, this.next[after]];
+    const entry = this.newEntry(time, value, after);
+    if (before === NIL) this.first[slot] = entry;
+    else this.next[before] = entry;
+    this.frontEnd[slot] = NIL;
+  }
+
+  private buildFront(slot: number, merge: KeyedReducer): void {
+    const { values, front, next } = this;
+    const last = (this.frontEnd[slot] = this.last[slot]);
+    this.back[slot] = EMPTY;
+    front[last] = values[last];
+    if (this.first[slot] === last) return;
+    const older: number[] = [];
+    for (let entry = this.first[slot]; entry !== last; entry = next[entry]) older.push(entry);
+    const key = this.index.keys[slot];
+    for (let i = older.length - 1; i >= 0; i--)
+      front[older[i]] = merge(key, copy(values[older[i]]), copy(front[next[older[i]]]));
+  }
+
+  private dropEmptySlots(): void {
+    const { keys, hashes } = this.index;
+    const { first } = this;
+    const isUsed = (_: unknown, slot: number): boolean => first[slot] !== NIL;
+    this.index = new KeyIndex(copyToKeep);
+    keys.forEach((key, slot) => isUsed(key, slot) && this.index.addHashed(key, hashes[slot]));
+    this.first = first.filter(isUsed);
+    this.last = this.last.filter(isUsed);
+    this.frontEnd = this.frontEnd.filter(isUsed);
+    this.back = this.back.filter(isUsed);
   }
 }

@@ -1,5 +1,5 @@
 // Everything that the package exports, by hand: each name here is a promise to keep it working.
-export { createActorSystem, type ActorSystem, type SystemOptions } from './api/actor-system.js';
+export { createActorSystem, type ActorSystem, type SystemOptions } from './runtime/actor-system.js';
 export type { Pair } from './api/dataset.js';
 export type { DStream, EventTimeDStream, MapWithStateDStream } from './api/dstream.js';
 export type {
@@ -60,14 +60,14 @@ export type {
   ReceiverInfo,
   StreamingEvents,
   StreamingListener,
-} from './core/listener.js';
+} from './monitoring/reports/listener.js';
 export type { Logger } from './core/logger.js';
-export type { NatsOptions } from './core/nats-address.js';
-export { Receiver } from './core/receiver.js';
-export type { Accumulation } from './core/shared-values.js';
-export type { BatchMark, PartitionInfo, Sink, WriteContext } from './core/sink.js';
-export type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan, Split } from './core/source.js';
-export { registerClass, type ClassOptions } from './core/value-types.js';
+export type { NatsOptions } from './io/nats-address.js';
+export { Receiver } from './connectors/spi/receiver.js';
+export type { Accumulation } from './state/shared-values.js';
+export type { BatchMark, PartitionInfo, Sink, WriteContext } from './connectors/spi/sink.js';
+export type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan, Split } from './connectors/spi/source.js';
+export { registerClass, type ClassOptions } from './data/value-types.js';
 export type { PartitionMapping } from './operators/stateless/partitions.js';
 export type { State } from './operators/keyed/state-handle.js';
 export type { Comparator } from './operators/stateless/top.js';

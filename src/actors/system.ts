@@ -1,19 +1,19 @@
 // Starts one process's actors, supervises them, and releases everything when the job ends, however it ends.
 import { waitFor, type Actor, type AnyActor } from 'xstate';
-import { newActivity, rowOf } from '../core/activity.js';
+import { newActivity, rowOf } from '../monitoring/reports/activity.js';
 import { settlesWithin } from '../core/clock.js';
-import { hostsIn } from '../core/cluster.js';
+import { hostsIn } from '../transport/cluster-view.js';
 import { deferred, handled } from '../core/deferred.js';
 import { formatDuration } from '../core/duration.js';
 import { toError } from '../core/errors.js';
-import type { JobReport, Observable, Observation } from '../core/observation.js';
-import type { Fault } from '../core/status.js';
-import { LetterFolder } from '../storage/letter-folder.js';
+import type { JobReport, Observable, Observation } from '../monitoring/reports/observation.js';
+import type { Fault } from '../monitoring/reports/status.js';
+import { LetterFolder } from '../storage/dead-letter-folder.js';
 import { checkRecordable } from '../storage/recording/recorder.js';
 import { meshOf, PortLink } from '../transport/port-link.js';
 import { ThreadBus } from '../transport/thread-bus.js';
 import { coordinatorMachine } from './coordinator/coordinator.js';
-import { Post } from './messages/post.js';
+import { Post } from './messages/messenger.js';
 import { checkQuery, query } from './messages/queries.js';
 import { openLocalPlatform } from './platforms/local.js';
 import type { End, Ending, Platform } from './platforms/platform.js';

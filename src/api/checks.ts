@@ -1,6 +1,6 @@
 // Checks of what users pass, for those whose compiler has not. Each throws a `SetupError`.
 import { types } from 'node:util';
-import { copy } from '../core/copy.js';
+import { copy } from '../data/copy.js';
 import { parseDuration } from '../core/duration.js';
 import { messageOf, SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';

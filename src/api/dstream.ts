@@ -4,10 +4,10 @@ import type {
   ObjectSaveOptions,
 } from '../connectors/files/outputs/save-options.js';
 import { formatDuration, type Duration } from '../core/duration.js';
-import { keyId } from '../core/keys.js';
+import { keyId } from '../data/keys.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
-import type { PartitionInfo, Sink } from '../core/sink.js';
+import type { PartitionInfo, Sink } from '../connectors/spi/sink.js';
 import { Site } from '../core/site.js';
 import { reducing } from '../operators/combine.js';
 import { SIDE_PORT } from '../operators/operator.js';

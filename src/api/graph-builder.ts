@@ -1,10 +1,10 @@
 // Gathers what a job declares, gives stable names, and checks the whole before it runs.
 import { absolutePrefix } from '../connectors/files/locations.js';
-import { Ambient } from '../core/ambient.js';
+import { Ambient } from '../state/ambient.js';
 import { SetupError } from '../core/errors.js';
 import { checkKnown } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
-import { SharedValues } from '../core/shared-values.js';
+import { SharedValues } from '../state/shared-values.js';
 import { Site } from '../core/site.js';
 import { feedsOf, isWatermark } from '../plan/feeds.js';
 import type { JobGraph } from '../plan/job-graph.js';

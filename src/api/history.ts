@@ -5,7 +5,7 @@ import type { Node, Output } from '../plan/node.js';
 import type { GraphBuilder } from './graph-builder.js';
 import { rddOutput } from './outputs.js';
 import type { RDD } from './rdd.js';
-import { workerThread } from './thread-role.js';
+import { workerThread } from '../runtime/thread-role.js';
 import { runningTransform } from './transform.js';
 
 export class History {

@@ -4,7 +4,7 @@ import { Site } from '../core/site.js';
 import { anyFunction, at } from './checks.js';
 import { settingsOf, type JobOptions } from './options.js';
 import type { StreamingContext } from './streaming-context.js';
-import { workerThread } from './thread-role.js';
+import { workerThread } from '../runtime/thread-role.js';
 
 /** Declares a job's streams. It runs once in every thread of every process, and must build the same graph in each. */
 export type BuildJob = (ssc: StreamingContext, args: string[]) => unknown;

@@ -1,8 +1,8 @@
 // Checks the options of the operators on keyed state, and makes their nodes.
-import { copy } from '../core/copy.js';
+import { copy } from '../data/copy.js';
 import type { Duration } from '../core/duration.js';
 import { messageOf } from '../core/errors.js';
-import { keyId } from '../core/keys.js';
+import { keyId } from '../data/keys.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';

@@ -5,7 +5,7 @@ import type { Clock } from '../core/clock.js';
 import { parseDuration, type Duration } from '../core/duration.js';
 import { SetupError } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
-import { natsAddressOf, type NatsOptions } from '../core/nats-address.js';
+import { natsAddressOf, type NatsOptions } from '../io/nats-address.js';
 import { checkKnown, wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { uiAddressOf } from '../monitoring/ui-address.js';

@@ -1,9 +1,9 @@
 // The outputs that the API offers, each on the one `Output` interface.
 import { renderRecord } from '../connectors/render.js';
-import { inOrder, opened, valuesOf, type Block } from '../core/block.js';
-import { isFlat } from '../core/columns.js';
-import { copy, copyLoosely } from '../core/copy.js';
-import type { Sink } from '../core/sink.js';
+import { inOrder, opened, valuesOf, type Block } from '../data/block.js';
+import { isFlat } from '../data/columns.js';
+import { copy, copyLoosely } from '../data/copy.js';
+import type { Sink } from '../connectors/spi/sink.js';
 import type { Site } from '../core/site.js';
 import { leaf, wholeVenue, type LeafBlock } from '../execution/evaluate.js';
 import type { Output } from '../plan/node.js';

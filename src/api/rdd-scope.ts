@@ -1,6 +1,6 @@
 // Where an RDD's actions run, and which batch waits for them.
-import { inOrder, type Block } from '../core/block.js';
-import { copy } from '../core/copy.js';
+import { inOrder, type Block } from '../data/block.js';
+import { copy } from '../data/copy.js';
 import type { Site } from '../core/site.js';
 import { evaluate, wholeVenue, type Venue } from '../execution/evaluate.js';
 import { outline, type Node } from '../plan/node.js';

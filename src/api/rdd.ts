@@ -1,4 +1,4 @@
-import { valuesOf, type Block } from '../core/block.js';
+import { valuesOf, type Block } from '../data/block.js';
 import { MillraceError } from '../core/errors.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';

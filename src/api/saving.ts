@@ -6,7 +6,7 @@ import { jsonFileSink } from '../connectors/files/outputs/json-file-sink.js';
 import { checkHadoopOptions, type HadoopSaveOptions } from '../connectors/files/outputs/save-options.js';
 import { tabbedFileSink, textFileSink } from '../connectors/files/outputs/text-file-sink.js';
 import { checkKnown } from '../core/option-checks.js';
-import type { Sink } from '../core/sink.js';
+import type { Sink } from '../connectors/spi/sink.js';
 import type { Node } from '../plan/node.js';
 import { at } from './checks.js';
 import type { GraphBuilder, Named } from './graph-builder.js';

@@ -2,7 +2,7 @@
 import { ValueError } from '../core/errors.js';
 import { checkKnown } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
-import type { Accumulation } from '../core/shared-values.js';
+import type { Accumulation } from '../state/shared-values.js';
 import type { Site } from '../core/site.js';
 import { at, declared, plainFunction } from './checks.js';
 import type { GraphBuilder } from './graph-builder.js';

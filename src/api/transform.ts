@@ -1,8 +1,8 @@
 // `transform`: every worker runs the callback on its own partitions, and they compute its RDD together.
-import { Ambient } from '../core/ambient.js';
+import { Ambient } from '../state/ambient.js';
 import { MillraceError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import type { Effects } from '../core/shared-values.js';
+import type { Effects } from '../state/shared-values.js';
 import type { Site } from '../core/site.js';
 import { evaluate, leaf, type Venue } from '../execution/evaluate.js';
 import type { Operator } from '../operators/operator.js';

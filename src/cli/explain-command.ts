@@ -16,7 +16,7 @@ export function addExplainCommand(program: Command, { args }: Invocation): void 
     .action(async (path: string, { json }: { json?: boolean }, command: Command) => {
       refuseStrayArguments(command.args.slice(1), 'explain JOB');
       const [{ explainJob }, { loadJob }] = await Promise.all([
-        import('../api/explain.js'),
+        import('../runtime/explain.js'),
         import('./load-job.js'),
       ]);
       const explanation = await explainJob(await loadJob(path), args);

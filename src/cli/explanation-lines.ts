@@ -1,5 +1,5 @@
 // A job's stages, laid out for a person.
-import type { ExplainedStage, Explanation } from '../api/explain.js';
+import type { ExplainedStage, Explanation } from '../runtime/explain.js';
 import { counted } from '../core/counted.js';
 import { formatDuration } from '../core/duration.js';
 

@@ -1,5 +1,5 @@
 // What a job has stored, as a heading and a table.
-import type { Holding, Overview } from '../api/stored-job.js';
+import type { Holding, Overview } from '../runtime/stored-job.js';
 import { formatTime } from '../core/duration.js';
 import { preview } from '../core/preview.js';
 import { printable } from '../core/printable.js';

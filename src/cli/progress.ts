@@ -1,5 +1,5 @@
 // One line at the foot of a terminal, for as long as the job works off a backlog: bytes done, rate and time left.
-import type { BatchInfo, StreamingListener } from '../core/listener.js';
+import type { BatchInfo, StreamingListener } from '../monitoring/reports/listener.js';
 import { sizeOf, spanOf } from '../monitoring/words.js';
 
 /** A shorter backlog is not worth a line. */

@@ -15,7 +15,7 @@ export function addReplayCommand(program: Command, { args, shutdown }: Invocatio
     .action(async (path: string, file: string, flags: { outputs: boolean }, command: Command) => {
       refuseStrayArguments(command.args.slice(2), 'replay JOB FILE');
       const [{ replaySystem }, { loadJob }] = await Promise.all([
-        import('../api/replay-system.js'),
+        import('../runtime/replay.js'),
         import('./load-job.js'),
       ]);
       await shutdown.supervise(

@@ -1,6 +1,6 @@
 // millrace run
 import type { Command } from 'commander';
-import type { SystemOptions } from '../api/actor-system.js';
+import type { SystemOptions } from '../runtime/actor-system.js';
 import { parseDuration } from '../core/duration.js';
 import { SetupError } from '../core/errors.js';
 import { addNatsLoginFlags, parseCount, refuseStrayArguments, valueOf } from './flags.js';
@@ -82,7 +82,7 @@ export function addRunCommand(program: Command, invocation: Invocation): Command
 async function run(path: string, flags: RunFlags, { args, shutdown }: Invocation): Promise<void> {
   // The engine loads only now, so that --help and a usage error need not wait for it.
   const [{ createActorSystem }, { loadJob }] = await Promise.all([
-    import('../api/actor-system.js'),
+    import('../runtime/actor-system.js'),
     import('./load-job.js'),
   ]);
   const job = await loadJob(path);

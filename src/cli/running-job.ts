@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, MillraceError, SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import type { JobStatus } from '../core/status.js';
+import type { JobStatus } from '../monitoring/reports/status.js';
 import { RUN_HEADER } from '../monitoring/reply.js';
 import { checkedToken, TOKEN_VARIABLE } from '../monitoring/ui-address.js';
 

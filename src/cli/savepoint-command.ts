@@ -1,8 +1,8 @@
 // millrace savepoint
 import { Option, type Command } from 'commander';
-import type { SavepointSource } from '../api/savepoint.js';
+import type { SavepointSource } from '../runtime/savepoint.js';
 import { SetupError } from '../core/errors.js';
-import type { NatsOptions } from '../core/nats-address.js';
+import type { NatsOptions } from '../io/nats-address.js';
 import { sizeOf } from '../monitoring/words.js';
 import { addNatsLoginFlags, valueOf } from './flags.js';
 import { describeOverview } from './overview.js';
@@ -34,7 +34,7 @@ export function addSavepointCommand(program: Command, { shutdown }: Invocation):
     .option('--force', 'replace FILE if it is there');
   addNatsLoginFlags(command).action(async (path: string, flags: SavepointFlags) => {
     const source = sourceOf(flags);
-    const { takeSavepoint } = await import('../api/savepoint.js');
+    const { takeSavepoint } = await import('../runtime/savepoint.js');
     const saved = await takeSavepoint(source, path, flags.force ?? false);
     process.stdout.write(`Saved ${path} (${sizeOf(saved.sizeBytes)})\n${describeOverview(saved)}`);
     if (!saved.isRunning) return;

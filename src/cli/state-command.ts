@@ -1,6 +1,6 @@
 // millrace state list, get and export
 import { Option, type Command } from 'commander';
-import type { StoredAt } from '../api/stored-job.js';
+import type { StoredAt } from '../runtime/stored-job.js';
 import { MillraceError, SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { valueOf } from './flags.js';
@@ -12,7 +12,7 @@ interface StateFlags {
   readonly nats?: string;
 }
 
-type Api = typeof import('../api/stored-job.js');
+type Api = typeof import('../runtime/stored-job.js');
 type Image = Parameters<Api['overviewOf']>[0];
 
 export function addStateCommand(program: Command): void {
@@ -62,7 +62,7 @@ export function addStateCommand(program: Command): void {
 
 async function read(flags: StateFlags, use: (api: Api, image: Image) => Promise<void>): Promise<void> {
   const at = placeOf(flags);
-  const api = await import('../api/stored-job.js');
+  const api = await import('../runtime/stored-job.js');
   await api.withStoredJob(at, (image) => use(api, image));
 }
 

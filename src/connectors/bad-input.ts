@@ -1,5 +1,5 @@
 // What becomes of input that does not decode, and how seldom the log hears of it. Files and messages share this.
-import { OFFER } from '../core/letters.js';
+import { OFFER } from '../data/dead-letters.js';
 import { oneOf } from '../core/option-checks.js';
 
 /** An option such as `onMalformed`, which may be left out. */

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Receiver } from '../core/receiver.js';
+import { Receiver } from './spi/receiver.js';
 
 /** An iterable that never waits would keep timers and signals from being served. */
 const RECORDS_PER_TURN = 4096;

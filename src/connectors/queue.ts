@@ -1,8 +1,8 @@
 // The source behind `queueStream`. A batch's records go in its plan, so they are exactly once from then on.
 import { SourceError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import type { Source } from '../core/source.js';
-import { copy } from '../core/copy.js';
+import type { Source } from './spi/source.js';
+import { copy } from '../data/copy.js';
 
 /** What `queueStream` takes. */
 export interface QueueOptions<T> {

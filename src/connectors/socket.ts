@@ -5,8 +5,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { settlesWithin } from '../core/clock.js';
 import { SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import { Receiver } from '../core/receiver.js';
-import { addressOf } from '../core/address.js';
+import { Receiver } from './spi/receiver.js';
+import { addressOf } from '../io/address.js';
 import { LineCutter, lineLimit } from './lines.js';
 import { KEEP_ALIVE_MS } from './tcp/listener.js';
 

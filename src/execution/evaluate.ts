@@ -1,10 +1,10 @@
 // Computes an RDD: a graph that exists for one batch only, and runs stage by stage in the middle of it.
-import { inOrder, type Block } from '../core/block.js';
-import { copyLoosely } from '../core/copy.js';
-import { rejecter, type Letters } from '../core/letters.js';
-import type { BatchShape } from '../core/plan.js';
+import { inOrder, type Block } from '../data/block.js';
+import { copyLoosely } from '../data/copy.js';
+import { rejecter, type Letters } from '../data/dead-letters.js';
+import type { BatchShape } from '../state/log-entries.js';
 import type { Site } from '../core/site.js';
-import type { OperatorState } from '../core/state.js';
+import type { OperatorState } from '../state/operator-state.js';
 import { fuse } from '../operators/fuse.js';
 import { Partition, type ExchangeBlocks } from '../operators/operator.js';
 import { groupsByPartition } from '../plan/layout.js';

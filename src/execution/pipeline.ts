@@ -1,9 +1,9 @@
 // Drives one stage's chunks through its fused loops, and hands on the blocks that leave it.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { compareOrders, type Block } from '../core/block.js';
-import type { Letters } from '../core/letters.js';
-import type { BatchShape } from '../core/plan.js';
-import { Exit } from '../operators/exit.js';
+import { compareOrders, type Block } from '../data/block.js';
+import type { Letters } from '../data/dead-letters.js';
+import type { BatchShape } from '../state/log-entries.js';
+import { Exit } from '../operators/output-buffer.js';
 import type { Branch, Loop } from '../operators/narrow.js';
 import type { Chunk } from '../operators/operator.js';
 import type { Head } from '../plan/node.js';

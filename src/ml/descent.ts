@@ -1,6 +1,6 @@
 // Gradient descent on one batch. Points stay on their worker. In each iteration every worker sends the others the sum
 // of its gradients, and all take the same step, so they agree on when to stop.
-import type { Block } from '../core/block.js';
+import type { Block } from '../data/block.js';
 import { MillraceError } from '../core/errors.js';
 import { chunkOf, type Operator } from '../operators/operator.js';
 import { totalOf } from './partial-sums.js';

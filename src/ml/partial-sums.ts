@@ -1,5 +1,5 @@
 // Adds up what the workers send in place of their points.
-import { inOrder, valuesOf, type Block } from '../core/block.js';
+import { inOrder, valuesOf, type Block } from '../data/block.js';
 
 export function addInto(total: Float64Array, part: Float64Array): Float64Array {
   for (let i = 0; i < total.length; i++) total[i] += part[i];

@@ -9,7 +9,7 @@ import type { GraphBuilder, Named } from '../api/graph-builder.js';
 import { narrow } from '../api/nodes.js';
 import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
-import type { Route } from '../operators/exit.js';
+import type { Route } from '../operators/output-buffer.js';
 import type { Operator } from '../operators/operator.js';
 import { MODEL_STATE } from '../state/descriptor.js';
 import type { Point } from './points.js';

@@ -1,6 +1,6 @@
 // Under backpressure the batches keep their time, and the delay shows only in what waits at the sources.
-import type { BatchRecord } from '../core/observation.js';
-import type { Verdict } from '../core/status.js';
+import type { BatchRecord } from './reports/observation.js';
+import type { Verdict } from './reports/status.js';
 import { bottleneck, headOf } from './blame.js';
 import { busyShare, LEAST_STALL_MS, type Facts } from './facts.js';
 import { lagOf } from './words.js';

@@ -1,5 +1,5 @@
 // Finds the stage or the process that holds a job up, and names it.
-import type { JobOutline } from '../core/observation.js';
+import type { JobOutline } from './reports/observation.js';
 import { LEAST_OVERRUN_MS, waitedMs, type Facts } from './facts.js';
 import { spanOf } from './words.js';
 

@@ -1,5 +1,5 @@
 // What a verdict rests on, and the measures that its rules share.
-import type { Heard, JobOutline, JobReport, ProcessReport } from '../core/observation.js';
+import type { Heard, JobOutline, JobReport, ProcessReport } from './reports/observation.js';
 import { endOf, LEAST_BATCHES, type Recent } from './recent.js';
 
 export interface Facts {

@@ -1,7 +1,7 @@
 // Who may ask. Without a token the server is on loopback, and trusts whoever calls it by that name.
 import { createHmac } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { bears, isFromPage, isSameSecret, namesLoopback } from '../core/access.js';
+import { bears, isFromPage, isSameSecret, namesLoopback } from '../io/access.js';
 import { json, refusal, type Reply } from './reply.js';
 
 /** They tell nothing of the job's data, and a prober is not easily given a secret. */

@@ -1,14 +1,14 @@
 // The job as the server knows it: the last observation, and the batches seen so far. It goes on answering while
 // the main thread is held by a user's function, and a new coordinator does not wipe its history.
-import { busyStage } from '../core/activity.js';
+import { busyStage } from './reports/activity.js';
 import {
   KEPT_BATCHES,
   type BatchRecord,
   type JobOutline,
   type JobReport,
   type Observation,
-} from '../core/observation.js';
-import type { BatchDetail, BatchStatus, JobStatus } from '../core/status.js';
+} from './reports/observation.js';
+import type { BatchDetail, BatchStatus, JobStatus } from './reports/status.js';
 import type { Facts } from './facts.js';
 import { Recent } from './recent.js';
 import { queuedTimes, statusOf } from './status.js';

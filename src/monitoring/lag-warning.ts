@@ -1,6 +1,6 @@
 // Turns a series of verdicts into few log lines: one when the job has been behind for a while, one when it is back.
 import type { Logger } from '../core/logger.js';
-import type { Verdict } from '../core/status.js';
+import type { Verdict } from './reports/status.js';
 
 /** How long a verdict must hold before it is told. */
 const BEHIND_MS = 10_000;

@@ -1,7 +1,7 @@
 // /metrics. Counters count the batches that this process has seen, so a change of coordinator does not reset them.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { BatchRecord, JobOutline } from '../core/observation.js';
-import type { JobStatus, StageOutline, Verdict, WatermarkStatus } from '../core/status.js';
+import type { BatchRecord, JobOutline } from './reports/observation.js';
+import type { JobStatus, StageOutline, Verdict, WatermarkStatus } from './reports/status.js';
 
 type Labels = Record<string, string>;
 type Sample = readonly [labels: Labels, value: number | undefined];

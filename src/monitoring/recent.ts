@@ -1,5 +1,5 @@
 // The batches that say how the job is doing now, and what they add up to.
-import type { BatchRecord } from '../core/observation.js';
+import type { BatchRecord } from './reports/observation.js';
 
 const SPAN_MS = 10_000;
 export const LEAST_BATCHES = 3;

@@ -1,5 +1,5 @@
 // What the server answers. docs/operations.md lists the routes.
-import { KEPT_BATCHES } from '../core/observation.js';
+import { KEPT_BATCHES } from './reports/observation.js';
 import { assetAt } from './assets.js';
 import type { JobView } from './job-view.js';
 import type { Metrics } from './metrics.js';

@@ -6,7 +6,7 @@ import type { AddressInfo } from 'node:net';
 import { parentPort, workerData } from 'node:worker_threads';
 import { settlesWithin } from '../core/clock.js';
 import { codeOf, messageOf } from '../core/errors.js';
-import type { Observation } from '../core/observation.js';
+import type { Observation } from './reports/observation.js';
 import { guard } from './guard.js';
 import { JobView } from './job-view.js';
 import { Metrics } from './metrics.js';

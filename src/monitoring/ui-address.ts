@@ -1,5 +1,5 @@
-import { isLoopback, type UiAddress } from '../core/access.js';
-import { isHost } from '../core/address.js';
+import { isLoopback, type UiAddress } from '../io/access.js';
+import { isHost } from '../io/address.js';
 import { SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 

@@ -1,12 +1,12 @@
 // The main thread's end of the HTTP server. The other end is server-thread.ts.
 import { Worker } from 'node:worker_threads';
-import type { UiAddress } from '../core/access.js';
-import { addressOf } from '../core/address.js';
+import type { UiAddress } from '../io/access.js';
+import { addressOf } from '../io/address.js';
 import { settlesWithin } from '../core/clock.js';
 import { deferred } from '../core/deferred.js';
 import { messageOf, SetupError, ValueError } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
-import type { JobOutline, Observable } from '../core/observation.js';
+import type { JobOutline, Observable } from './reports/observation.js';
 
 export interface ServerSeed {
   readonly address: UiAddress;

@@ -1,5 +1,5 @@
 // Whether a job keeps up and, if not, who is to blame. Pure: docs/operations.md gives the same rules in words.
-import type { Verdict } from '../core/status.js';
+import type { Verdict } from './reports/status.js';
 import { judgeBacklog } from './backlog.js';
 import { bottleneck, headOf, holdUp, silence } from './blame.js';
 import {

@@ -1,5 +1,5 @@
 // Figures as a sentence gives them: rounded, with a unit.
-import type { Lag } from '../core/status.js';
+import type { Lag } from './reports/status.js';
 
 export function spanOf(ms: number): string {
   if (ms < 1000) return `${ms < 10 ? Number(ms.toFixed(1)) : Math.round(ms)} ms`;

@@ -1,7 +1,7 @@
 // A large shuffle travels as a block for each key group. An operator that takes one group at a time keeps that
 // group's table in the processor's cache. A key's records keep their order.
-import { opened, type Block } from '../core/block.js';
-import { groupOf } from '../core/keys.js';
+import { opened, type Block } from '../data/block.js';
+import { groupOf } from '../data/keys.js';
 
 /** A block for each key group that has records. `layout` gives each group's partition. */
 export function splitByGroup({ order, keys, hashes, values }: Block, layout: readonly number[]): Block[] {

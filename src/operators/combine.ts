@@ -1,8 +1,8 @@
 // Aggregation by key within one batch: the reducing side of a shuffle.
-import { BLOCK_RECORDS, compareOrders, type Block } from '../core/block.js';
-import { copy } from '../core/copy.js';
-import { KeyIndex } from '../core/key-index.js';
-import { groupOf, hashOf } from '../core/keys.js';
+import { BLOCK_RECORDS, compareOrders, type Block } from '../data/block.js';
+import { copy } from '../data/copy.js';
+import { KeyIndex } from '../data/key-index.js';
+import { groupOf, hashOf } from '../data/keys.js';
 import { inParts } from './by-group.js';
 import { chunkOf, chunksOf, guarded, perPartition, type KeyedReducer, type Operator } from './operator.js';
 

@@ -1,8 +1,8 @@
 // Generates one loop for a stage's narrow steps and the map-side combine behind them. Each call site then
 // sees one function, so V8 inlines it and need not allocate the pair between a `map` and the combine.
 // The source holds only the templates below and numbers: functions and sites are passed in as arguments.
-import { copy, copyLoosely } from '../core/copy.js';
-import type { Letters } from '../core/letters.js';
+import { copy, copyLoosely } from '../data/copy.js';
+import type { Letters } from '../data/dead-letters.js';
 import type { Site } from '../core/site.js';
 import { gotPromise, interpret, notAPair, toItems, type Branch, type Loop, type Step } from './narrow.js';
 

@@ -1,10 +1,10 @@
 // The narrow part of a stage: a tree of steps that each record passes through on its way to the exits.
 // `fuse.ts` turns the tree into one loop; the closures here serve where code generation is disallowed.
-import { copy, copyLoosely } from '../core/copy.js';
-import { MisuseError, type Letters } from '../core/letters.js';
+import { copy, copyLoosely } from '../data/copy.js';
+import { MisuseError, type Letters } from '../data/dead-letters.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
-import type { Exit, Route } from './exit.js';
+import type { Exit, Route } from './output-buffer.js';
 
 export interface Step {
   readonly kind: 'map' | 'flatMap' | 'filter' | 'mapValues' | 'flatMapValues';

@@ -1,9 +1,9 @@
 // What every operator that starts a stage looks like: blocks in, chunks of records out.
-import { BLOCK_RECORDS, opened, type Block } from '../core/block.js';
-import type { EventClock } from '../core/event-time.js';
-import type { Letters } from '../core/letters.js';
+import { BLOCK_RECORDS, opened, type Block } from '../data/block.js';
+import type { EventClock } from '../state/event-time.js';
+import type { Letters } from '../data/dead-letters.js';
 import type { Site } from '../core/site.js';
-import type { OperatorState } from '../core/state.js';
+import type { OperatorState } from '../state/operator-state.js';
 
 /** One instance serves one worker for one epoch, so it may keep in memory what it can rebuild from state. */
 export type Operator = (task: Task) => Iterable<Chunk> | AsyncIterable<Chunk>;

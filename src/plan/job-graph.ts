@@ -1,4 +1,4 @@
-import type { SharedValues } from '../core/shared-values.js';
+import type { SharedValues } from '../state/shared-values.js';
 import type { Feeds } from './feeds.js';
 import type { Manifest } from './manifest.js';
 import type { OutputNode, SourceNode } from './node.js';

@@ -1,5 +1,5 @@
 // Which partition each key group is in, which partition reads each split, and which worker hosts each partition.
-import type { Split } from '../core/source.js';
+import type { Split } from '../connectors/spi/source.js';
 
 /** For each partition, its key groups. */
 export function groupsByPartition(layout: readonly number[]): number[][] {

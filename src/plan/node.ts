@@ -1,12 +1,12 @@
 // The graph that the API builds. Streams and RDDs are made of the same nodes.
-import type { Block } from '../core/block.js';
-import type { BatchHeader } from '../core/plan.js';
-import type { Receiver } from '../core/receiver.js';
-import type { BatchMark, PartitionInfo, WriteContext } from '../core/sink.js';
+import type { Block } from '../data/block.js';
+import type { BatchHeader } from '../state/log-entries.js';
+import type { Receiver } from '../connectors/spi/receiver.js';
+import type { BatchMark, PartitionInfo, WriteContext } from '../connectors/spi/sink.js';
 import type { Site } from '../core/site.js';
-import type { Source } from '../core/source.js';
+import type { Source } from '../connectors/spi/source.js';
 import type { TimeReader } from '../operators/time-reader.js';
-import type { Route } from '../operators/exit.js';
+import type { Route } from '../operators/output-buffer.js';
 import type { Step } from '../operators/narrow.js';
 import type { Operator } from '../operators/operator.js';
 import type { WindowShape } from '../operators/windows/window-shape.js';

@@ -1,7 +1,7 @@
 // Cuts a graph into stages. A stage is a head, and the tree of narrow steps that leads from it to later heads.
 // A union is no stage: what follows it is copied into the tree of each side, as a lane of its own.
 import type { Site } from '../core/site.js';
-import type { Route } from '../operators/exit.js';
+import type { Route } from '../operators/output-buffer.js';
 import { ancestry, stateLayoutOf, type Head, type NarrowNode, type Node } from './node.js';
 
 export interface Stage {

@@ -1,5 +1,5 @@
 // How a watermark follows its sources. Pure: every worker computes the same from the same sightings and plan.
-import type { EventTimePlan, ShardProgress, Sighting, Watermark } from '../core/event-time.js';
+import type { EventTimePlan, ShardProgress, Sighting, Watermark } from '../state/event-time.js';
 import type { Feed } from './feeds.js';
 
 /** The shard of a source that has only one, and of whatever a source's finished shards have left. */

@@ -1,7 +1,7 @@
 // Inferred columns follow the rows, so one odd row could change a query's answer for all the others. Here fields that
 // differ only in letter case become one, and a value of another type than the rest makes its row a bad record.
 import { types } from 'node:util';
-import { unpack } from '../core/columns.js';
+import { unpack } from '../data/columns.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { ColumnUses } from './column-uses.js';

@@ -1,6 +1,6 @@
 // The operator behind `sql`. Every worker turns its records into pieces, and the one with partition 0 gets them all,
 // in the batch's order, and runs the query.
-import { emptyBlock, inOrder, type Block } from '../core/block.js';
+import { emptyBlock, inOrder, type Block } from '../data/block.js';
 import { messageOf } from '../core/errors.js';
 import type { Site } from '../core/site.js';
 import type { Task } from '../operators/operator.js';

@@ -1,8 +1,8 @@
 // A block of records as columns, made where the records are. Columns of numbers or texts are flat, so they cost the
 // garbage collector nothing to keep, and little to send to the worker that runs the query.
-import { BLOCK_RECORDS } from '../core/block.js';
-import { pack, type Column } from '../core/columns.js';
-import { copy } from '../core/copy.js';
+import { BLOCK_RECORDS } from '../data/block.js';
+import { pack, type Column } from '../data/columns.js';
+import { copy } from '../data/copy.js';
 import { messageOf, ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { isRecord } from './declared.js';

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { hasOnlyProperties, jsonTextOf } from '../connectors/json/json-text.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import { isPlainArray, refusal, typeOf } from '../core/value-types.js';
+import { isPlainArray, refusal, typeOf } from '../data/value-types.js';
 import { folded, MAX_NESTING, spell, structOf, widen, type Scalar, type Type } from './types.js';
 
 /** It looks at values, and notes the names under which it meets bigints, so that results can give those back. */

@@ -3,7 +3,7 @@
 // little-endian with 64-bit pointers.
 import type { Vector } from '@duckdb/node-bindings';
 import { jsonTextOf } from '../connectors/json/json-text.js';
-import { unpack, type Column } from '../core/columns.js';
+import { unpack, type Column } from '../data/columns.js';
 import { ValueError } from '../core/errors.js';
 import { duckdb } from './duckdb.js';
 import { settled, type Scalar, type Type } from './types.js';

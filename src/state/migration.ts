@@ -1,5 +1,5 @@
 // Calls a user's `migrate` for one key, and names the key if it fails.
-import { copy } from '../core/copy.js';
+import { copy } from '../data/copy.js';
 import { messageOf, OperatorError, ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';

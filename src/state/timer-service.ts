@@ -1,6 +1,6 @@
 // One key group's timers, in batch time or in event time. They are an index of keys by time, kept in panes. An entry
 // is never moved or removed: whoever takes it out asks the key's state whether it is still due.
-import type { Panes } from '../core/state.js';
+import type { Panes } from './operator-state.js';
 
 export type TimeDomain = 'batch' | 'event';
 

@@ -1,10 +1,10 @@
 // One key group's keyed state: a cache in front of the folded rows. It starts with every delta that is not
 // folded yet, and never forgets a key, so a read is right however far folding has got. To evict, drop it whole.
-import { encode } from '../core/codec.js';
-import { copyToKeep } from '../core/copy.js';
+import { encode } from '../data/codec.js';
+import { copyToKeep } from '../data/copy.js';
 import { messageOf, ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import type { KeyedTable } from '../core/state.js';
+import type { KeyedTable } from '../state/operator-state.js';
 import type { Database } from './database.js';
 import { enlarged, KeptKeys } from './kept-keys.js';
 import { Part, startingWith, statePrefix } from './key-space.js';

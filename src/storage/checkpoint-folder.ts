@@ -14,7 +14,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { codeOf, messageOf, MillraceError, SetupError } from '../core/errors.js';
-import { syncFolder } from '../core/sync-folder.js';
+import { syncFolder } from '../io/sync-folder.js';
 import { checkDatabaseFile } from './database-file.js';
 import { Database } from './database.js';
 import { LOCK_FILE, lockFolder } from './folder-lock.js';

@@ -1,8 +1,8 @@
 // Maps keys to dense slots, as `KeyIndex` does, for keys that are kept for long. Short Latin-1 texts, which most
 // keys are, lie end to end in one buffer: a million of them cost the garbage collector nothing.
-import { MIN_COLUMN, Packed } from '../core/codec.js';
-import { copyToKeep } from '../core/copy.js';
-import { hashOf, keyId, type KeyId } from '../core/keys.js';
+import { MIN_COLUMN, Packed } from '../data/codec.js';
+import { copyToKeep } from '../data/copy.js';
+import { hashOf, keyId, type KeyId } from '../data/keys.js';
 
 const MAX_TEXT_LENGTH = 255;
 

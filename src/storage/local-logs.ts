@@ -1,11 +1,11 @@
 // The logs of a job that runs in one process, all in one database. A batch's deltas and its commit are a
 // single transaction, so a worker's receipt is simply its deltas.
 import { randomUUID } from 'node:crypto';
-import { decode, encode } from '../core/codec.js';
+import { decode, encode } from '../data/codec.js';
 import { SetupError } from '../core/errors.js';
-import { Ledger } from '../core/ledger.js';
-import type { Commit, LedgerChange, Plan } from '../core/plan.js';
-import type { Delta } from '../core/state.js';
+import { Ledger } from '../state/ledger.js';
+import type { Commit, LedgerChange, Plan } from '../state/log-entries.js';
+import type { Delta } from '../state/operator-state.js';
 import type { Database, Write } from './database.js';
 import {
   blockIn,

@@ -1,7 +1,7 @@
 // The two stored forms of keyed state: a batch's changes as columns in one blob, and folded, a row for each key.
-import { decode, encode } from '../core/codec.js';
+import { decode, encode } from '../data/codec.js';
 import { StorageError } from '../core/errors.js';
-import { keyId } from '../core/keys.js';
+import { keyId } from '../data/keys.js';
 import type { Database, KeyRange, Write } from './database.js';
 import { digest, Part, startingWith, STATE_PREFIX_BYTES, statePrefix } from './key-space.js';
 

@@ -3,8 +3,8 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packed, type Block } from '../core/block.js';
-import { decode, encode } from '../core/codec.js';
+import { packed, type Block } from '../data/block.js';
+import { decode, encode } from '../data/codec.js';
 import { messageOf, StorageError } from '../core/errors.js';
 
 const NOTHING: never[] = [];

@@ -1,6 +1,6 @@
 // One operator's state on one worker for one epoch. An abort discards it, and with it all that is uncommitted.
-import { HeapGauge } from '../core/heap-size.js';
-import type { Delta, OperatorState } from '../core/state.js';
+import { HeapGauge } from '../data/heap-size.js';
+import type { Delta, OperatorState } from '../state/operator-state.js';
 import { CachedTable } from './cached-table.js';
 import type { Database, Write } from './database.js';
 import { numbered, Part, startingWith, statePrefix } from './key-space.js';

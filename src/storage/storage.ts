@@ -1,8 +1,8 @@
 // What the actors need of durable storage, whether that is LMDB in one process or JetStream in a cluster.
 import { StorageError } from '../core/errors.js';
-import type { Ledger } from '../core/ledger.js';
-import type { Commit, Plan } from '../core/plan.js';
-import type { Delta } from '../core/state.js';
+import type { Ledger } from '../state/ledger.js';
+import type { Commit, Plan } from '../state/log-entries.js';
+import type { Delta } from '../state/operator-state.js';
 import type { Database } from './database.js';
 
 /** Another coordinator has claimed the log since this one did. */

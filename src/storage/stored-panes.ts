@@ -1,6 +1,6 @@
 // One key group's panes: those in the database, with this batch's additions and drops laid over them.
-import { decode, encode } from '../core/codec.js';
-import type { Delta, Panes } from '../core/state.js';
+import { decode, encode } from '../data/codec.js';
+import type { Delta, Panes } from '../state/operator-state.js';
 import type { Database, KeyRange } from './database.js';
 import { numbered, numberIn, Part, STATE_PREFIX_BYTES, statePrefix } from './key-space.js';
 

@@ -1,8 +1,8 @@
 import { checkKnown } from '../core/option-checks.js';
 import type { Job } from '../api/job.js';
-import { isUsers, replaySystem } from '../api/replay-system.js';
-import { inOrder, opened, valuesOf, type Block } from '../core/block.js';
-import { copyLoosely } from '../core/copy.js';
+import { isUsers, replaySystem } from '../runtime/replay.js';
+import { inOrder, opened, valuesOf, type Block } from '../data/block.js';
+import { copyLoosely } from '../data/copy.js';
 import type { Logger } from '../core/logger.js';
 import type { Output, OutputNode } from '../plan/node.js';
 import type { OutputBatch } from './run-batches.js';

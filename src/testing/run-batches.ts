@@ -6,14 +6,14 @@ import type { Inferred } from '../api/dataset.js';
 import { DStream } from '../api/dstream.js';
 import { StreamingContext } from '../api/streaming-context.js';
 import { evenSplits } from '../connectors/queue.js';
-import { copy } from '../core/copy.js';
+import { copy } from '../data/copy.js';
 import { deferred } from '../core/deferred.js';
 import { parseDuration, type Duration } from '../core/duration.js';
 import { SetupError } from '../core/errors.js';
 import { ManualClock } from '../core/manual-clock.js';
 import { checkKnown, wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
-import type { Source } from '../core/source.js';
+import type { Source } from '../connectors/spi/source.js';
 
 type Batches<T> = readonly (readonly T[])[];
 

@@ -5,7 +5,7 @@
 // timer. It sends a small probe, and the receiver asks for what it turns out to lack.
 import { CongestionWindow, type Flight } from '../core/congestion-window.js';
 import { deferred, type Deferred } from '../core/deferred.js';
-import { bytesOf } from '../core/value-types.js';
+import { bytesOf } from '../data/value-types.js';
 
 export enum Kind {
   Data,

@@ -2,7 +2,7 @@
 // The lease only picks who tries to lead. What makes that safe is the batch log, which fences the rest.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KV, NatsConnection, NatsError } from 'nats';
-import type { ClusterView, Member } from '../core/cluster.js';
+import type { ClusterView, Member } from './cluster-view.js';
 import { MISSED_BEATS, Roster, type Beat } from './roster.js';
 
 export interface Enrolment {

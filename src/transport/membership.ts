@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { settlesWithin } from '../core/clock.js';
 import { handled } from '../core/deferred.js';
-import type { NatsAddress } from '../core/nats-address.js';
+import type { NatsAddress } from '../io/nats-address.js';
 import type { Enrolment, News } from './heartbeat.js';
 
 export interface HeartbeatSeed {

@@ -1,9 +1,9 @@
 // Connects to NATS, and says in plain words why it could not.
 import { connect, credsAuthenticator, type ConnectionOptions, type NatsConnection } from 'nats';
 import { MillraceError, SetupError } from '../core/errors.js';
-import type { NatsAddress } from '../core/nats-address.js';
-import { dial } from '../core/nats-dial.js';
-import { credentialsOf, explain, placeOf, refusalOf } from '../core/nats-login.js';
+import type { NatsAddress } from '../io/nats-address.js';
+import { dial } from '../io/nats-dial.js';
+import { credentialsOf, explain, placeOf, refusalOf } from '../io/nats-login.js';
 
 const MAX_CHUNK_BYTES = 256 * 1024;
 /** Room under `max_payload` for our headers and the server's. */

@@ -1,6 +1,6 @@
 // Who is alive, judged from heartbeats. Time is counted in our own beats that the store has taken, so no clocks
 // need agree, and a process that was frozen or cut off does not take everyone else for dead.
-import type { Member } from '../core/cluster.js';
+import type { Member } from './cluster-view.js';
 
 /** What a process says of itself, several times a second. */
 export interface Beat extends Member {

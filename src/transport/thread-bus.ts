@@ -1,4 +1,4 @@
-import { decode, encode } from '../core/codec.js';
+import { decode, encode } from '../data/codec.js';
 import type { Bus, Link } from './bus.js';
 
 /**

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Post } from '../../src/actors/messages/post.js';
+import { Post } from '../../src/actors/messages/messenger.js';
 import { subjects } from '../../src/actors/messages/protocol.js';
 import { receiverMachine } from '../../src/actors/sources/receiver.js';
 import { spawn } from '../../src/actors/runtime/spawn.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { BLOCK_RECORDS } from '../../src/core/block.js';
+import { BLOCK_RECORDS } from '../../src/data/block.js';
 import { Receiver } from '../../src/index.js';
 import { TestJob } from '../support/job.js';
 import { folderWith } from '../support/process.js';

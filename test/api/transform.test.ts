@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { workerThread } from '../../src/api/thread-role.js';
+import { workerThread } from '../../src/runtime/thread-role.js';
 import { runBatches } from '../../src/testing/index.js';
 import { expectBatches, letters } from '../support/expect-batches.js';
 import { TestJob } from '../support/job.js';

@@ -3,8 +3,8 @@ import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { objectFiles, StreamingContext } from 'millrace';
 import { describe, expect, test } from 'vitest';
-import { takeSavepoint } from '../../dist/api/savepoint.js';
-import { linesOf, overviewOf, withStoredJob } from '../../dist/api/stored-job.js';
+import { takeSavepoint } from '../../dist/runtime/savepoint.js';
+import { linesOf, overviewOf, withStoredJob } from '../../dist/runtime/stored-job.js';
 import { natsServer } from '../support/cluster.js';
 import { lettersIn } from '../support/letters.js';
 import { folderWith, ROOT } from '../support/process.js';

@@ -5,7 +5,7 @@ import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { StreamingContext } from 'millrace';
-import { takeSavepoint } from '../../dist/api/savepoint.js';
+import { takeSavepoint } from '../../dist/runtime/savepoint.js';
 import { Database } from '../../dist/storage/database.js';
 import { groupPrefix, Part, startingWith } from '../../dist/storage/key-space.js';
 import { readChanges } from '../../dist/storage/rows.js';

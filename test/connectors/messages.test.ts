@@ -2,7 +2,7 @@ import { Packr } from 'msgpackr';
 import { expect, test } from 'vitest';
 import { decoderOf, Decoding } from '../../src/connectors/messages/decoding.js';
 import { encoderOf } from '../../src/connectors/messages/encoding.js';
-import { copy } from '../../src/core/copy.js';
+import { copy } from '../../src/data/copy.js';
 import { SetupError, SourceError, ValueError } from '../../src/index.js';
 
 test.each([

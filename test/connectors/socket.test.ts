@@ -3,7 +3,7 @@ import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { SocketReceiver, type SocketOptions } from '../../src/connectors/socket.js';
 import { SetupError } from '../../src/core/errors.js';
-import { attach, type Receiver } from '../../src/core/receiver.js';
+import { attach, type Receiver } from '../../src/connectors/spi/receiver.js';
 
 async function listen() {
   const server = createServer({ noDelay: true }).listen(0, '127.0.0.1');

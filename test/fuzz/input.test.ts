@@ -27,12 +27,12 @@ import { addressOf as redisAddressOf } from '../../src/connectors/redis/address.
 import { isRemoteUrl, parseRemoteUrl } from '../../src/connectors/remote/remote-url.js';
 import { absentOrThrow } from '../../src/connectors/remote/webhdfs-answers.js';
 import { MessageMeter } from '../../src/connectors/zeromq/message-meter.js';
-import { parseAddress } from '../../src/core/address.js';
-import { encode } from '../../src/core/codec.js';
+import { parseAddress } from '../../src/io/address.js';
+import { encode } from '../../src/data/codec.js';
 import { formatDuration, parseDuration } from '../../src/core/duration.js';
 import { SetupError, SourceError } from '../../src/core/errors.js';
-import { toMsgpack } from '../../src/core/msgpack.js';
-import { natsAddressOf } from '../../src/core/nats-address.js';
+import { toMsgpack } from '../../src/data/msgpack.js';
+import { natsAddressOf } from '../../src/io/nats-address.js';
 import { uiAddressOf } from '../../src/monitoring/ui-address.js';
 import { Kind, packFrame, Recipient, Sender, unpackFrame } from '../../src/transport/channel.js';
 import * as binary from '../connectors/files/binary/binary-files.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { Letters } from '../../src/core/letters.js';
+import { Letters } from '../../src/data/dead-letters.js';
 import { Site } from '../../src/core/site.js';
 import { reducing } from '../../src/operators/combine.js';
-import { Exit } from '../../src/operators/exit.js';
+import { Exit } from '../../src/operators/output-buffer.js';
 import { fuse } from '../../src/operators/fuse.js';
 import { interpret } from '../../src/operators/narrow.js';
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { takeSavepoint } from '../../src/api/savepoint.js';
-import { lineFor, overviewOf, withStoredJob } from '../../src/api/stored-job.js';
+import { takeSavepoint } from '../../src/runtime/savepoint.js';
+import { lineFor, overviewOf, withStoredJob } from '../../src/runtime/stored-job.js';
 import { describeOverview } from '../../src/cli/overview.js';
 import { JetStream } from '../../src/storage/jetstream/client.js';
 import { importIntoCluster } from '../../src/storage/jetstream/import.js';

@@ -15,7 +15,7 @@ test("a reader that is killed does not make the job's database grow for ever", a
   };
   await growth();
   const script = `
-    import { withStoredJob } from '${pathToFileURL(join(ROOT, 'dist/api/stored-job.js'))}';
+    import { withStoredJob } from '${pathToFileURL(join(ROOT, 'dist/runtime/stored-job.js'))}';
     await withStoredJob({ checkpoint: process.argv[1] }, () => new Promise(() => (console.log('reading'), process.stdin.resume())));`;
   const reader = new TestProcess(process.execPath, ['--input-type=module', '-e', script, folder]);
   await reader.waitFor('reading');

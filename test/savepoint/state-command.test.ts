@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { lineFor, withStoredJob } from '../../src/api/stored-job.js';
+import { lineFor, withStoredJob } from '../../src/runtime/stored-job.js';
 import { folderWith, millrace } from '../support/process.js';
 
 // The first batch is folded into rows. The second, which changes one key and removes another, stays a delta.

@@ -1,7 +1,7 @@
 // Savepoints, upgrades and dead letters together.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { overviewOf, withStoredJob } from '../../src/api/stored-job.js';
+import { overviewOf, withStoredJob } from '../../src/runtime/stored-job.js';
 import { describeOverview } from '../../src/cli/overview.js';
 import { natsServer } from '../support/cluster.js';
 import { lettersIn } from '../support/letters.js';

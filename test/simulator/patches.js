@@ -4,8 +4,8 @@
 export const TUNABLES = [
   ['storage/jetstream/batch-log.js', 'MESSAGES_PER_SUMMARY', [3, 10]],
   ['storage/jetstream/log-state.js', 'MIN_CHANGELOG_BYTES', [100_000, 400_000]],
-  ['storage/fold.js', 'MAX_DELTAS', [2, 4]],
-  ['storage/fold.js', 'SLICE_KEYS', [1, 3]],
+  ['storage/compaction.js', 'MAX_DELTAS', [2, 4]],
+  ['storage/compaction.js', 'SLICE_KEYS', [1, 3]],
   ['storage/cached-table.js', 'SMALL_TABLE_ROWS', [0]],
   ['storage/local-logs.js', 'TRIM', [{ blocks: 1, bytes: 1 }]],
 ];

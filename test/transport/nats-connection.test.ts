@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { natsAddressOf } from '../../src/core/nats-address.js';
+import { natsAddressOf } from '../../src/io/nats-address.js';
 import { chunkBytesOf, connectTo } from '../../src/transport/nats-connection.js';
 import { eventually, natsServer } from '../support/cluster.js';
 import { mutualTls, operatorMode } from '../support/nats-security.js';

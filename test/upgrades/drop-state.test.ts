@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { takeSavepoint } from '../../src/api/savepoint.js';
-import { withStoredJob } from '../../src/api/stored-job.js';
+import { takeSavepoint } from '../../src/runtime/savepoint.js';
+import { withStoredJob } from '../../src/runtime/stored-job.js';
 import { Database } from '../../src/storage/database.js';
 import { ledgerOf } from '../../src/storage/savepoint/contents.js';
 import { folderWith } from '../support/process.js';

@@ -2,12 +2,12 @@
 // Whatever goes wrong, the way back is `recovering`: a new epoch, in which the open plan runs again.
 import { assign, enqueueActions, fromCallback, fromPromise, not, raise, setup } from 'xstate';
 import { backoffMs } from '../../core/clock.js';
-import { hostsIn, type ClusterView } from '../../core/cluster.js';
+import { hostsIn, type ClusterView } from '../../transport/cluster-view.js';
 import { messageOf } from '../../core/errors.js';
 import { Budget } from '../../plan/rate.js';
 import { Schedule } from '../../plan/schedule.js';
 import { fromFailure, isTransient, SplitError, withRetryNote } from '../messages/failure.js';
-import { mailbox } from '../messages/post.js';
+import { mailbox } from '../messages/messenger.js';
 import { subjects, type Notice } from '../messages/protocol.js';
 import { forwardQueries } from '../messages/queries.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
@@ -17,11 +17,11 @@ import { Journal } from './journal.js';
 import { amendPlan, confirmGone } from './missing-input.js';
 import { outputMachine } from './output.js';
 import { batchOf, planBatch } from './plan-batch.js';
-import { warnOfUntoldLetters } from './post-letters.js';
+import { warnOfUntoldLetters } from './write-dead-letters.js';
 import { recordBatch } from './record-batch.js';
 import { recover } from './recover.js';
 import { commit, compute, finishSources, writeNextOutput, type Running } from './run-batch.js';
-import type { Batch, Tenure } from './tenure.js';
+import type { Batch, Tenure } from './leader-term.js';
 import { noWarnings } from './warnings.js';
 import { watchFence } from './watch-fence.js';
 

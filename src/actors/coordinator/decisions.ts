@@ -1,13 +1,13 @@
 // What the coordinator knows, and the questions that its guards ask of that. All pure.
-import { hostsIn, type ClusterView, type Member } from '../../core/cluster.js';
+import { hostsIn, type ClusterView, type Member } from '../../transport/cluster-view.js';
 import { formatDuration } from '../../core/duration.js';
-import { scopes } from '../../core/ledger.js';
+import { scopes } from '../../state/ledger.js';
 import type { Budget } from '../../plan/rate.js';
 import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Journal } from './journal.js';
-import type { Batch, Tenure } from './tenure.js';
+import type { Batch, Tenure } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 export interface Context {

@@ -2,15 +2,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { counted } from '../../core/counted.js';
 import { formatTime } from '../../core/duration.js';
-import type { EventTimePlan, Watermark } from '../../core/event-time.js';
-import { scopes } from '../../core/ledger.js';
+import type { EventTimePlan, Watermark } from '../../state/event-time.js';
+import { scopes } from '../../state/ledger.js';
 import { loggerFor } from '../../core/logger.js';
-import type { LedgerChange } from '../../core/plan.js';
+import type { LedgerChange } from '../../state/log-entries.js';
 import { SIDE_PORT } from '../../operators/operator.js';
 import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
-import type { Batch, Tenure } from './tenure.js';
+import type { Batch, Tenure } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 const WARN_EVERY_MS = 60_000;

@@ -1,11 +1,11 @@
 // The coordinator's notes on recent batches and faults, for whoever watches the job. Nothing here is durable.
 import type { Clock } from '../../core/clock.js';
 import { messageOf } from '../../core/errors.js';
-import { KEPT_BATCHES, type BatchInHand, type BatchRecord } from '../../core/observation.js';
-import type { BatchDetail, Fault } from '../../core/status.js';
+import { KEPT_BATCHES, type BatchInHand, type BatchRecord } from '../../monitoring/reports/observation.js';
+import type { BatchDetail, Fault } from '../../monitoring/reports/status.js';
 import type { JobGraph } from '../../plan/job-graph.js';
 import { stageOf } from '../../plan/stages.js';
-import type { Batch } from './tenure.js';
+import type { Batch } from './leader-term.js';
 
 const KEPT_FAULTS = 20;
 const MAX_FAULT_LENGTH = 2000;

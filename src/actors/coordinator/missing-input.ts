@@ -1,7 +1,7 @@
 // What follows when a worker finds its input gone. One process may lack a mount, so it counts as gone only if no
 // process can read it.
 import { InputGoneError, messageOf, SourceError } from '../../core/errors.js';
-import type { PlannedSplit } from '../../core/plan.js';
+import type { PlannedSplit } from '../../state/log-entries.js';
 import { SplitError, toFailure } from '../messages/failure.js';
 import { subjects } from '../messages/protocol.js';
 import type { Context } from './decisions.js';

@@ -7,7 +7,7 @@ import { SET_UP_WRONGLY } from '../../core/site.js';
 import type { OutputNode } from '../../plan/node.js';
 import { stageOf } from '../../plan/stages.js';
 import { workersIn } from '../messages/assignment.js';
-import { mailbox } from '../messages/post.js';
+import { mailbox } from '../messages/messenger.js';
 import { subjects, type Progress, type Request, type StageResult } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';

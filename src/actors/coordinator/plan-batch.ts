@@ -1,8 +1,8 @@
 // Asks the sources for the next batch's input, and makes the plan durable.
-import { scopes } from '../../core/ledger.js';
-import type { BatchInfo, InputInfo } from '../../core/listener.js';
-import type { LedgerChange, Plan, PlannedSplit } from '../../core/plan.js';
-import type { SourcePlan } from '../../core/source.js';
+import { scopes } from '../../state/ledger.js';
+import type { BatchInfo, InputInfo } from '../../monitoring/reports/listener.js';
+import type { LedgerChange, Plan, PlannedSplit } from '../../state/log-entries.js';
+import type { SourcePlan } from '../../connectors/spi/source.js';
 import { spread } from '../../plan/layout.js';
 import type { Budget } from '../../plan/rate.js';
 import { isDue, type Schedule, type WindowMark } from '../../plan/schedule.js';
@@ -11,7 +11,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { eventTimePlan } from './event-time.js';
 import { updateChanges } from './shared.js';
 import { ownerChanges } from './takeover.js';
-import type { Batch, Tenure } from './tenure.js';
+import type { Batch, Tenure } from './leader-term.js';
 
 interface Planning {
   readonly runtime: Runtime;

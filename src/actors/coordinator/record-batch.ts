@@ -1,6 +1,6 @@
 // `--record`. The coordinator reads a batch's input itself, before any user function does, so that a batch which
 // fails the job is in the recording too.
-import { Letters } from '../../core/letters.js';
+import { Letters } from '../../data/dead-letters.js';
 import { Recorder } from '../../storage/recording/recorder.js';
 import { readSplits } from '../sources/read-splits.js';
 import type { Running } from './run-batch.js';

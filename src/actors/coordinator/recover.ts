@@ -1,6 +1,6 @@
 // Starts an epoch: fences the earlier ones, has every worker drop what is uncommitted, and shares out the work.
-import type { ClusterView, Member } from '../../core/cluster.js';
-import { scopes } from '../../core/ledger.js';
+import type { ClusterView, Member } from '../../transport/cluster-view.js';
+import { scopes } from '../../state/ledger.js';
 import { balance, host } from '../../plan/layout.js';
 import type { Epoch } from '../../storage/storage.js';
 import { workersIn, type Assignment } from '../messages/assignment.js';
@@ -9,7 +9,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { receiverHosts, workersOf, workforce, type Context } from './decisions.js';
 import { installShared } from './shared.js';
 import { namesToDrop, unfinishedPlan } from './takeover.js';
-import type { Tenure } from './tenure.js';
+import type { Tenure } from './leader-term.js';
 import { Upgrade } from './upgrade.js';
 
 export async function recover(

@@ -1,11 +1,11 @@
 // The steps of a planned batch: compute, write each output, commit.
 import { isDeepStrictEqual } from 'node:util';
-import { Activity } from '../../core/activity.js';
-import { copy } from '../../core/copy.js';
+import { Activity } from '../../monitoring/reports/activity.js';
+import { copy } from '../../data/copy.js';
 import { messageOf } from '../../core/errors.js';
-import type { Watermark } from '../../core/event-time.js';
-import { scopes } from '../../core/ledger.js';
-import type { LedgerChange } from '../../core/plan.js';
+import type { Watermark } from '../../state/event-time.js';
+import { scopes } from '../../state/ledger.js';
+import type { LedgerChange } from '../../state/log-entries.js';
 import { stateLayoutOf, type Node } from '../../plan/node.js';
 import { markAfter, runsIn, type Schedule, type WindowMark } from '../../plan/schedule.js';
 import { stageOf } from '../../plan/stages.js';
@@ -15,9 +15,9 @@ import { subjects } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { lateRecordsIn, logEventTime, watermarkChanges } from './event-time.js';
 import { totalOf } from './plan-batch.js';
-import { postLetters } from './post-letters.js';
+import { postLetters } from './write-dead-letters.js';
 import { effectChanges, installShared, newsIn, sharedValues } from './shared.js';
-import { advanceIn, type Batch, type Tenure } from './tenure.js';
+import { advanceIn, type Batch, type Tenure } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 export interface Running {

@@ -1,11 +1,11 @@
 // The coordinator's part in broadcasts, accumulators and models. The ledger holds each as `[value]`, which may be
 // undefined.
-import { scopes } from '../../core/ledger.js';
-import type { LedgerChange, Plan } from '../../core/plan.js';
-import type { Effects, SharedEntries } from '../../core/shared-values.js';
+import { scopes } from '../../state/ledger.js';
+import type { LedgerChange, Plan } from '../../state/log-entries.js';
+import type { Effects, SharedEntries } from '../../state/shared-values.js';
 import type { Epoch } from '../../storage/storage.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Tenure } from './tenure.js';
+import type { Tenure } from './leader-term.js';
 
 /** As the last commit left them, and with the updates that `plan` brings. */
 export function sharedValues(

@@ -1,11 +1,11 @@
 // Decides whether this code may go on from the checkpoint, and what must be dropped first. It writes nothing.
 import { formatDuration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
-import { Ledger, scopes } from '../../core/ledger.js';
-import type { LedgerChange, Plan } from '../../core/plan.js';
+import { Ledger, scopes } from '../../state/ledger.js';
+import type { LedgerChange, Plan } from '../../state/log-entries.js';
 import { looksSame, twinsOf } from '../../plan/identity.js';
 import { isSource, type ManifestEntry } from '../../plan/manifest.js';
-import { misfitsOf, type Stored } from '../../plan/misfits.js';
+import { misfitsOf, type Stored } from '../../plan/compatibility.js';
 import type { Epoch } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Warnings } from './warnings.js';

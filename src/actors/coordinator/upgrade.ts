@@ -2,9 +2,9 @@
 //
 // Each step is a commit with no input, at the time of the last batch. So it is atomic, fenced and replayed as any
 // other, and after a crash the next epoch goes on from what the ledger says is left.
-import { scopes } from '../../core/ledger.js';
-import type { LedgerChange } from '../../core/plan.js';
-import type { Rework } from '../../core/state.js';
+import { scopes } from '../../state/ledger.js';
+import type { LedgerChange } from '../../state/log-entries.js';
+import type { Rework } from '../../state/operator-state.js';
 import type { ManifestEntry } from '../../plan/manifest.js';
 import type { Epoch } from '../../storage/storage.js';
 import { groupsOn, workersIn, type Assignment } from '../messages/assignment.js';

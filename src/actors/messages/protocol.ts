@@ -1,12 +1,12 @@
 // Every message between actors, and what answers it. A subject is `host/actor`; see `subjects`.
-import type { Block } from '../../core/block.js';
-import type { EventClock, Sighting, Watermark } from '../../core/event-time.js';
-import type { Mail } from '../../core/letters.js';
-import type { ProcessReport, WorkerReport } from '../../core/observation.js';
-import type { BatchHeader, PlannedSplit } from '../../core/plan.js';
-import type { Effects, SharedEntries } from '../../core/shared-values.js';
-import type { PlanRequest, SourcePlan } from '../../core/source.js';
-import type { Delta, Rework } from '../../core/state.js';
+import type { Block } from '../../data/block.js';
+import type { EventClock, Sighting, Watermark } from '../../state/event-time.js';
+import type { Mail } from '../../data/dead-letters.js';
+import type { ProcessReport, WorkerReport } from '../../monitoring/reports/observation.js';
+import type { BatchHeader, PlannedSplit } from '../../state/log-entries.js';
+import type { Effects, SharedEntries } from '../../state/shared-values.js';
+import type { PlanRequest, SourcePlan } from '../../connectors/spi/source.js';
+import type { Delta, Rework } from '../../state/operator-state.js';
 import type { Holdings } from '../../storage/storage.js';
 import type { Assignment } from './assignment.js';
 import type { Failure } from './failure.js';

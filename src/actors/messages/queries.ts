@@ -2,14 +2,14 @@
 // Nobody listens between two epochs, so the asker tries again.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MillraceError, SetupError } from '../../core/errors.js';
-import { groupOf, hashOf, keyId } from '../../core/keys.js';
+import { groupOf, hashOf, keyId } from '../../data/keys.js';
 import { preview } from '../../core/preview.js';
 import type { JobGraph } from '../../plan/job-graph.js';
 import { queryableNames } from '../../plan/manifest.js';
 import type { Database } from '../../storage/database.js';
 import { committedValue } from '../../storage/rows.js';
 import { workerWith, type Assignment } from './assignment.js';
-import type { Post } from './post.js';
+import type { Post } from './messenger.js';
 import { subjects, type Request } from './protocol.js';
 
 const ATTEMPT_MS = 1000;

@@ -1,12 +1,12 @@
 // Any number of processes around NATS: JetStream has the logs, and each worker's folder is only a cache.
 import { randomBytes } from 'node:crypto';
 import { settlesWithin } from '../../core/clock.js';
-import type { ClusterView } from '../../core/cluster.js';
+import type { ClusterView } from '../../transport/cluster-view.js';
 import { counted } from '../../core/counted.js';
 import { MillraceError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
-import type { NatsAddress } from '../../core/nats-address.js';
-import { placeOf } from '../../core/nats-login.js';
+import type { NatsAddress } from '../../io/nats-address.js';
+import { placeOf } from '../../io/nats-login.js';
 import { fingerprintOf } from '../../plan/fingerprint.js';
 import { openCache } from '../../storage/cache-folder.js';
 import type { Checkpoint } from '../../storage/checkpoint-folder.js';

@@ -1,5 +1,5 @@
 // Where a job runs. The actors are the same everywhere; only the Bus and the logs differ.
-import type { ClusterView } from '../../core/cluster.js';
+import type { ClusterView } from '../../transport/cluster-view.js';
 import type { Database } from '../../storage/database.js';
 import type { BatchLog, BlockLog, StateLog } from '../../storage/storage.js';
 import type { Link } from '../../transport/bus.js';

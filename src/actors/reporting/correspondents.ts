@@ -1,6 +1,6 @@
 // Asks hosts for their reports. A host that is busy, or dead, gets one question at a time and holds nobody up.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Heard } from '../../core/observation.js';
+import type { Heard } from '../../monitoring/reports/observation.js';
 
 /** The question may have come before the host listened. */
 const ASK_AGAIN_MS = 5000;

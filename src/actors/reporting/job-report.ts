@@ -1,7 +1,7 @@
 import type { SnapshotFrom } from 'xstate';
-import type { Watermark } from '../../core/event-time.js';
-import { scopes } from '../../core/ledger.js';
-import type { BatchInHand, JobReport } from '../../core/observation.js';
+import type { Watermark } from '../../state/event-time.js';
+import { scopes } from '../../state/ledger.js';
+import type { BatchInHand, JobReport } from '../../monitoring/reports/observation.js';
 import { stateLayoutOf } from '../../plan/node.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import { nextBatch } from '../coordinator/decisions.js';

@@ -1,7 +1,7 @@
 // The job outlasts a lost process within seconds, but whoever watches must still learn of it. Every process keeps the
 // note, since the one that was lost may be the coordinator.
 import type { Actor } from 'xstate';
-import type { ProcessReport } from '../../core/observation.js';
+import type { ProcessReport } from '../../monitoring/reports/observation.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import type { Correspondents } from './correspondents.js';
 

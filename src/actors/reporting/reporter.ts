@@ -1,10 +1,10 @@
 // One process's part in watching a job: it answers for its own actors, and gathers the other processes' answers.
 import { hostname } from 'node:os';
 import type { Actor, AnyActor, AnyMachineSnapshot } from 'xstate';
-import { busyStage } from '../../core/activity.js';
-import type { Notify, ReceiverInfo } from '../../core/listener.js';
-import type { Observation, ProcessReport, SourceReport, WorkerReport } from '../../core/observation.js';
-import type { Fault } from '../../core/status.js';
+import { busyStage } from '../../monitoring/reports/activity.js';
+import type { Notify, ReceiverInfo } from '../../monitoring/reports/listener.js';
+import type { Observation, ProcessReport, SourceReport, WorkerReport } from '../../monitoring/reports/observation.js';
+import type { Fault } from '../../monitoring/reports/status.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import { subjects, type Request } from '../messages/protocol.js';
 import { statesOf } from '../runtime/actor-states.js';

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Actor } from 'xstate';
 import { MillraceError } from '../../core/errors.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
-import type { Post } from '../messages/post.js';
+import type { Post } from '../messages/messenger.js';
 import { subjects } from '../messages/protocol.js';
 
 const ASK_AGAIN_MS = 2000;

@@ -1,6 +1,6 @@
 // The states that machines are in, as text.
 import type { AnyActorRef, StateValue } from 'xstate';
-import type { ActorStatus } from '../../core/status.js';
+import type { ActorStatus } from '../../monitoring/reports/status.js';
 
 /** An actor and the machines that it supervises, which are named by their ids. */
 export function statesOf(name: string, actor: AnyActorRef): ActorStatus[] {

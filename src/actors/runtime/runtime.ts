@@ -1,15 +1,15 @@
 // What an actor is given. None of it changes while the job runs: actors share no state.
-import type { UiAddress } from '../../core/access.js';
+import type { UiAddress } from '../../io/access.js';
 import type { Clock } from '../../core/clock.js';
-import type { EventTimePlan } from '../../core/event-time.js';
-import type { Notify } from '../../core/listener.js';
+import type { EventTimePlan } from '../../state/event-time.js';
+import type { Notify } from '../../monitoring/reports/listener.js';
 import type { Logger } from '../../core/logger.js';
-import type { NatsAddress } from '../../core/nats-address.js';
-import type { SharedEntries } from '../../core/shared-values.js';
+import type { NatsAddress } from '../../io/nats-address.js';
+import type { SharedEntries } from '../../state/shared-values.js';
 import type { JobGraph } from '../../plan/job-graph.js';
 import type { Backpressure } from '../../plan/rate.js';
 import type { BlockLog } from '../../storage/storage.js';
-import type { Post } from '../messages/post.js';
+import type { Post } from '../messages/messenger.js';
 
 /** The job's options, checked and with their defaults. */
 export interface Settings {
@@ -69,7 +69,7 @@ export interface Runtime extends JobSetup {
   readonly blockLog: BlockLog;
   /** The checkpoint folder in use, temporary or not. */
   readonly folder: string;
-  /** This host's row of `core/activity.ts`. */
+  /** This host's row of `monitoring/reports/activity.ts`. */
   readonly activity: Int32Array;
 }
 

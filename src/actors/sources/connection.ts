@@ -2,9 +2,9 @@
 import { settlesWithin } from '../../core/clock.js';
 import { handled } from '../../core/deferred.js';
 import { messageOf, MillraceError, SourceError } from '../../core/errors.js';
-import { Letter } from '../../core/letters.js';
+import { Letter } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
-import { attach, type Receiver } from '../../core/receiver.js';
+import { attach, type Receiver } from '../../connectors/spi/receiver.js';
 import type { SourceNode } from '../../plan/node.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Intake } from './intake.js';

@@ -1,12 +1,12 @@
 // What a receiver has stored and no batch has committed: first in a buffer, then in written-ahead blocks.
 // A source's records are numbered from 0, and its position is the number of the next one to take.
-import { BLOCK_RECORDS } from '../../core/block.js';
-import { copy } from '../../core/copy.js';
+import { BLOCK_RECORDS } from '../../data/block.js';
+import { copy } from '../../data/copy.js';
 import { deferred, handled, type Deferred } from '../../core/deferred.js';
 import { MillraceError } from '../../core/errors.js';
-import { Letter } from '../../core/letters.js';
-import { approximateBytes } from '../../core/size.js';
-import type { SourcePlan, Split } from '../../core/source.js';
+import { Letter } from '../../data/dead-letters.js';
+import { approximateBytes } from '../../data/encoded-size.js';
+import type { SourcePlan, Split } from '../../connectors/spi/source.js';
 import { WHOLE } from '../../plan/watermarks.js';
 import { missingBlock, type BlockLog, type BlockRef } from '../../storage/storage.js';
 

@@ -2,14 +2,14 @@
 // workers read. While the source is down, batches go on without it.
 import { assertEvent, assign, enqueueActions, fromCallback, fromPromise, setup } from 'xstate';
 import { backoffMs } from '../../core/clock.js';
-import { copy } from '../../core/copy.js';
+import { copy } from '../../data/copy.js';
 import { messageOf, MillraceError, SetupError, SourceError } from '../../core/errors.js';
 import { loggerFor } from '../../core/logger.js';
 import { preview } from '../../core/preview.js';
-import type { Source, SourcePlan } from '../../core/source.js';
+import type { Source, SourcePlan } from '../../connectors/spi/source.js';
 import type { SourceNode } from '../../plan/node.js';
 import { withRetryNote } from '../messages/failure.js';
-import { mailbox } from '../messages/post.js';
+import { mailbox } from '../messages/messenger.js';
 import {
   subjects,
   type Notice,

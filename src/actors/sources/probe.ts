@@ -1,6 +1,6 @@
 // Tells the coordinator whether this process can read a range that a worker found gone.
 import { InputGoneError, SourceError } from '../../core/errors.js';
-import type { Source } from '../../core/source.js';
+import type { Source } from '../../connectors/spi/source.js';
 import { subjects, type Request } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 

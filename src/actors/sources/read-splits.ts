@@ -1,9 +1,9 @@
 // The head of a source's stage: one worker's splits, as chunks.
 import { InputGoneError, messageOf, MillraceError, SourceError } from '../../core/errors.js';
-import { Letter, OFFER, type Letters } from '../../core/letters.js';
+import { Letter, OFFER, type Letters } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
-import type { PlannedSplit } from '../../core/plan.js';
-import type { ReadContext } from '../../core/source.js';
+import type { PlannedSplit } from '../../state/log-entries.js';
+import type { ReadContext } from '../../connectors/spi/source.js';
 import type { Chunk } from '../../operators/operator.js';
 import type { SourceNode } from '../../plan/node.js';
 import { SplitError } from '../messages/failure.js';

@@ -16,7 +16,7 @@ import { backoffMs } from '../../core/clock.js';
 import { handled } from '../../core/deferred.js';
 import { UnavailableError } from '../../storage/storage.js';
 import { withRetryNote } from '../messages/failure.js';
-import { mailbox } from '../messages/post.js';
+import { mailbox } from '../messages/messenger.js';
 import { subjects, type Request, type SourceMessage, type SourceRequest } from '../messages/protocol.js';
 import { itsContext, itsError } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';

@@ -1,11 +1,11 @@
 // The shuffles that a `transform` makes up in the middle of a batch. Every worker runs the same plan, so their
 // nth exchanges belong together.
-import type { Block } from '../../core/block.js';
-import { copy } from '../../core/copy.js';
+import type { Block } from '../../data/block.js';
+import { copy } from '../../data/copy.js';
 import { deferred } from '../../core/deferred.js';
 import { MillraceError } from '../../core/errors.js';
 import { workersIn, type Assignment } from '../messages/assignment.js';
-import type { Post } from '../messages/post.js';
+import type { Post } from '../messages/messenger.js';
 import { subjects, type Notice } from '../messages/protocol.js';
 
 class Round {

@@ -1,9 +1,9 @@
 // The blocks that one stage has been sent for one batch. Those shuffled by key go to disk when there are many.
 // Past its limit it only counts them, and the stage fails.
-import { countOf, inOrder, type Block } from '../../core/block.js';
+import { countOf, inOrder, type Block } from '../../data/block.js';
 import { SetupError } from '../../core/errors.js';
-import type { Sighting } from '../../core/event-time.js';
-import { bytesToUnpack, HeapGauge } from '../../core/heap-size.js';
+import type { Sighting } from '../../state/event-time.js';
+import { bytesToUnpack, HeapGauge } from '../../data/heap-size.js';
 import { splitByGroup } from '../../operators/by-group.js';
 import { stateLayoutOf, type Head } from '../../plan/node.js';
 import { SpillFile } from '../../storage/spill-file.js';

@@ -1,5 +1,5 @@
 // Times one stage's batches. Stages take turns on a thread, so the time for which others held it does not count.
-import { Activity } from '../../core/activity.js';
+import { Activity } from '../../monitoring/reports/activity.js';
 
 /** How long this thread's stages have held it, in all. */
 let heldMs = 0;

@@ -1,6 +1,6 @@
 // One stage's part in event time, on one worker. A stage with a `withWatermark` tells every worker what it has seen,
 // so that each event-time operator can move its watermark within the same batch, and all do so alike.
-import type { EventClock, Sighting } from '../../core/event-time.js';
+import type { EventClock, Sighting } from '../../state/event-time.js';
 import type { TimeReader } from '../../operators/time-reader.js';
 import type { Chunk } from '../../operators/operator.js';
 import type { JobGraph } from '../../plan/job-graph.js';

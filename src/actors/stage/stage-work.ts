@@ -1,11 +1,11 @@
 // What one stage does on one worker: runs its head, passes the records through its loop, and ships them on.
-import { BLOCK_RECORDS, countOf, type Block } from '../../core/block.js';
+import { BLOCK_RECORDS, countOf, type Block } from '../../data/block.js';
 import { SourceError, StorageError } from '../../core/errors.js';
-import type { EventClock } from '../../core/event-time.js';
-import { Letters, rejecter } from '../../core/letters.js';
+import type { EventClock } from '../../state/event-time.js';
+import { Letters, rejecter } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
-import type { BatchHeader, PlannedSplit } from '../../core/plan.js';
-import type { Effects } from '../../core/shared-values.js';
+import type { BatchHeader, PlannedSplit } from '../../state/log-entries.js';
+import type { Effects } from '../../state/shared-values.js';
 import { Pipeline } from '../../execution/pipeline.js';
 import { fuse } from '../../operators/fuse.js';
 import { Partition, type Chunk, type Operator } from '../../operators/operator.js';

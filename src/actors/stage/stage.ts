@@ -1,6 +1,6 @@
 // A stage: one for each head of the graph, on each worker, for one epoch.
 import { assertEvent, assign, fromCallback, fromPromise, setup, type AnyEventObject } from 'xstate';
-import { mailbox, type Post } from '../messages/post.js';
+import { mailbox, type Post } from '../messages/messenger.js';
 import type { Notice, Request, StageResult } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { StageWork } from './stage-work.js';

@@ -8,7 +8,7 @@ import { Database } from '../../storage/database.js';
 import { PortLink } from '../../transport/port-link.js';
 import { ThreadBus } from '../../transport/thread-bus.js';
 import { toFailure } from '../messages/failure.js';
-import { Post } from '../messages/post.js';
+import { Post } from '../messages/messenger.js';
 import { localAccess } from '../platforms/local.js';
 import { closeConnectors } from '../runtime/close-connectors.js';
 import type { JobSetup } from '../runtime/runtime.js';

@@ -1,14 +1,14 @@
 // The checkpoint writer: makes one worker's deltas durable, and in the background folds committed ones and
 // takes snapshots. Before an epoch's first batch, it carries out the steps of an upgrade.
 import { assign, enqueueActions, fromPromise, setup } from 'xstate';
-import type { Delta } from '../../core/state.js';
-import { Backlog } from '../../storage/fold.js';
+import type { Delta } from '../../state/operator-state.js';
+import { Backlog } from '../../storage/compaction.js';
 import type { Holdings, StateLog } from '../../storage/storage.js';
-import { mailbox } from '../messages/post.js';
+import { mailbox } from '../messages/messenger.js';
 import { subjects, type Answer, type Request } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { reworkState } from './rework.js';
+import { reworkState } from './migration-step.js';
 
 export interface Input {
   readonly runtime: Runtime;

@@ -1,7 +1,7 @@
 import type { AnyActorRef } from 'xstate';
 import { statesOnWorkers } from '../../plan/stages.js';
 import type { Database } from '../../storage/database.js';
-import { SizeSurvey } from '../../storage/size-survey.js';
+import { SizeSurvey } from '../../storage/state-sizes.js';
 import { subjects, type Request } from '../messages/protocol.js';
 import { statesOf } from '../runtime/actor-states.js';
 import type { Runtime } from '../runtime/runtime.js';

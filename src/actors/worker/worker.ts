@@ -12,7 +12,7 @@ import { stateLayoutOf } from '../../plan/node.js';
 import { runsIn } from '../../plan/schedule.js';
 import type { Holdings, StateLog } from '../../storage/storage.js';
 import { groupsOn, type Assignment } from '../messages/assignment.js';
-import { mailbox } from '../messages/post.js';
+import { mailbox } from '../messages/messenger.js';
 import { subjects, type Request, type WorkerResult } from '../messages/protocol.js';
 import { answerQueries } from '../messages/queries.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';

@@ -1,5 +1,5 @@
 // One batch's budget, as it is spent on file after file, local or remote.
-import type { PlanRequest, SourcePlan, Split } from '../../core/source.js';
+import type { PlanRequest, SourcePlan, Split } from '../spi/source.js';
 import type { CutRequest } from './file-format.js';
 import { shardOf, WaitingFiles } from './file-shards.js';
 

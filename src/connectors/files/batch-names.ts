@@ -2,7 +2,7 @@
 import { basename, dirname, resolve } from 'node:path';
 import { SetupError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import type { BatchMark } from '../../core/sink.js';
+import type { BatchMark } from '../spi/sink.js';
 
 /** The empty file that says that a batch's folder is complete. */
 export const SUCCESS = '_SUCCESS';

@@ -1,6 +1,6 @@
 // The line between finding files and understanding them. The file source does the first, a format the second.
 import type { Logger } from '../../core/logger.js';
-import type { ReadContext, SourceContext } from '../../core/source.js';
+import type { ReadContext, SourceContext } from '../spi/source.js';
 import type { FileView } from './file-view.js';
 
 export interface FileFormat<T> {

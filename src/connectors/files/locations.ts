@@ -1,6 +1,6 @@
 // From a path or URL to the source that reads it, and from a prefix to the folders that are saved under it.
 import { resolve } from 'node:path';
-import type { Source } from '../../core/source.js';
+import type { Source } from '../spi/source.js';
 import { RemoteFolders } from '../remote/remote-folders.js';
 import { RemoteSource } from '../remote/remote-source.js';
 import { formatRemoteUrl, isRemoteUrl, parseRemoteUrl } from '../remote/remote-url.js';

@@ -1,4 +1,4 @@
-import type { Source } from '../../core/source.js';
+import type { Source } from '../spi/source.js';
 import type { FileFormat } from './file-format.js';
 import { multilineFormat } from './formats/multiline.js';
 import { fromWholeLine, TextFiles } from './formats/text-files.js';

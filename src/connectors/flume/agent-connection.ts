@@ -5,7 +5,7 @@ import { constants, createDeflate, createInflate } from 'node:zlib';
 import { settlesWithin } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
 import { preview } from '../../core/preview.js';
-import { addressOf } from '../../core/address.js';
+import { addressOf } from '../../io/address.js';
 import { avroInt, AvroReader, avroString, NOTHING, PRESENT, TRUE } from './avro.js';
 import { readEvent, type WireBatch } from './events.js';
 import { packetOf, PacketReader, type Packet, type PacketLimits } from './packets.js';

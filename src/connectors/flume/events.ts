@@ -1,6 +1,6 @@
 // From the events on the wire to a stream's records.
 import { messageOf, MillraceError } from '../../core/errors.js';
-import type { Receiver } from '../../core/receiver.js';
+import type { Receiver } from '../spi/receiver.js';
 import { outletsOf, type Decoding } from '../messages/decoding.js';
 import type { AvroReader } from './avro.js';
 import type { FlumeEvent } from './types.js';

@@ -4,7 +4,7 @@ import { connect, type Socket } from 'node:net';
 import { settlesWithin } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
 import { SetupError, SourceError } from '../../core/errors.js';
-import { addressOf, type Address } from '../../core/address.js';
+import { addressOf, type Address } from '../../io/address.js';
 import { avroInt, AvroReader, avroString, NOTHING, PRESENT, TooLargeError } from './avro.js';
 import { readEvent, type WireBatch } from './events.js';
 import { KEEP_ALIVE_MS } from '../tcp/listener.js';

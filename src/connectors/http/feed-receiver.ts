@@ -2,10 +2,10 @@
 // so backpressure reaches the server. A `Feed` says what to ask for, and what the messages mean.
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
-import { copy } from '../../core/copy.js';
+import { copy } from '../../data/copy.js';
 import { formatDuration } from '../../core/duration.js';
 import { messageOf, MillraceError, SetupError } from '../../core/errors.js';
-import { Receiver } from '../../core/receiver.js';
+import { Receiver } from '../spi/receiver.js';
 import { outletsOf, type Decoding } from '../messages/decoding.js';
 import { Exchange, type Call } from './exchange.js';
 import { eventFraming, lineFraming, type Frame } from './framing.js';

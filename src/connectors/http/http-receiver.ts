@@ -4,7 +4,7 @@ import { parseDuration, type Duration } from '../../core/duration.js';
 import { messageOf, SetupError, SourceError } from '../../core/errors.js';
 import { checkKnown, oneOf, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import type { Receiver } from '../../core/receiver.js';
+import type { Receiver } from '../spi/receiver.js';
 import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, DecodeOptions, Decoder } from '../messages/formats.js';
 import { urlOf } from './exchange.js';

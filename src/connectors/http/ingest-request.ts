@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import { bears, isFromPage, namesLoopback } from '../../core/access.js';
+import { bears, isFromPage, namesLoopback } from '../../io/access.js';
 import { codeOf } from '../../core/errors.js';
 import { LF, CR } from '../lines.js';
 import { wholeBody } from '../whole-body.js';

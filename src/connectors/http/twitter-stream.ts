@@ -5,7 +5,7 @@ import { parseDuration, type Duration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { checkKnown, oneOf, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import type { Receiver } from '../../core/receiver.js';
+import type { Receiver } from '../spi/receiver.js';
 import { Decoding } from '../messages/decoding.js';
 import { tokenOf, urlOf } from './exchange.js';
 import { FeedReceiver } from './feed-receiver.js';

@@ -3,7 +3,7 @@
 import { types } from 'node:util';
 import { ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import { bytesOf, MAX_DEPTH, tooDeep } from '../../core/value-types.js';
+import { bytesOf, MAX_DEPTH, tooDeep } from '../../data/value-types.js';
 
 /** The properties that lead to a value, for an error to name. */
 type Path = (string | number)[];

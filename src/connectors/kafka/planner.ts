@@ -1,6 +1,6 @@
 // The source's work beside the coordinator: it names each batch's ranges, and tells the group what has committed.
 import { isDeepStrictEqual } from 'node:util';
-import type { PlanRequest, SourceContext, SourcePlan, Split } from '../../core/source.js';
+import type { PlanRequest, SourceContext, SourcePlan, Split } from '../spi/source.js';
 import { wholeNumber } from '../../core/option-checks.js';
 import { NO_TOPIC_ID, type Cluster } from './cluster.js';
 import { Discovery, type Extent } from './discovery.js';

@@ -2,7 +2,7 @@
 import type { RecordsBatch } from '@platformatic/kafka';
 import { handled } from '../../core/deferred.js';
 import { InputGoneError } from '../../core/errors.js';
-import type { ReadContext } from '../../core/source.js';
+import type { ReadContext } from '../spi/source.js';
 import { isSameTopic, NO_TOPIC_ID, type Cluster, type Topic } from './cluster.js';
 import { KafkaFault, refusalOf } from './faults.js';
 import { fetchFrom, MAX_FETCH_BYTES, type Fetched } from './fetch.js';

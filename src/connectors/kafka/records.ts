@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { KafkaRecord as StoredRecord, RecordsBatch } from '@platformatic/kafka';
 import { messageOf } from '../../core/errors.js';
-import type { ReadContext } from '../../core/source.js';
+import type { ReadContext } from '../spi/source.js';
 import { decoderOf, Decoding, type Decode } from '../messages/decoding.js';
 import type { Range } from './positions.js';
 import type { KafkaRecord, KafkaSourceOptions } from './types.js';

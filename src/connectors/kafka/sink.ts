@@ -3,7 +3,7 @@ import zlib from 'node:zlib';
 import { parseDuration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { checkKnown, oneOf, wholeNumber } from '../../core/option-checks.js';
-import type { Sink } from '../../core/sink.js';
+import type { Sink } from '../spi/sink.js';
 import { checkName, checkTopic, CONNECTION_OPTIONS, connectionOf } from './checks.js';
 import { checkClient, loadClient } from './client.js';
 import { Cluster } from './cluster.js';

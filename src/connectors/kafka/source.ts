@@ -2,7 +2,7 @@
 // joins a group, so nothing is rebalanced but by the job itself.
 import { SetupError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import type { Source } from '../../core/source.js';
+import type { Source } from '../spi/source.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';
 import { connectionOf } from './checks.js';

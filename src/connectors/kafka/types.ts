@@ -1,6 +1,6 @@
 // The package exports these types, so no declaration here may need Node's types or the client's.
 import type { Duration } from '../../core/duration.js';
-import type { Source } from '../../core/source.js';
+import type { Source } from '../spi/source.js';
 import type { DecodeOptions, Decoder, Encoder } from '../messages/formats.js';
 
 /** How a source or a sink reaches Kafka. */

@@ -6,7 +6,7 @@ import type * as Sdk from '@aws-sdk/client-kinesis';
 import type * as Handler from '@smithy/node-http-handler';
 import { backoffMs } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
-import { bytesOf } from '../../core/value-types.js';
+import { bytesOf } from '../../data/value-types.js';
 import { importPeer } from '../optional-peer.js';
 import { RefusedError, type Refusals } from '../refusals.js';
 import { messagesIn, type Message } from './aggregates.js';

@@ -1,7 +1,7 @@
 // A Kinesis stream as a replayable source. The planner polls the shards, and names ranges of what it has seen.
 // A batch on the planner's thread takes those very records; any other fetches them again.
-import { BLOCK_RECORDS } from '../../core/block.js';
-import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../core/source.js';
+import { BLOCK_RECORDS } from '../../data/block.js';
+import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../spi/source.js';
 import { Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';

@@ -2,7 +2,7 @@
 // records keep their order through splits and merges.
 import { InputGoneError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
-import type { PlanRequest, SourcePlan, Split } from '../../core/source.js';
+import type { PlanRequest, SourcePlan, Split } from '../spi/source.js';
 import { fairShares, type Share } from './fair-shares.js';
 import type { Entry, KinesisApi, Shard, Stream } from './kinesis-api.js';
 import { describeUnread, QUIET_STEP_MS, SHARD_PREFIX, SKIP_REMEDY, STREAM } from './positions.js';

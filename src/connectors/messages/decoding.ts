@@ -2,11 +2,11 @@
 import { isUtf8 } from 'node:buffer';
 import { messageOf, SetupError, SourceError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
-import { fromMsgpack } from '../../core/msgpack.js';
+import { fromMsgpack } from '../../data/msgpack.js';
 import { isNetworkError } from '../../core/network-error.js';
 import { preview } from '../../core/preview.js';
-import type { Receiver } from '../../core/receiver.js';
-import { bytesOf, MAX_DEPTH } from '../../core/value-types.js';
+import type { Receiver } from '../spi/receiver.js';
+import { bytesOf, MAX_DEPTH } from '../../data/value-types.js';
 import { choiceOf, fateOf, Malformed, Skips, withOffer, type Choice } from '../bad-input.js';
 import { parseJson } from '../json/json-values.js';
 import type { DecodeOptions, Decoder } from './formats.js';

@@ -1,9 +1,9 @@
 // From a value to the bytes of a broker's message.
 import { types } from 'node:util';
 import { SetupError, ValueError } from '../../core/errors.js';
-import { toMsgpack } from '../../core/msgpack.js';
+import { toMsgpack } from '../../data/msgpack.js';
 import { preview } from '../../core/preview.js';
-import { bytesOf } from '../../core/value-types.js';
+import { bytesOf } from '../../data/value-types.js';
 import { jsonTextOf } from '../json/json-text.js';
 import type { Encoder } from './formats.js';
 import { msgpackValueOf } from './msgpack-value.js';

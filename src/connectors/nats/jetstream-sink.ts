@@ -3,7 +3,7 @@ import { SetupError } from '../../core/errors.js';
 import { stderrLogger } from '../../core/logger.js';
 import { checkKnown } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import type { PartitionInfo, Sink, WriteContext } from '../../core/sink.js';
+import type { PartitionInfo, Sink, WriteContext } from '../spi/sink.js';
 import { Warnings } from '../files/warnings.js';
 import { checkDistinct, prefixOf } from './message-ids.js';
 import { composerOf, wireHeadersOf, type Outgoing } from './outgoing.js';

@@ -3,7 +3,7 @@ import { InputGoneError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import { checkKnown, oneOf } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../core/source.js';
+import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../spi/source.js';
 import { Warnings } from '../files/warnings.js';
 import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';

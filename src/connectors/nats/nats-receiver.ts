@@ -4,7 +4,7 @@ import { settlesWithin } from '../../core/clock.js';
 import { MillraceError, SetupError } from '../../core/errors.js';
 import { checkKnown, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import { Receiver } from '../../core/receiver.js';
+import { Receiver } from '../spi/receiver.js';
 import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { headersOf } from './message-parts.js';

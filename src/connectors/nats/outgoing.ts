@@ -2,7 +2,7 @@
 import { headers as newHeaders, type MsgHdrs } from 'nats';
 import { SetupError, ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import type { PartitionInfo } from '../../core/sink.js';
+import type { PartitionInfo } from '../spi/sink.js';
 import { encoderOf } from '../messages/encoding.js';
 import { contentIds, givenIds } from './message-ids.js';
 import { checkSubject, faultOf, tokenOf } from './subjects.js';

@@ -7,7 +7,7 @@
 //    has taken over. With no window, they are read before every write.
 // 3. Acknowledgements are remembered. A server that restarts knows only the ids of the messages that it still holds,
 //    so nothing else tells of one that was consumed or removed.
-import type { BatchMark } from '../../core/sink.js';
+import type { BatchMark } from '../spi/sink.js';
 import { getMessages } from './get-messages.js';
 import { ID_HEADER, type Outgoing } from './outgoing.js';
 import { identityOf, isSameStream, type Identity } from './positions.js';

@@ -9,9 +9,9 @@ import {
   type NatsError,
 } from 'nats';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
-import { natsAddressOf, type NatsAddress, type SettingNames } from '../../core/nats-address.js';
-import { dial } from '../../core/nats-dial.js';
-import { credentialsOf, explain, placeOf, refusalOf } from '../../core/nats-login.js';
+import { natsAddressOf, type NatsAddress, type SettingNames } from '../../io/nats-address.js';
+import { dial } from '../../io/nats-dial.js';
+import { credentialsOf, explain, placeOf, refusalOf } from '../../io/nats-login.js';
 import type { NatsServerOptions } from './types.js';
 
 export const SERVER_OPTIONS = ['servers', 'credsFile', 'caFile', 'certFile', 'keyFile'];

@@ -3,7 +3,7 @@ import { parseDuration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { checkKnown } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import type { PartitionInfo, Sink } from '../../core/sink.js';
+import type { PartitionInfo, Sink } from '../spi/sink.js';
 import { checkPeer } from '../optional-peer.js';
 import { addressOf } from './address.js';
 import { Connection } from './connection.js';

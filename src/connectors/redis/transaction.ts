@@ -6,8 +6,8 @@
 import { types } from 'node:util';
 import { ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import type { PartitionInfo } from '../../core/sink.js';
-import { bytesOf } from '../../core/value-types.js';
+import type { PartitionInfo } from '../spi/sink.js';
+import { bytesOf } from '../../data/value-types.js';
 
 export type Argument = string | Buffer;
 

@@ -1,5 +1,5 @@
 // Takes one batch's share of one remote file, going on from its position if the file still holds what was read.
-import type { Split } from '../../core/source.js';
+import type { Split } from '../spi/source.js';
 import { damageOf, DecodedView, type DecoderCache } from '../files/decoding/decoded-view.js';
 import { SKIPPED, type CutRequest, type FileFormat } from '../files/file-format.js';
 import type { FileView } from '../files/file-view.js';

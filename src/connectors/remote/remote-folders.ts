@@ -5,7 +5,7 @@
 //
 // Staging keeps a batch that fails half-way out of sight, and a rerun from touching one that is complete.
 import { StorageError } from '../../core/errors.js';
-import type { BatchMark, PartitionInfo } from '../../core/sink.js';
+import type { BatchMark, PartitionInfo } from '../spi/sink.js';
 import { endingOf, isSweptAfter, leadOf, partNameOf } from '../files/batch-names.js';
 import { stagedNameOf, stagingNameOf, SUCCESS } from '../files/batch-names.js';
 import { inGroups } from './in-groups.js';

@@ -1,6 +1,6 @@
 // Chooses each batch's byte ranges in a remote store: the oldest unread files first, until the budget is spent.
 // Between listings, a batch costs nothing for the files that are done.
-import type { PlanRequest, SourcePlan } from '../../core/source.js';
+import type { PlanRequest, SourcePlan } from '../spi/source.js';
 import { Allowance } from '../files/allowance.js';
 import { leftUnreadOrRefused, UnreadableFileError } from '../files/decoding/unreadable-file.js';
 import type { FileSettings } from '../files/options.js';

@@ -1,6 +1,6 @@
 // A replayable source over files of any format in a remote store. It gives a format the bytes that were planned, or none.
 import { InputGoneError, MillraceError } from '../../core/errors.js';
-import type { PlanRequest, ReadContext, Source, SourceContext } from '../../core/source.js';
+import type { PlanRequest, ReadContext, Source, SourceContext } from '../spi/source.js';
 import { DecoderCache } from '../files/decoding/decoded-view.js';
 import type { FileFormat } from '../files/file-format.js';
 import type { FileView } from '../files/file-view.js';

@@ -1,6 +1,6 @@
 // The half of a remote source that lives beside the coordinator: what was there at the start, and when to look again.
 import { MillraceError, SetupError } from '../../core/errors.js';
-import type { PlanRequest, SourceContext } from '../../core/source.js';
+import type { PlanRequest, SourceContext } from '../spi/source.js';
 import type { FileSettings } from '../files/options.js';
 import { Warnings } from '../files/warnings.js';
 import { PacedListings } from './paced-listings.js';

@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { codeOf, messageOf } from '../../core/errors.js';
-import type { Receiver } from '../../core/receiver.js';
-import { addressOf, type Address } from '../../core/address.js';
+import type { Receiver } from '../spi/receiver.js';
+import { addressOf, type Address } from '../../io/address.js';
 
 /** Finds a peer whose machine has vanished. */
 export const KEEP_ALIVE_MS = 30_000;

@@ -1,7 +1,7 @@
 // Stands between a sender and a bound socket. libzmq caps neither connections nor the frames of one message, which
 // it holds in memory until the last has come.
 import { connect, type Socket } from 'node:net';
-import { addressOf } from '../../core/address.js';
+import { addressOf } from '../../io/address.js';
 import { MessageMeter } from './message-meter.js';
 
 export interface GateOptions {

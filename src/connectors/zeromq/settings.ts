@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { SetupError } from '../../core/errors.js';
 import { checkKnown, oneOf, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import { addressOf, parseAddress, type Address } from '../../core/address.js';
+import { addressOf, parseAddress, type Address } from '../../io/address.js';
 import { DECODE_OPTIONS } from '../messages/decoding.js';
 import type { ZeromqOptions } from './types.js';
 

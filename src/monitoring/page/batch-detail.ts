@@ -1,5 +1,5 @@
 // What an open batch shows: its stages, outputs and errors.
-import type { BatchDetail, StageOutline } from '../../core/status.js';
+import type { BatchDetail, StageOutline } from '../reports/status.js';
 import { type Child, h } from './dom.js';
 import { fault } from './faults.js';
 import { count, duration, phrases, stageName } from './format.js';

@@ -1,5 +1,5 @@
 // Queued and recent batches. The list holds still while it is being read; its rows stay current.
-import type { BatchDetail, BatchStatus, JobStatus } from '../../core/status.js';
+import type { BatchDetail, BatchStatus, JobStatus } from '../reports/status.js';
 import { ask, explain, isRefusal } from './api.js';
 import { batchDetail } from './batch-detail.js';
 import { byId, h, isSelected, say, show } from './dom.js';

@@ -1,5 +1,5 @@
 // The four charts. They share one cursor, which the pointer or the arrow keys move from batch to batch.
-import type { BatchStatus, JobStatus } from '../../core/status.js';
+import type { BatchStatus, JobStatus } from '../reports/status.js';
 import { byId, h, say } from './dom.js';
 import { age, brief, clock, duration, rate } from './format.js';
 import { createPlot } from './plot.js';

@@ -1,5 +1,5 @@
 // Errors that the job has outlasted.
-import type { Fault, JobStatus } from '../../core/status.js';
+import type { Fault, JobStatus } from '../reports/status.js';
 import { byId, h, isSelected, show } from './dom.js';
 import { age, clock, phrases, plural } from './format.js';
 

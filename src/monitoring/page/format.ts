@@ -1,5 +1,5 @@
 // Numbers, times and stages in words. What is not known is a dash.
-import type { StageOutline } from '../../core/status.js';
+import type { StageOutline } from '../reports/status.js';
 
 const UNKNOWN = '–';
 const whole = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });

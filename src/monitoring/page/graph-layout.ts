@@ -1,5 +1,5 @@
 // Where stages and the lines between them go. Pure: it knows cells and lanes, not pixels.
-import type { StageOutline } from '../../core/status.js';
+import type { StageOutline } from '../reports/status.js';
 
 export interface Cell {
   readonly column: number;

@@ -1,5 +1,5 @@
 // The stages as a graph: left to right where that fits, and otherwise downwards, with the lines in the margin.
-import type { JobStatus, StageStatus } from '../../core/status.js';
+import type { JobStatus, StageStatus } from '../reports/status.js';
 import { byId, fact, h, show } from './dom.js';
 import { bytes, count, phrases, plural, stageName } from './format.js';
 import { type Cell, type Edge, layOutAcross, layOutDown } from './graph-layout.js';

@@ -1,5 +1,5 @@
 // The box that reads one key from committed state.
-import type { JobStatus } from '../../core/status.js';
+import type { JobStatus } from '../reports/status.js';
 import { ask, explain, isRefusal } from './api.js';
 import { byId, h, show } from './dom.js';
 import { clock, count } from './format.js';

@@ -1,5 +1,5 @@
 // Asks for the job's status once a second, while the page is seen, and hands it to each part.
-import type { BatchStatus, JobStatus } from '../../core/status.js';
+import type { BatchStatus, JobStatus } from '../reports/status.js';
 import { ask } from './api.js';
 import { BatchList } from './batches.js';
 import { Charts } from './charts.js';

@@ -1,5 +1,5 @@
 // Processes, their workers, and the state of every actor.
-import type { ActorStatus, JobStatus, WorkerStatus } from '../../core/status.js';
+import type { ActorStatus, JobStatus, WorkerStatus } from '../reports/status.js';
 import { byId, fact, h, show, type Child } from './dom.js';
 import { age, bytes, phrases, plural, stageName } from './format.js';
 

@@ -1,5 +1,5 @@
 // Each source: what it reads, how fast, what waits, and its last error.
-import type { JobStatus, Lag } from '../../core/status.js';
+import type { JobStatus, Lag } from '../reports/status.js';
 import { byId, fact, h, show } from './dom.js';
 import { fault } from './faults.js';
 import { bytes, duration, phrases, plural, rate } from './format.js';

@@ -1,5 +1,5 @@
 // The top of the page, and the tab's title: how the job is doing, or that we cannot tell.
-import type { JobStatus, Verdict } from '../../core/status.js';
+import type { JobStatus, Verdict } from '../reports/status.js';
 import { explain, isRefusal, Refusal } from './api.js';
 import { byId, fact, h, say, show } from './dom.js';
 import { age, clock, count, duration, phrases, stageName } from './format.js';

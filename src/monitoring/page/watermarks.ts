@@ -1,5 +1,5 @@
 // Each event-time operator: how far its watermark has got, what holds it back, and what came too late.
-import type { JobStatus } from '../../core/status.js';
+import type { JobStatus } from '../reports/status.js';
 import { byId, fact, h, show } from './dom.js';
 import { age, count, moment } from './format.js';
 

@@ -1,5 +1,5 @@
-import { copy } from '../../core/copy.js';
-import { groupOf, hashOf, keyId } from '../../core/keys.js';
+import { copy } from '../../data/copy.js';
+import { groupOf, hashOf, keyId } from '../../data/keys.js';
 import type { Partition, Task } from '../operator.js';
 
 export type InitialState = readonly (readonly [unknown, unknown])[];

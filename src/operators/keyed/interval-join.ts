@@ -1,6 +1,6 @@
 // `intervalJoin`. Each side keeps a key's records until the watermark shows that no match for them can come. A pair
 // is emitted when the second of its records arrives.
-import { copy } from '../../core/copy.js';
+import { copy } from '../../data/copy.js';
 import { timeIn, valueIn, type Stamped } from '../time-reader.js';
 import type { RulesFor } from './rules.js';
 import { firstFrom } from './sorted-times.js';

@@ -1,11 +1,11 @@
 // The one loop behind every operator on keyed state. It finds each record's state, calls the rules, stores what they
 // change, fires timers, rolls back after a bad record, and releases each key group when it is done with it. A batch
 // costs the keys that it touches and those that come due.
-import { BLOCK_RECORDS, type Block } from '../../core/block.js';
-import { copy } from '../../core/copy.js';
+import { BLOCK_RECORDS, type Block } from '../../data/block.js';
+import { copy } from '../../data/copy.js';
 import { MillraceError } from '../../core/errors.js';
-import { groupOf } from '../../core/keys.js';
-import type { KeyedTable } from '../../core/state.js';
+import { groupOf } from '../../data/keys.js';
+import type { KeyedTable } from '../../state/operator-state.js';
 import { TimerService } from '../../state/timer-service.js';
 import { inParts } from '../by-group.js';
 import {

@@ -1,5 +1,5 @@
 // `mapWithState`: one call for each record, then one for each key that times out. Idle keys cost nothing.
-import { copyLoosely } from '../../core/copy.js';
+import { copyLoosely } from '../../data/copy.js';
 import { gotPromise } from '../narrow.js';
 import type { KeyContext, RulesFor } from './rules.js';
 import { StateHandle, type State } from './state-handle.js';

@@ -3,9 +3,9 @@
 // The rule works on a copy, and the table keeps the original until the call succeeds. A copy for each record would
 // make a busy key with a large state quadratic. So a large state is copied once a batch and the key's records are
 // noted; after a throw, the rule is run on those again, from the original.
-import { copy, copyLoosely } from '../../core/copy.js';
-import { withoutEffects } from '../../core/shared-values.js';
-import { approximateBytes } from '../../core/size.js';
+import { copy, copyLoosely } from '../../data/copy.js';
+import { withoutEffects } from '../../state/shared-values.js';
+import { approximateBytes } from '../../data/encoded-size.js';
 import type { Task } from '../operator.js';
 import type { KeyContext, KeyedRules } from './rules.js';
 

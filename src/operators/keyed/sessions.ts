@@ -3,7 +3,7 @@
 //   stored    [0 ········ 10)      [15 ········ 25)
 //   a record        [8 ········ 18)
 //   now       [0 ······························ 25)
-import { copy } from '../../core/copy.js';
+import { copy } from '../../data/copy.js';
 import { aggregationOf } from '../aggregation.js';
 import type { Aggregator } from '../combine.js';
 import { timeIn, valueIn, type Stamped } from '../time-reader.js';

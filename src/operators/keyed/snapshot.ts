@@ -1,5 +1,5 @@
-import { copy } from '../../core/copy.js';
-import type { KeyedTable } from '../../core/state.js';
+import { copy } from '../../data/copy.js';
+import type { KeyedTable } from '../../state/operator-state.js';
 import { chunksOf, type Chunk, type Partition } from '../operator.js';
 
 /** A copy of every `[key, value]` in a table. */

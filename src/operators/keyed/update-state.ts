@@ -1,5 +1,5 @@
 // `updateStateByKey`: visits, and emits, every key in every batch. Only keys that changed are written.
-import { copy } from '../../core/copy.js';
+import { copy } from '../../data/copy.js';
 import type { RulesFor } from './rules.js';
 
 export type Update<K = unknown, V = unknown, S = unknown> = (

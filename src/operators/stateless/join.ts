@@ -1,7 +1,7 @@
 // Joins within one batch. A key's matches come in the order of its left values, then of its right ones.
-import { BLOCK_RECORDS, type Block } from '../../core/block.js';
-import { copyLoosely } from '../../core/copy.js';
-import { KeyIndex } from '../../core/key-index.js';
+import { BLOCK_RECORDS, type Block } from '../../data/block.js';
+import { copyLoosely } from '../../data/copy.js';
+import { KeyIndex } from '../../data/key-index.js';
 import { inParts } from '../by-group.js';
 import { asPair } from '../narrow.js';
 import { chunkOf, chunksOf, perPartition, type Chunk, type Operator, type Partition } from '../operator.js';

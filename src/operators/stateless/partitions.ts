@@ -1,5 +1,5 @@
 // Operators on a partition's records as a whole, whatever their keys.
-import { BLOCK_RECORDS, valuesOf } from '../../core/block.js';
+import { BLOCK_RECORDS, valuesOf } from '../../data/block.js';
 import { MillraceError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
 import { gotPromise } from '../narrow.js';

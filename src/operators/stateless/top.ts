@@ -1,4 +1,4 @@
-import { copy } from '../../core/copy.js';
+import { copy } from '../../data/copy.js';
 import { MillraceError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
 import type { Aggregator } from '../combine.js';

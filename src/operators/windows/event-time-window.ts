@@ -5,10 +5,10 @@
 //   panes     |  10  |  20  |  30  |  40  |
 //   windows   [ 0              30 )
 //                    [ 10             40 )
-import { BLOCK_RECORDS, type Block } from '../../core/block.js';
-import { KeyIndex } from '../../core/key-index.js';
-import { groupOf } from '../../core/keys.js';
-import type { Panes } from '../../core/state.js';
+import { BLOCK_RECORDS, type Block } from '../../data/block.js';
+import { KeyIndex } from '../../data/key-index.js';
+import { groupOf } from '../../data/keys.js';
+import type { Panes } from '../../state/operator-state.js';
 import { aggregationOf, type Aggregation } from '../aggregation.js';
 import { inParts } from '../by-group.js';
 import { Combined, type Aggregator } from '../combine.js';

@@ -2,8 +2,8 @@
 // window's edge cuts. Each batch stores a partial aggregate for each pane that it touches, and those are compacted as
 // they pile up. The panes of the next window to fire are kept in memory, with their totals. A restart, or a lack of
 // room, has them read again.
-import { copy } from '../../core/copy.js';
-import type { OperatorState, Panes } from '../../core/state.js';
+import { copy } from '../../data/copy.js';
+import type { OperatorState, Panes } from '../../state/operator-state.js';
 import { Combined } from '../combine.js';
 import type { KeyedReducer } from '../operator.js';
 import { CompactionSchedule } from './pane-compaction.js';

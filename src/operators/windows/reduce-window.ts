@@ -1,6 +1,6 @@
 // `reduceByKeyAndWindow` and its kin, by arrival time. A batch costs its input, and a firing its output.
-import { copy } from '../../core/copy.js';
-import { groupOf } from '../../core/keys.js';
+import { copy } from '../../data/copy.js';
+import { groupOf } from '../../data/keys.js';
 import { Combined, holdsOnlyKey, ONLY_KEY } from '../combine.js';
 import { snapshotOf } from '../keyed/snapshot.js';
 import { chunkOf, chunksOf, guarded, perPartition } from '../operator.js';

@@ -7,8 +7,8 @@
 //
 // When the front runs out, all of the key's panes become the front. Nothing is ever subtracted: that could not take
 // back a NaN, or what 1e17 rounded away. The queues are linked lists in shared columns, so a key costs no object.
-import { copy, copyToKeep } from '../../core/copy.js';
-import { KeyIndex } from '../../core/key-index.js';
+import { copy, copyToKeep } from '../../data/copy.js';
+import { KeyIndex } from '../../data/key-index.js';
 import type { KeyedReducer } from '../operator.js';
 
 const NIL = -1;

@@ -1,6 +1,6 @@
 // `window`: keeps each batch's records as panes, and replays them when it fires. Costs its output.
-import type { Block } from '../../core/block.js';
-import { unpack, type Column } from '../../core/columns.js';
+import type { Block } from '../../data/block.js';
+import { unpack, type Column } from '../../data/columns.js';
 import { perPartition, type Operator } from '../operator.js';
 import { covers, spentAt, startOf, type WindowShape } from './window-shape.js';
 

@@ -1,8 +1,8 @@
 // The batch log on JetStream. Every append names the message that it must follow, so once another coordinator
 // has appended, none of this one's can succeed: that is the fence.
 import { randomUUID } from 'node:crypto';
-import { encode } from '../../core/codec.js';
-import type { Commit, Plan } from '../../core/plan.js';
+import { encode } from '../../data/codec.js';
+import type { Commit, Plan } from '../../state/log-entries.js';
 import { seal } from '../checksum.js';
 import { FencedError, UnavailableError, type BatchLog, type Epoch } from '../storage.js';
 import { gap, maxBytesOf, type JetStream } from './client.js';

@@ -1,7 +1,7 @@
 // Written-ahead blocks on JetStream. A block's bytes go first, in as many messages as they need. It exists once
 // its index entry follows the one before, by compare-and-set, so two receivers can never number records alike.
 import { randomBytes } from 'node:crypto';
-import { decode, encode } from '../../core/codec.js';
+import { decode, encode } from '../../data/codec.js';
 import { seal, unseal } from '../checksum.js';
 import { idOf } from '../key-space.js';
 import type { BlockLog, BlockRef } from '../storage.js';

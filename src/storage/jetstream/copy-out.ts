@@ -1,7 +1,7 @@
 // Copies a cluster's stored data to a database, as one process would have stored it. It only reads, so a running
 // job goes on, and may delete what the copy is about to need. The copy then starts again from a later batch.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { encode } from '../../core/codec.js';
+import { encode } from '../../data/codec.js';
 import { StorageError } from '../../core/errors.js';
 import type { Database } from '../database.js';
 import { blockKey, blockPrefixOf, metaKey, startingWith } from '../key-space.js';

@@ -3,7 +3,7 @@
 // before that, another process appends its own `import`, and so fences the first.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { decode, encode } from '../../core/codec.js';
+import { decode, encode } from '../../data/codec.js';
 import { SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { Entry } from '../database.js';

@@ -1,5 +1,5 @@
 // Reads the batch log: from its last summary, or from its very start, without a gap.
-import { decode } from '../../core/codec.js';
+import { decode } from '../../data/codec.js';
 import { unseal } from '../checksum.js';
 import { UnavailableError } from '../storage.js';
 import { gap, type JetStream, type Stored, type StreamInfo } from './client.js';

@@ -1,6 +1,6 @@
 // What the batch log's entries add up to. Pure: the log does the reading and writing.
-import { Ledger } from '../../core/ledger.js';
-import type { Commit, LedgerChange, Plan } from '../../core/plan.js';
+import { Ledger } from '../../state/ledger.js';
+import type { Commit, LedgerChange, Plan } from '../../state/log-entries.js';
 import type { History } from '../storage.js';
 
 /** One worker's deltas for one batch, in the changelog. */

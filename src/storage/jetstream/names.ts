@@ -1,5 +1,5 @@
 // What one job's streams, buckets and subjects are called. See docs/storage-format.md.
-import { jobId } from '../../core/job-id.js';
+import { jobId } from '../job-id.js';
 
 export interface Names {
   readonly log: string;

@@ -1,10 +1,10 @@
 // One worker's state in a cluster. Deltas go to the changelog, and the local database is only a cache: whatever
 // it lacks is rebuilt from a snapshot and the changelog since.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { decode, encode } from '../../core/codec.js';
+import { decode, encode } from '../../data/codec.js';
 import { handled } from '../../core/deferred.js';
 import { StorageError } from '../../core/errors.js';
-import type { Delta } from '../../core/state.js';
+import type { Delta } from '../../state/operator-state.js';
 import type { Database, Write } from '../database.js';
 import { GROUP_LIMIT, groupPrefix, metaKey, startingWith } from '../key-space.js';
 import { packEntries } from '../packed-entries.js';

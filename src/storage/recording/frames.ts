@@ -1,9 +1,9 @@
 // The file that `--record` writes: a line that names the format, then frames. See docs/storage-format.md.
 import type { FileHandle } from 'node:fs/promises';
-import { decode, encode } from '../../core/codec.js';
+import { decode, encode } from '../../data/codec.js';
 import { SetupError } from '../../core/errors.js';
-import type { EventTimePlan } from '../../core/event-time.js';
-import type { SharedEntries } from '../../core/shared-values.js';
+import type { EventTimePlan } from '../../state/event-time.js';
+import type { SharedEntries } from '../../state/shared-values.js';
 import { seal, unseal } from '../checksum.js';
 
 const FORMAT = 1;

@@ -1,7 +1,7 @@
 // Reads what an image holds, in order and with little in memory: at most one key group's unfolded deltas.
-import { groupOf, hashOf, keyId } from '../../core/keys.js';
-import { Ledger } from '../../core/ledger.js';
-import type { LedgerChange } from '../../core/plan.js';
+import { groupOf, hashOf, keyId } from '../../data/keys.js';
+import { Ledger } from '../../state/ledger.js';
+import type { LedgerChange } from '../../state/log-entries.js';
 import type { Entry, KeyRange } from '../database.js';
 import {
   Area,

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import { link, lstat, mkdtemp, open, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { codeOf, messageOf, MillraceError, SetupError, StorageError } from '../../core/errors.js';
-import { syncFolder } from '../../core/sync-folder.js';
+import { syncFolder } from '../../io/sync-folder.js';
 
 export interface Draft {
   /** For scratch files, on the disk that is to hold the file. */

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { constants, open, type FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { decode, encode } from '../../core/codec.js';
+import { decode, encode } from '../../data/codec.js';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
 import type { Entry, KeyRange } from '../database.js';
 import { CONTENTS, isContentKey } from '../key-space.js';

@@ -1,10 +1,10 @@
 // All that a job has stored, at one moment. A checkpoint folder, a savepoint and a copy of a cluster all read as one.
 import { SetupError } from '../../core/errors.js';
-import { scopes, type Ledger } from '../../core/ledger.js';
-import type { LedgerChange, Plan } from '../../core/plan.js';
+import { scopes, type Ledger } from '../../state/ledger.js';
+import type { LedgerChange, Plan } from '../../state/log-entries.js';
 import { cacheError } from '../checkpoint-folder.js';
 import type { Database, Entry, KeyRange, Write } from '../database.js';
-import { encode } from '../../core/codec.js';
+import { encode } from '../../data/codec.js';
 import { idOf, metaKey } from '../key-space.js';
 import { readMeta } from '../local-logs.js';
 import { SLICE_ENTRIES } from '../packed-entries.js';

@@ -1,6 +1,6 @@
 // Starts a checkpoint folder from a savepoint. The folder's lock is held, and only the last write makes it count.
 import { randomUUID } from 'node:crypto';
-import { encode } from '../../core/codec.js';
+import { encode } from '../../data/codec.js';
 import type { Checkpoint } from '../checkpoint-folder.js';
 import { Area, CONTENTS, metaKey, startingWith } from '../key-space.js';
 import { readLedger } from '../local-logs.js';

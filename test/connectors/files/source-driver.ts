@@ -2,7 +2,7 @@ import { onTestFinished } from 'vitest';
 import type { TextFileOptions } from '../../../src/connectors/files/options.js';
 import type { FileRange, StoredPosition } from '../../../src/connectors/files/local/positions.js';
 import { textFileSource } from '../../../src/connectors/files/text-file-source.js';
-import type { PlanRequest, Split } from '../../../src/core/source.js';
+import type { PlanRequest, Split } from '../../../src/connectors/spi/source.js';
 
 type Budget = Partial<Pick<PlanRequest<unknown>, 'maxRecords' | 'maxBytes' | 'partitions'>>;
 type Options = TextFileOptions & { drain?: boolean; checkpoint?: string; outputs?: string[] };

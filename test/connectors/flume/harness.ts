@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { expect, onTestFinished } from 'vitest';
 import { messageOf } from '../../../src/core/errors.js';
-import { attach, type Receiver } from '../../../src/core/receiver.js';
+import { attach, type Receiver } from '../../../src/connectors/spi/receiver.js';
 import { eventually } from '../../support/cluster.js';
 
 export async function freePort(): Promise<number> {

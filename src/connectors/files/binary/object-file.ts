@@ -1,7 +1,7 @@
 // Object files: any storable records, in checksummed frames. docs/storage-format.md has the layout.
 import { randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import { decode, encode } from '../../../core/codec.js';
+import { decode, encode } from '../../../data/codec.js';
 import { messageOf, SourceError, ValueError } from '../../../core/errors.js';
 import { DamageError, type ByteReader } from './byte-reader.js';
 import { fileSink, unsaveable, type FileSink } from '../outputs/file-sink.js';

@@ -1,6 +1,6 @@
 // Gives a cell the type that its column was declared with. A value with two readings is never guessed at.
 import { preview } from '../../../core/preview.js';
-import type { TimeZone } from '../../../core/time-zone.js';
+import type { TimeZone } from '../../../data/time-zone.js';
 import type { ColumnType, CsvFileOptions } from '../csv-options.js';
 import { datesIn, instantsOf } from './dates.js';
 import { Malformed } from '../../bad-input.js';

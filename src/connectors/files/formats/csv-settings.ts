@@ -1,7 +1,7 @@
 import { oneOf, wholeNumber } from '../../../core/option-checks.js';
 import { SetupError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
-import { TimeZone } from '../../../core/time-zone.js';
+import { TimeZone } from '../../../data/time-zone.js';
 import type { CsvFileOptions } from '../csv-options.js';
 import type { FileSettings } from '../options.js';
 import { CELL_TYPES, cellReader, type CellReader } from './csv-cells.js';

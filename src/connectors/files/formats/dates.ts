@@ -1,5 +1,5 @@
 // Reads the usual spellings of a date and time. `Date.parse` will not do: it guesses, and uses the local zone.
-import type { TimeZone } from '../../../core/time-zone.js';
+import type { TimeZone } from '../../../data/time-zone.js';
 import type { CsvFileOptions } from '../csv-options.js';
 
 const MONTHS = 'january february march april may june july august september october november december'.split(

@@ -1,8 +1,8 @@
 // Reports the records of a piece that cannot be read. Their line numbers are counted only then.
 import { SourceError } from '../../../core/errors.js';
-import { MAX_RECORD_CHARS } from '../../../core/letter-record.js';
+import { MAX_RECORD_CHARS } from '../../../data/dead-letter-record.js';
 import type { Logger } from '../../../core/logger.js';
-import type { ReadContext } from '../../../core/source.js';
+import type { ReadContext } from '../../spi/source.js';
 import { fateOf, Malformed, Skips, withOffer } from '../../bad-input.js';
 import { CR, LF } from '../../lines.js';
 import type { FileView } from '../file-view.js';

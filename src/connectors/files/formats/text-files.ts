@@ -1,6 +1,6 @@
 // What the text formats share: each file's encoding, and the reporting of its faults.
 // The encoding is guessed from the bytes that a cut looks at anyway, and is carried from then on.
-import type { ReadContext } from '../../../core/source.js';
+import type { ReadContext } from '../../spi/source.js';
 import { CR, LF } from '../../lines.js';
 import { SKIPPED, type Cut, type CutRequest, type Piece } from '../file-format.js';
 import type { FileView } from '../file-view.js';

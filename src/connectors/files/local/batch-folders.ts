@@ -7,8 +7,8 @@
 import { mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
 import { codeOf, SetupError, StorageError } from '../../../core/errors.js';
-import type { BatchMark, PartitionInfo } from '../../../core/sink.js';
-import { syncFolder } from '../../../core/sync-folder.js';
+import type { BatchMark, PartitionInfo } from '../../spi/sink.js';
+import { syncFolder } from '../../../io/sync-folder.js';
 import { batchNamesOf, endingOf, isSweptAfter, leadOf, partNameOf } from '../batch-names.js';
 import { stagedNameOf, stagingNameOf, SUCCESS } from '../batch-names.js';
 import { checkLocalPath } from '../local-path.js';

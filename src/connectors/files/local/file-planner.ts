@@ -2,7 +2,7 @@
 // It opens only the files that have changed.
 import { join } from 'node:path';
 import { messageOf, MillraceError, SetupError } from '../../../core/errors.js';
-import type { PlanRequest, SourceContext, SourcePlan } from '../../../core/source.js';
+import type { PlanRequest, SourceContext, SourcePlan } from '../../spi/source.js';
 import { Allowance } from '../allowance.js';
 import { leftUnread, leftUnreadOrRefused, UnreadableFileError } from '../decoding/unreadable-file.js';
 import { Copies, type Sorted } from './copies.js';

@@ -1,7 +1,7 @@
 // A replayable source over files of any format. It gives a format the bytes that were planned, or none.
 import { join, posix } from 'node:path';
 import { InputGoneError, MillraceError } from '../../../core/errors.js';
-import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../../core/source.js';
+import type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan } from '../../spi/source.js';
 import { UnreadableFileError } from '../decoding/unreadable-file.js';
 import { hasInodeOf, namesOf, withPresentTarget, type FileEntry } from './file-entry.js';
 import type { FileFormat } from '../file-format.js';

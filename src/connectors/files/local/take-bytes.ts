@@ -1,6 +1,6 @@
 // Has the format cut one file, and describes each piece so that a worker can know its bytes again.
 import { damageOf } from '../decoding/decoded-view.js';
-import type { Split } from '../../../core/source.js';
+import type { Split } from '../../spi/source.js';
 import { fileNameOf, type FileEntry } from './file-entry.js';
 import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import { hashFirst } from '../file-hashes.js';

@@ -1,7 +1,7 @@
 // The sink behind every `saveAs…Files`. It knows when parts are written, and a `PartFormat` knows what they hold.
 import { messageOf, ValueError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
-import type { Sink } from '../../../core/sink.js';
+import type { Sink } from '../../spi/sink.js';
 import { foldersFor } from '../locations.js';
 
 const CHUNK_LENGTH = 256 * 1024;

@@ -4,7 +4,7 @@ import { FramedFormat } from '../../../../src/connectors/files/binary/framed-for
 import { objectFileLayout, objectFileOf } from '../../../../src/connectors/files/binary/object-file.js';
 import { sequenceFileLayout } from '../../../../src/connectors/files/binary/sequence-file-layout.js';
 import { sequenceFileOf } from '../../../../src/connectors/files/binary/sequence-file-sink.js';
-import type { Sink } from '../../../../src/core/sink.js';
+import type { Sink } from '../../../../src/connectors/spi/sink.js';
 
 export const COMPRESSIONS = ['none', 'record', 'block'] as const;
 

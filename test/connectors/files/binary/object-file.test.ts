@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { registerClass } from '../../../../src/core/value-types.js';
+import { registerClass } from '../../../../src/data/value-types.js';
 import { drained, FormatDriver, objectBytes, objectFormat, sequenceBytes } from './binary-files.js';
 
 const VERSION_AT = 17;

@@ -1,0 +1,108 @@
+// A computed batch's dead letters: too many fail the job, and otherwise they are durable before any output runs.
+import { counted } from '../../core/counted.js';
+import { OperatorError } from '../../core/errors.js';
+import type { Mail } from '../../data/dead-letters.js';
+import { LetterFolder } from '../../storage/dead-letter-folder.js';
+import type { StageReport, WorkerResult } from '../messages/protocol.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Tenure } from './leader-term.js';
+import type { Warnings } from './warnings.js';
+
+/** So many letters never fail a batch, however small it is. */
+const ALWAYS_ALLOWED = 10;
+const WARNING_INTERVAL_MS = 60_000;
+
+/** Returns how many there were. */
+export async function postLetters(
+  runtime: Runtime,
+  tenure: Tenure,
+  warnings: Warnings,
+  time: number,
+  results: readonly WorkerResult[],
+): Promise<number> {
+  const { settings, graph, script } = runtime;
+  if (settings.deadLetters === undefined) return 0;
+  const mails = results.flatMap(({ mails }) => mails);
+  const count = sum(mails.map(({ count }) => count));
+  const reports = results.flatMap(({ reports }) => reports);
+  if (count > 0) checkLimits(runtime, time, count, sizeOf(runtime, reports, mails), mails);
+  // A replay has the batch times of the real run, whose letters it must not replace.
+  const folder = script ? undefined : new LetterFolder(settings.deadLetters, graph.name);
+  if (!tenure.hasClearedLetters) await folder?.clear(time);
+  tenure.hasClearedLetters = true;
+  if (count === 0) return 0;
+  const lines = mails.flatMap(({ lines }) => lines);
+  warn(runtime, warnings, count, await folder?.write(time, lines), mails);
+  return count;
+}
+
+/**
+ * The batch's records where it has most: at its sources together, or in one later stage, as behind a window. Each
+ * is a sum over the workers, and so the same for any number of them.
+ */
+function sizeOf({ graph }: Runtime, reports: readonly StageReport[], mails: WorkerResult['mails']): number {
+  const sizes = graph.stages.map(() => 0);
+  for (const { stage, recordsOut } of reports) sizes[stage] += recordsOut;
+  for (const { stage, otherRecords } of mails) sizes[stage] += otherRecords;
+  return Math.max(sum(sizes.filter((_, id) => graph.stages[id].head.kind === 'source')), ...sizes);
+}
+
+function checkLimits(
+  { settings: { maxDeadLetterShare: share, maxBatchBytes } }: Runtime,
+  time: number,
+  count: number,
+  size: number,
+  mails: readonly Mail[],
+): void {
+  const failure = (excess: string, option: string): Error =>
+    new OperatorError(
+      `The batch at ${time} ms has ${count} bad records among ${size}, ${excess}. ` +
+        `Mend the job, or raise ${option}. ${commonest(mails)}`,
+    );
+  // A record that takes two branches can be bad on both, so a share of 1 needs saying.
+  if (count > ALWAYS_ALLOWED && share < 1 && count / size > share)
+    throw failure(`which is over the share of ${share} that may become dead letters`, 'maxDeadLetterShare');
+  if (sum(mails.map(({ sizeBytes }) => sizeBytes)) > maxBatchBytes)
+    throw failure(`whose dead letters take over ${maxBatchBytes} bytes`, 'maxBatchBytes');
+}
+
+function warn(
+  runtime: Runtime,
+  { letters }: Warnings,
+  count: number,
+  file: string | undefined,
+  mails: readonly Mail[],
+): void {
+  const now = runtime.clock.now();
+  const { at, untold } = letters;
+  if (now - at < WARNING_INTERVAL_MS) return void (letters.untold += count);
+  letters.at = now;
+  letters.untold = 0;
+  runtime.logger.warn(
+    `${counted(count, 'dead letter')} ${file ? `written to ${file}` : 'left out of the replay'}` +
+      `${untold > 0 ? `, and ${untold} more since the last warning` : ''}. ${commonest(mails)}`,
+  );
+}
+
+/** Otherwise a short run would tell only of its first batch with letters. */
+export function warnOfUntoldLetters(runtime: Runtime, { letters }: Warnings): void {
+  const { untold } = letters;
+  if (untold === 0) return;
+  letters.untold = 0;
+  const fate = runtime.script ? 'left out of the replay' : `written to ${runtime.settings.deadLetters}`;
+  runtime.logger.warn(`${counted(untold, 'more dead letter')} ${fate} since the last warning.`);
+}
+
+function commonest(mails: readonly Mail[]): string {
+  const all: Mail['kinds'] = new Map();
+  for (const { kinds } of mails) {
+    for (const [kind, { count, example }] of kinds)
+      all.set(kind, { example, count: count + (all.get(kind)?.count ?? 0) });
+  }
+  const { example } = [...all.values()].reduce((a, b) => (b.count > a.count ? b : a));
+  return `The commonest error is from ${example.replace(/\p{Cc}+/gu, ' ')}`;
+}
+
+function sum(numbers: readonly number[]): number {
+  return numbers.reduce((a, b) => a + b, 0);
+}

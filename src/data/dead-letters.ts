@@ -1,0 +1,128 @@
+// The dead letters of one stage, on one worker, in one batch: which failures are a record's fault, and their lines.
+import { messageOf, MillraceError, OperatorError, SetupError, StorageError } from '../core/errors.js';
+import { letterRecordOf, type LetterRecord } from './dead-letter-record.js';
+import type { Site } from '../core/site.js';
+import { registerClass } from './value-types.js';
+
+export const OFFER = 'To set such records aside and go on, run with --dead-letters DIR.';
+
+const MAX_ERROR_CHARS = 2000;
+const MAX_KINDS = 100;
+/** What differs between two errors of one kind: quoted text, and numbers. */
+const PARTICULARS = /'.*'|".*"|\d+/gs;
+
+/** The job's code uses an operator wrongly, which is no record's fault. */
+export class MisuseError extends MillraceError {}
+
+function isRecordsFault(error: unknown): boolean {
+  return ![MisuseError, SetupError, StorageError, OperatorError].some((Class) => error instanceof Class);
+}
+
+/** A bad record as plain data. A receiver writes it ahead among its records, so the class is a stored format. */
+export class Letter {
+  readonly error: string;
+  readonly content: LetterRecord;
+  /** If it opens a receiver's block: the record before it, whose own block may be trimmed. */
+  previous?: unknown;
+
+  constructor(
+    record: unknown,
+    error: unknown,
+    readonly position?: string,
+  ) {
+    this.error = String(messageOf(error)).slice(0, MAX_ERROR_CHARS);
+    this.content = letterRecordOf(record);
+    this.position &&= String(position).slice(0, MAX_ERROR_CHARS);
+  }
+}
+registerClass(Letter, { name: 'millrace.Letter' });
+
+/** What a stage hands to the coordinator. */
+export interface Mail {
+  /** Past the limit on their size, letters are only counted. */
+  readonly lines: string[];
+  count: number;
+  sizeBytes: number;
+  /** Records that the stage's head did not give: those that did not decode, and those that a flatMap added. */
+  otherRecords: number;
+  readonly kinds: Map<string, { count: number; readonly example: string }>;
+}
+
+export class Letters {
+  /** For each line, how often this evaluation of an RDD has met it. */
+  private met: Map<string, number> | undefined;
+
+  /** Without `maxBytes`, the job keeps no letters. */
+  constructor(
+    private readonly batch: { readonly job: string; readonly time: number; readonly maxBytes?: number },
+    readonly mail: Mail = { lines: [], count: 0, sizeBytes: 0, otherRecords: 0, kinds: new Map() },
+    /** For each line, the most often that any evaluation has met it. */
+    private readonly mostMet = new Map<string, number>(),
+  ) {}
+
+  get areKept(): boolean {
+    return this.batch.maxBytes !== undefined;
+  }
+
+  /** An RDD is computed anew for each action. This takes only the letters that no other evaluation has given. */
+  forEvaluation(): Letters {
+    return Object.assign(new Letters(this.batch, this.mail, this.mostMet), { met: new Map() });
+  }
+
+  /** Sets aside the record on which an operator failed, or else throws that failure. */
+  reject(site: Site, error: unknown, record: unknown): void {
+    if (!this.areKept || !isRecordsFault(error)) throw this.failure(site, error, record);
+    this.add(site, new Letter(record, error));
+  }
+
+  /** It offers dead letters if they would have let the job go on. */
+  failure(site: Site, error: unknown, record: unknown): Error {
+    const remedy = !this.areKept && isRecordsFault(error) ? OFFER : undefined;
+    return site.failureWith(remedy, error, this.batch.time, record);
+  }
+
+  /** Sets aside input that a source could not make a record of. */
+  addUndecoded(site: Site, letter: Letter): void {
+    this.mail.otherRecords++;
+    this.add(site, letter);
+  }
+
+  private add(site: Site, { error, position, content }: Letter): void {
+    const { mail } = this;
+    const { job, time: batchTime, maxBytes = 0 } = this.batch;
+    if (mail.sizeBytes <= maxBytes) {
+      const { operator, place } = site;
+      const line = JSON.stringify({ job, batchTime, operator, place, error, position, ...content });
+      if (this.isRepeat(line)) return;
+      mail.sizeBytes += Buffer.byteLength(line) + 1;
+      mail.lines.push(line);
+    }
+    mail.count++;
+    const kind = `${site.toString()}: ${error.replace(PARTICULARS, '')}`;
+    const known = mail.kinds.get(kind);
+    if (known) known.count++;
+    else if (mail.kinds.size < MAX_KINDS)
+      mail.kinds.set(kind, { count: 1, example: `${site.toString()}: ${error}` });
+  }
+
+  private isRepeat(line: string): boolean {
+    if (!this.met) return false;
+    const times = (this.met.get(line) ?? 0) + 1;
+    this.met.set(line, times);
+    if (times <= (this.mostMet.get(line) ?? 0)) return true;
+    this.mostMet.set(line, times);
+    return false;
+  }
+}
+
+/** A `Task`'s `reject`. There are no `letters` where the flag would not help, as in an output. */
+export function rejecter(
+  letters: Letters | undefined,
+  site: Site,
+  time: number,
+): (record: unknown, error: unknown) => void {
+  return (record, error) => {
+    if (!letters) throw site.failure(error, time, record);
+    letters.reject(site, error, record);
+  };
+}

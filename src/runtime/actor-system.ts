@@ -1,0 +1,71 @@
+import { resolve } from 'node:path';
+import { handled } from '../core/deferred.js';
+import { SetupError } from '../core/errors.js';
+import { preview } from '../core/preview.js';
+import { declareStreams, isJob, type Job } from '../api/job.js';
+import { withoutUndefined, type JobOptions } from '../api/options.js';
+import { StreamingContext, type StopOptions } from '../api/streaming-context.js';
+import { workerThread, type JobReference } from './thread-role.js';
+
+/** Each replaces the job's own option of that name. */
+export interface SystemOptions extends Partial<JobOptions> {
+  /** What the job's function gets as `args`. */
+  readonly args?: readonly string[];
+  /** With `threads`: the path or URL of the module that defines the job. Default: the caller of `defineJob`. */
+  readonly module?: string | URL;
+}
+
+/** One process's part of a running job. */
+export interface ActorSystem {
+  readonly context: StreamingContext;
+  /** Builds the job, recovers its state, and resolves once it is running. */
+  start(): Promise<void>;
+  /** Resolves when the job has stopped and holds nothing open. It works in any state, and never rejects. */
+  stop(options?: StopOptions): Promise<void>;
+  /** Resolves when the job has stopped, and rejects if it failed. */
+  awaitTermination(): Promise<void>;
+}
+
+/** Makes the actors that run `job`, as `millrace run` does. Nothing happens until `start`. */
+export function createActorSystem(
+  job: Job,
+  { args = [], module, ...options }: SystemOptions = {},
+): ActorSystem {
+  if (!isJob(job))
+    throw new SetupError(`createActorSystem: ${preview(job)} is not a job. Pass what defineJob returns.`);
+  const context = new StreamingContext({ ...job.options, ...withoutUndefined(options) });
+  const path =
+    module instanceof URL || module?.startsWith('file:') ? String(module) : module && resolve(module);
+  const reference: JobReference = {
+    module: path ?? job.site.file ?? '',
+    name: job.options.name,
+    args,
+    options: { name: options.name ?? job.options.name, batchInterval: context.batchInterval },
+  };
+  const program = reference.module
+    ? { entry: new URL('worker-thread.js', import.meta.url), job: reference }
+    : undefined;
+  context.launcher = { program, checkpoint: options.checkpoint };
+  let started: Promise<void> | undefined;
+
+  async function start(): Promise<void> {
+    // The module is only being loaded for its job, and what follows its start() belongs to the main thread.
+    if (workerThread.isThis) return new Promise(() => workerThread.onStart(job));
+    if (context.getState() === 'STOPPED') return context.start();
+    try {
+      // A stop does not wait for a job's function that is still running.
+      await Promise.race([handled(declareStreams(job, context, args)), context.awaitTermination()]);
+    } catch (error) {
+      context.terminate(error);
+      throw error;
+    }
+    if (context.getState() !== 'STOPPED') await context.start();
+  }
+
+  return {
+    context,
+    start: () => (started ??= handled(start())),
+    stop: (options) => context.stop(options),
+    awaitTermination: () => context.awaitTermination(),
+  };
+}

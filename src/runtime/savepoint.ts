@@ -1,0 +1,45 @@
+// Takes a savepoint, without the job's code and without its knowing.
+import { join } from 'node:path';
+import { SetupError } from '../core/errors.js';
+import { natsAddressOf, type NatsOptions } from '../io/nats-address.js';
+import { allowStandIns } from '../data/value-types.js';
+import { inspectCheckpoint } from '../storage/checkpoint-folder.js';
+import { Database } from '../storage/database.js';
+import { withDraft } from '../storage/savepoint/draft.js';
+import { savepointOf } from '../storage/savepoint/file.js';
+import { withImageOf } from '../storage/savepoint/image.js';
+import { overviewOf, type Overview } from './stored-job.js';
+
+export type SavepointSource = { readonly checkpoint: string } | (NatsOptions & { readonly job: string });
+
+export interface Saved extends Overview {
+  readonly sizeBytes: number;
+  readonly isRunning: boolean;
+}
+
+export function takeSavepoint(source: SavepointSource, path: string, mayReplace: boolean): Promise<Saved> {
+  allowStandIns();
+  return withDraft(path, mayReplace, async (draft) => {
+    const stored =
+      'checkpoint' in source
+        ? await inspectCheckpoint(source.checkpoint)
+        : { job: source.job, database: new Database(join(draft.folder, 'cluster.mdb'), false) };
+    const where = 'checkpoint' in source ? source.checkpoint : `The job ${JSON.stringify(source.job)}`;
+    try {
+      const isRunning =
+        'checkpoint' in source
+          ? stored.database.isOpenElsewhere
+          : await (
+              await import('../actors/platforms/cluster.js')
+            ).copyCluster(natsAddressOf(source), source.job, stored.database);
+      return await withImageOf(stored, where, async (image) => {
+        if (image.standing.epoch === 0)
+          throw new SetupError(`${where} holds nothing to save. Run the job first.`);
+        const sizeBytes = await draft.publish(savepointOf(image));
+        return { ...(await overviewOf(image)), sizeBytes, isRunning };
+      });
+    } finally {
+      await stored.database.close();
+    }
+  });
+}

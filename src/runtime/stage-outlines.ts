@@ -1,0 +1,32 @@
+// A job's stages in words, for people: the page, and `millrace explain`.
+import type { StageOutline } from '../monitoring/reports/status.js';
+import { stateLayoutOf } from '../plan/node.js';
+import { stepsIn, type Stage, type Twig } from '../plan/stages.js';
+
+export function outlineStages(stages: readonly Stage[]): StageOutline[] {
+  return stages.map((stage) => {
+    const { id, head, ports, feeds } = stage;
+    const description = head.site.toString();
+    // An operator such as countByValue is built of steps and a head, all declared at one place.
+    const neighbours = new Set([description, ...ports.flat().flatMap(endsOf)]);
+    return {
+      id,
+      kind: head.kind === 'wide' ? 'operator' : head.kind,
+      operator: head.site.operator,
+      description,
+      name: head.name,
+      steps: [...new Set(stepsIn(stage).map(({ site }) => site.toString()))].filter(
+        (step) => !neighbours.has(step),
+      ),
+      inputs: [...new Set(feeds.map(({ from }) => from.id))],
+      shuffles: feeds.some(({ route }) => route.kind !== 'stay'),
+      combines: feeds.some(({ route }) => route.kind === 'combine'),
+      stores: stateLayoutOf(head)?.label,
+      queryable: stateLayoutOf(head)?.isQueryable,
+    };
+  });
+}
+
+function endsOf(twig: Twig): string[] {
+  return 'node' in twig ? twig.next.flatMap(endsOf) : [twig.lane.site.toString()];
+}

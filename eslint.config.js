@@ -3,40 +3,32 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-/** For each folder of src/: the other folders it may import, and the guarded packages it may use. */
+/**
+ * For each folder of src/: the other folders it may import, and the guarded packages it may use. Every folder may import
+ * `core`. `connectors/spi` and `monitoring/reports` hold only what others implement or send, so they rank lower than their parents.
+ */
+const [SPI, REPORTS] = ['connectors/spi', 'monitoring/reports'];
+const ENGINE = ['data', 'state', 'operators', 'plan', SPI];
 const layers = {
-  core: { folders: [], packages: ['msgpackr'] },
-  state: { folders: ['core'] },
-  operators: { folders: ['core', 'state'] },
-  plan: { folders: ['core', 'state', 'operators'] },
-  execution: { folders: ['core', 'state', 'operators', 'plan'] },
-  storage: { folders: ['core'], packages: ['lmdb', 'nats'] },
-  transport: { folders: ['core'], packages: ['nats'] },
-  connectors: { folders: ['core'] },
-  loader: { folders: ['core'] },
-  actors: {
-    folders: ['core', 'state', 'operators', 'plan', 'execution', 'storage', 'transport'],
-    packages: ['xstate'],
-  },
-  monitoring: { folders: ['core'] },
-  api: {
-    folders: [
-      'core',
-      'state',
-      'operators',
-      'plan',
-      'execution',
-      'storage',
-      'actors',
-      'connectors',
-      'loader',
-      'monitoring',
-    ],
-  },
-  sql: { folders: ['core', 'state', 'operators', 'plan', 'api', 'connectors'] },
-  ml: { folders: ['core', 'state', 'operators', 'plan', 'api'] },
-  testing: { folders: ['core', 'plan', 'api', 'connectors'] },
-  cli: { folders: ['core', 'api', 'loader', 'monitoring'] },
+  core: { folders: [] },
+  data: { folders: [], packages: ['msgpackr'] },
+  io: { folders: [] },
+  state: { folders: ['data'] },
+  operators: { folders: ['data', 'state'] },
+  plan: { folders: ENGINE },
+  execution: { folders: ENGINE },
+  storage: { folders: ['data', 'io', 'state'], packages: ['lmdb', 'nats'] },
+  transport: { folders: ['data', 'io'], packages: ['nats'] },
+  connectors: { folders: ['data', 'io'] },
+  loader: { folders: [] },
+  actors: { folders: [...ENGINE, 'io', 'execution', 'storage', 'transport', REPORTS], packages: ['xstate'] },
+  monitoring: { folders: ['io', 'state'] },
+  api: { folders: [...ENGINE, 'io', 'execution', 'actors', 'connectors', 'monitoring', 'runtime'] },
+  runtime: { folders: [...ENGINE, 'io', 'api', 'storage', 'actors', 'connectors', 'loader', 'monitoring'] },
+  sql: { folders: [...ENGINE, 'api', 'connectors'] },
+  ml: { folders: [...ENGINE, 'api'] },
+  testing: { folders: ['data', 'plan', 'api', 'runtime', 'connectors'] },
+  cli: { folders: ['io', 'api', 'runtime', 'loader', 'monitoring'] },
 };
 /** For each folder of src/actors/: the others there that it may import. Only system.ts imports them all. */
 const actorFolders = {
@@ -53,7 +45,15 @@ const actorFolders = {
 const guarded = ['lmdb', 'msgpackr', 'nats', 'xstate'];
 
 function boundary(layer, { folders, packages = [] }, siblings = []) {
-  const others = Object.keys(layers).filter((other) => !layer.startsWith(other) && !folders.includes(other));
+  const isAllowed = (other) => other === 'core' || layer.split('/')[0] === other || folders.includes(other);
+  const others = Object.keys(layers)
+    .filter((other) => !isAllowed(other))
+    // Within src/actors/, `runtime` is a folder of its own.
+    .filter((other) => other !== 'runtime' || !layer.startsWith('actors'))
+    .map((other) => {
+      const part = folders.find((folder) => folder.startsWith(`${other}/`));
+      return part ? `${other}(?!/${part.split('/')[1]}/)` : other;
+    });
   const paths = guarded.filter((name) => !packages.includes(name));
   const patterns = [
     {

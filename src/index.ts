@@ -66,7 +66,14 @@ export type { NatsOptions } from './io/nats-address.js';
 export { Receiver } from './connectors/spi/receiver.js';
 export type { Accumulation } from './state/shared-values.js';
 export type { BatchMark, PartitionInfo, Sink, WriteContext } from './connectors/spi/sink.js';
-export type { PlanRequest, ReadContext, Source, SourceContext, SourcePlan, Split } from './connectors/spi/source.js';
+export type {
+  PlanRequest,
+  ReadContext,
+  Source,
+  SourceContext,
+  SourcePlan,
+  Split,
+} from './connectors/spi/source.js';
 export { registerClass, type ClassOptions } from './data/value-types.js';
 export type { PartitionMapping } from './operators/stateless/partitions.js';
 export type { State } from './operators/keyed/state-handle.js';

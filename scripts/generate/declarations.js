@@ -11,7 +11,7 @@ import { root } from '../project.js';
 const ts = createRequire(import.meta.url)('typescript');
 
 /** The JSON that the routes answer. */
-const ANSWERS = 'dist/core/status.d.ts';
+const ANSWERS = 'dist/monitoring/reports/status.d.ts';
 
 const printer = ts.createPrinter({ removeComments: true });
 

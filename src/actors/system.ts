@@ -8,14 +8,14 @@ import { formatDuration } from '../core/duration.js';
 import { toError } from '../core/errors.js';
 import type { JobReport, Observable, Observation } from '../monitoring/reports/observation.js';
 import type { Fault } from '../monitoring/reports/status.js';
-import { LetterFolder } from '../storage/dead-letter-folder.js';
+import { DeadLetterFolder } from '../storage/dead-letter-folder.js';
 import { checkRecordable } from '../storage/recording/recorder.js';
 import { meshOf, PortLink } from '../transport/port-link.js';
 import { ThreadBus } from '../transport/thread-bus.js';
 import { coordinatorMachine } from './coordinator/coordinator.js';
-import { Post } from './messages/messenger.js';
+import { Messenger } from './messages/messenger.js';
 import { checkQuery, query } from './messages/queries.js';
-import { openLocalPlatform } from './platforms/local.js';
+import { openPlatform } from './platforms/open-platform.js';
 import type { End, Ending, Platform } from './platforms/platform.js';
 import { jobReport } from './reporting/job-report.js';
 import { notingFaults, Reporter } from './reporting/reporter.js';
@@ -49,7 +49,12 @@ export class System implements Observable {
   private readonly threads: WorkerThread[] = [];
   private portLink: PortLink | undefined;
   private running:
-    | { platform: Platform; post: Post; coordinator: Actor<typeof coordinatorMachine>; reporter: Reporter }
+    | {
+        platform: Platform;
+        messenger: Messenger;
+        coordinator: Actor<typeof coordinatorMachine>;
+        reporter: Reporter;
+      }
     | undefined;
   private isReady = false;
   private hasEnded = false;
@@ -92,7 +97,8 @@ export class System implements Observable {
     await this.started;
     const leader = (): string | undefined => this.running!.coordinator.getSnapshot().context.cluster.leader;
     return query(
-      () => (this.hasEnded || !this.running ? undefined : { post: this.running.post, leader: leader() }),
+      () =>
+        this.hasEnded || !this.running ? undefined : { messenger: this.running.messenger, leader: leader() },
       { name, key },
     );
   }
@@ -120,12 +126,9 @@ export class System implements Observable {
     const { record, role, deadLetters } = setup.settings;
     if (record !== undefined && role !== 'worker') await checkRecordable(record);
     if (deadLetters !== undefined && role !== 'worker' && !setup.script)
-      await new LetterFolder(deadLetters, setup.graph.name).check();
+      await new DeadLetterFolder(deadLetters, setup.graph.name).check();
     for (const { head } of setup.graph.stages) if (head.kind === 'wide') await head.check?.();
-    // A job in one process does not pay for loading the NATS client.
-    const platform = setup.settings.nats
-      ? await (await import('./platforms/cluster.js')).openClusterPlatform(setup, this.end, stopping.signal)
-      : await openLocalPlatform(setup);
+    const platform = await openPlatform(setup, this.end, stopping.signal);
     try {
       if (!stopping.signal.aborted && setup.settings.threads) {
         await Promise.race([this.startThreads(platform), this.outcome.promise]);
@@ -165,7 +168,7 @@ export class System implements Observable {
     const runtimeAt = (host: string, row: number): Runtime => ({
       ...setup,
       notify: notingFaults(setup.notify, sourceFaults),
-      post: new Post(bus, host),
+      messenger: new Messenger(bus, host),
       blockLog: access.blockLog,
       folder,
       activity: this.activityOf(row),
@@ -195,7 +198,7 @@ export class System implements Observable {
         void this.stop(true, true);
       },
     });
-    this.running = { platform, post: runtime.post, coordinator, reporter };
+    this.running = { platform, messenger: runtime.messenger, coordinator, reporter };
     this.follow(coordinator, platform.host);
     platform.join((cluster) => {
       for (const keeper of [access, ...this.threads]) keeper.keep(hostsIn(cluster));

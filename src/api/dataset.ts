@@ -5,7 +5,13 @@ import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import { reducing } from '../operators/combine.js';
 import { asPair, type Step } from '../operators/narrow.js';
-import { mapAsync, mapPartitions, pass, sort, type PartitionMapping } from '../operators/stateless/partitions.js';
+import {
+  mapAsync,
+  mapPartitions,
+  pass,
+  sort,
+  type PartitionMapping,
+} from '../operators/stateless/partitions.js';
 import type { Node } from '../plan/node.js';
 import { aggregatorOf, anyFunction, at, plainFunction } from './checks.js';
 import type { DStream } from './dstream.js';

@@ -5,7 +5,7 @@ import { isFlat } from '../data/columns.js';
 import { copy, copyLoosely } from '../data/copy.js';
 import type { Sink } from '../connectors/spi/sink.js';
 import type { Site } from '../core/site.js';
-import { leaf, wholeVenue, type LeafBlock } from '../execution/evaluate.js';
+import { leaf, wholeBatchContext, type LeafBlock } from '../execution/evaluate.js';
 import type { Output } from '../plan/node.js';
 import { RDD } from './rdd.js';
 import { RddScope, storable } from './rdd-scope.js';
@@ -46,7 +46,7 @@ export function rddOutput<T>(site: Site, fn: (rdd: RDD<T>, time: number) => unkn
       })),
     async commit(receipts, { time }, header) {
       const blocks = inOrder(receipts.flat());
-      const scope = new RddScope(wholeVenue(header));
+      const scope = new RddScope(wholeBatchContext(header));
       await scope.run(() =>
         fn(
           new RDD<T>(

@@ -2,7 +2,7 @@
 import { inOrder, type Block } from '../data/block.js';
 import { copy } from '../data/copy.js';
 import type { Site } from '../core/site.js';
-import { evaluate, wholeVenue, type Venue } from '../execution/evaluate.js';
+import { evaluate, wholeBatchContext, type ExecutionContext } from '../execution/evaluate.js';
 import { outline, type Node } from '../plan/node.js';
 import { Actions } from './actions.js';
 
@@ -10,7 +10,7 @@ type Enter = <R>(action: () => Promise<R>) => Promise<R>;
 
 export class RddScope {
   /** Of RDDs that belong to no batch. Every worker has them whole. */
-  static readonly fixed = new RddScope(wholeVenue({ time: 0, partitions: 1, layout: [0] }));
+  static readonly fixed = new RddScope(wholeBatchContext({ time: 0, partitions: 1, layout: [0] }));
 
   /** While a callback runs. */
   private actions: Actions | undefined;
@@ -20,18 +20,18 @@ export class RddScope {
 
   /** With `enter`, the scope is one worker's part of a `transform`, and its actions run through that. */
   constructor(
-    readonly venue: Venue,
+    readonly executionContext: ExecutionContext,
     private readonly enter?: Enter,
   ) {}
 
   get time(): number {
-    return this.venue.header.time;
+    return this.executionContext.header.time;
   }
 
   /** Every block of `node`. With `limit`, at least its first so many records. */
   gather<R>(site: Site, node: Node, finish: (blocks: Block[]) => R, limit = Infinity): Promise<R> {
     return this.act(site, async () => {
-      const own = await this.alone(() => evaluate(node, this.venue));
+      const own = await this.alone(() => evaluate(node, this.executionContext));
       if (!this.enter) return finish(own);
       let room = limit;
       const blocks = await this.alone(() =>
@@ -41,7 +41,9 @@ export class RddScope {
           return values.length > 0 ? [{ ...block, values: storable(values, site, this.time) }] : [];
         }),
       );
-      return finish(inOrder(await this.venue.exchange(blocks, `${site.operator} of ${outline(node)}`, true)));
+      return finish(
+        inOrder(await this.executionContext.exchange(blocks, `${site.operator} of ${outline(node)}`, true)),
+      );
     });
   }
 
@@ -51,9 +53,9 @@ export class RddScope {
     node: Node,
     visitor: (blocks: Block[], partitions: readonly number[]) => Promise<void>,
   ): Promise<void> {
-    const blocks = this.act(site, () => this.alone(() => evaluate(node, this.venue)));
+    const blocks = this.act(site, () => this.alone(() => evaluate(node, this.executionContext)));
     const visit = (): Promise<void> =>
-      blocks.then((own) => this.alone(() => visitor(own, this.venue.partitions)));
+      blocks.then((own) => this.alone(() => visitor(own, this.executionContext.partitions)));
     return this.track(this.enter ? this.enter(visit) : visit());
   }
 

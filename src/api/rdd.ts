@@ -35,7 +35,10 @@ export class RDD<T> extends Dataset<T, 'rdd'> {
       blocks = undefined;
       throw error;
     };
-    this.node = leaf(this.site('cache'), () => (blocks ??= evaluate(node, scope.venue).catch(forget)));
+    this.node = leaf(
+      this.site('cache'),
+      () => (blocks ??= evaluate(node, scope.executionContext).catch(forget)),
+    );
     return this;
   }
 

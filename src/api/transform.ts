@@ -4,7 +4,7 @@ import { MillraceError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Effects } from '../state/shared-values.js';
 import type { Site } from '../core/site.js';
-import { evaluate, leaf, type Venue } from '../execution/evaluate.js';
+import { evaluate, leaf, type ExecutionContext } from '../execution/evaluate.js';
 import type { Operator } from '../operators/operator.js';
 import { ancestry, type Node } from '../plan/node.js';
 import type { GraphBuilder } from './graph-builder.js';
@@ -30,13 +30,13 @@ export function transformNode(
     exchange,
     letters,
   }) {
-    const venue: Venue = {
+    const executionContext: ExecutionContext = {
       header: { time, layout, partitions: partitionCount },
       partitions: partitions.map(({ index }) => index),
       exchange,
       letters,
     };
-    const scope = new RddScope(venue, shared.rejoiner());
+    const scope = new RddScope(executionContext, shared.rejoiner());
     let isLastUse = false;
     const rdds = parents.map((_, input) => {
       const blocks = partitions.flatMap(({ inputs }) => inputs[input]);
@@ -53,13 +53,13 @@ export function transformNode(
     const call = (): Promise<unknown> => (histories.size > 0 ? runningTransform.run(true, run) : run());
     // What the callback itself adds to an accumulator counts once, and not once for each worker.
     const dropped: Effects[] = [];
-    const result = await (venue.partitions.includes(0) ? call() : shared.track(dropped, call));
+    const result = await (executionContext.partitions.includes(0) ? call() : shared.track(dropped, call));
     if (!(result instanceof RDD))
       throw new MillraceError(`its callback returned ${preview(result)}. Return an RDD.`);
     scope.joinedWith(result.scope, site);
     // A cache that is filled now reads the input apart from the rest of the plan.
     isLastUse = !ancestry([result.node]).some(({ site }) => site.operator === 'cache');
-    const blocks = await evaluate(result.node, venue);
+    const blocks = await evaluate(result.node, executionContext);
     // A worker that went another way finds out here, and does not wait for ever.
     await exchange([], 'the end of the callback');
     for (const { partition, order, values } of blocks) yield { partition, order, records: values };

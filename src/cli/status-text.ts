@@ -1,7 +1,13 @@
 // A job's status, for a terminal.
 import { formatTime } from '../core/duration.js';
 import { printable } from '../core/printable.js';
-import type { JobStatus, ProcessStatus, SourceStatus, StageStatus, WatermarkStatus } from '../monitoring/reports/status.js';
+import type {
+  JobStatus,
+  ProcessStatus,
+  SourceStatus,
+  StageStatus,
+  WatermarkStatus,
+} from '../monitoring/reports/status.js';
 import { headOf } from '../monitoring/blame.js';
 import { countOf, lagOf, sizeOf, spanOf } from '../monitoring/words.js';
 

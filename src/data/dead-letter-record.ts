@@ -7,13 +7,13 @@ const MAX_DEPTH = 100;
 /** What any value is charged, for its punctuation or its digits. */
 const CHARS_PER_VALUE = 4;
 
-export interface LetterRecord {
+export interface DeadLetterRecord {
   readonly record: unknown;
   /** Part of the record is left out. */
   readonly truncated?: true;
 }
 
-export function letterRecordOf(record: unknown): LetterRecord {
+export function deadLetterRecordOf(record: unknown): DeadLetterRecord {
   const walk = new Walk();
   const data = walk.value(record);
   return walk.isCut ? { record: data, truncated: true } : { record: data };

@@ -1,6 +1,6 @@
 // The dead letters of one stage, on one worker, in one batch: which failures are a record's fault, and their lines.
 import { messageOf, MillraceError, OperatorError, SetupError, StorageError } from '../core/errors.js';
-import { letterRecordOf, type LetterRecord } from './dead-letter-record.js';
+import { deadLetterRecordOf, type DeadLetterRecord } from './dead-letter-record.js';
 import type { Site } from '../core/site.js';
 import { registerClass } from './value-types.js';
 
@@ -19,9 +19,9 @@ function isRecordsFault(error: unknown): boolean {
 }
 
 /** A bad record as plain data. A receiver writes it ahead among its records, so the class is a stored format. */
-export class Letter {
+export class DeadLetter {
   readonly error: string;
-  readonly content: LetterRecord;
+  readonly content: DeadLetterRecord;
   /** If it opens a receiver's block: the record before it, whose own block may be trimmed. */
   previous?: unknown;
 
@@ -31,14 +31,14 @@ export class Letter {
     readonly position?: string,
   ) {
     this.error = String(messageOf(error)).slice(0, MAX_ERROR_CHARS);
-    this.content = letterRecordOf(record);
+    this.content = deadLetterRecordOf(record);
     this.position &&= String(position).slice(0, MAX_ERROR_CHARS);
   }
 }
-registerClass(Letter, { name: 'millrace.Letter' });
+registerClass(DeadLetter, { name: 'millrace.Letter' });
 
 /** What a stage hands to the coordinator. */
-export interface Mail {
+export interface DeadLetterReport {
   /** Past the limit on their size, letters are only counted. */
   readonly lines: string[];
   count: number;
@@ -48,14 +48,20 @@ export interface Mail {
   readonly kinds: Map<string, { count: number; readonly example: string }>;
 }
 
-export class Letters {
+export class DeadLetterCollector {
   /** For each line, how often this evaluation of an RDD has met it. */
   private met: Map<string, number> | undefined;
 
   /** Without `maxBytes`, the job keeps no letters. */
   constructor(
     private readonly batch: { readonly job: string; readonly time: number; readonly maxBytes?: number },
-    readonly mail: Mail = { lines: [], count: 0, sizeBytes: 0, otherRecords: 0, kinds: new Map() },
+    readonly deadLetterReport: DeadLetterReport = {
+      lines: [],
+      count: 0,
+      sizeBytes: 0,
+      otherRecords: 0,
+      kinds: new Map(),
+    },
     /** For each line, the most often that any evaluation has met it. */
     private readonly mostMet = new Map<string, number>(),
   ) {}
@@ -65,14 +71,16 @@ export class Letters {
   }
 
   /** An RDD is computed anew for each action. This takes only the letters that no other evaluation has given. */
-  forEvaluation(): Letters {
-    return Object.assign(new Letters(this.batch, this.mail, this.mostMet), { met: new Map() });
+  forEvaluation(): DeadLetterCollector {
+    return Object.assign(new DeadLetterCollector(this.batch, this.deadLetterReport, this.mostMet), {
+      met: new Map(),
+    });
   }
 
   /** Sets aside the record on which an operator failed, or else throws that failure. */
   reject(site: Site, error: unknown, record: unknown): void {
     if (!this.areKept || !isRecordsFault(error)) throw this.failure(site, error, record);
-    this.add(site, new Letter(record, error));
+    this.add(site, new DeadLetter(record, error));
   }
 
   /** It offers dead letters if they would have let the job go on. */
@@ -82,27 +90,27 @@ export class Letters {
   }
 
   /** Sets aside input that a source could not make a record of. */
-  addUndecoded(site: Site, letter: Letter): void {
-    this.mail.otherRecords++;
+  addUndecoded(site: Site, letter: DeadLetter): void {
+    this.deadLetterReport.otherRecords++;
     this.add(site, letter);
   }
 
-  private add(site: Site, { error, position, content }: Letter): void {
-    const { mail } = this;
+  private add(site: Site, { error, position, content }: DeadLetter): void {
+    const { deadLetterReport } = this;
     const { job, time: batchTime, maxBytes = 0 } = this.batch;
-    if (mail.sizeBytes <= maxBytes) {
+    if (deadLetterReport.sizeBytes <= maxBytes) {
       const { operator, place } = site;
       const line = JSON.stringify({ job, batchTime, operator, place, error, position, ...content });
       if (this.isRepeat(line)) return;
-      mail.sizeBytes += Buffer.byteLength(line) + 1;
-      mail.lines.push(line);
+      deadLetterReport.sizeBytes += Buffer.byteLength(line) + 1;
+      deadLetterReport.lines.push(line);
     }
-    mail.count++;
+    deadLetterReport.count++;
     const kind = `${site.toString()}: ${error.replace(PARTICULARS, '')}`;
-    const known = mail.kinds.get(kind);
+    const known = deadLetterReport.kinds.get(kind);
     if (known) known.count++;
-    else if (mail.kinds.size < MAX_KINDS)
-      mail.kinds.set(kind, { count: 1, example: `${site.toString()}: ${error}` });
+    else if (deadLetterReport.kinds.size < MAX_KINDS)
+      deadLetterReport.kinds.set(kind, { count: 1, example: `${site.toString()}: ${error}` });
   }
 
   private isRepeat(line: string): boolean {
@@ -117,7 +125,7 @@ export class Letters {
 
 /** A `Task`'s `reject`. There are no `letters` where the flag would not help, as in an output. */
 export function rejecter(
-  letters: Letters | undefined,
+  letters: DeadLetterCollector | undefined,
   site: Site,
   time: number,
 ): (record: unknown, error: unknown) => void {

@@ -1,7 +1,7 @@
 // Computes an RDD: a graph that exists for one batch only, and runs stage by stage in the middle of it.
 import { inOrder, type Block } from '../data/block.js';
 import { copyLoosely } from '../data/copy.js';
-import { rejecter, type Letters } from '../data/dead-letters.js';
+import { rejecter, type DeadLetterCollector } from '../data/dead-letters.js';
 import type { BatchShape } from '../state/log-entries.js';
 import type { Site } from '../core/site.js';
 import type { OperatorState } from '../state/operator-state.js';
@@ -13,17 +13,17 @@ import { cutStages } from '../plan/stages.js';
 import { Pipeline } from './pipeline.js';
 
 /** Where an RDD is computed: all of it here, or this worker's partitions in step with the others. */
-export interface Venue {
+export interface ExecutionContext {
   readonly header: BatchShape;
   /** The partitions held here. */
   readonly partitions: readonly number[];
   readonly exchange: ExchangeBlocks;
   /** Without them, as in an output, a bad record is a failure like any other. */
-  readonly letters?: Letters;
+  readonly letters?: DeadLetterCollector;
 }
 
-/** A venue that holds every partition. */
-export function wholeVenue(header: BatchShape): Venue {
+/** A executionContext that holds every partition. */
+export function wholeBatchContext(header: BatchShape): ExecutionContext {
   return {
     header,
     partitions: [...Array(header.partitions).keys()],
@@ -61,10 +61,10 @@ export type LeafBlock = Pick<Block, 'partition' | 'order' | 'values'>;
 
 const NO_STATE = {} as OperatorState;
 
-/** The venue's share of a node's records, in order. */
-export async function evaluate(node: Node, venue: Venue): Promise<Block[]> {
-  const { header } = venue;
-  const letters = venue.letters?.forEvaluation();
+/** The executionContext's share of a node's records, in order. */
+export async function evaluate(node: Node, executionContext: ExecutionContext): Promise<Block[]> {
+  const { header } = executionContext;
+  const letters = executionContext.letters?.forEvaluation();
   const groups = groupsByPartition(header.layout);
   const stages = cutStages([{ ...leaf(node.site, () => []), parents: [node] }]);
   const received = stages.map(({ head }) => head.parents.map((): Block[] => []));
@@ -72,8 +72,8 @@ export async function evaluate(node: Node, venue: Venue): Promise<Block[]> {
     const head = stage.head as WideNode;
     const inputs = received[stage.id];
     for (const [i, blocks] of head.route.kind === 'stay' ? [] : inputs.entries())
-      inputs[i] = await venue.exchange(blocks, outline(head));
-    const partitions = venue.partitions.map(
+      inputs[i] = await executionContext.exchange(blocks, outline(head));
+    const partitions = executionContext.partitions.map(
       (index) =>
         new Partition(
           index,
@@ -88,7 +88,7 @@ export async function evaluate(node: Node, venue: Venue): Promise<Block[]> {
         ...task,
         partitionCount: header.partitions,
         layout: header.layout,
-        exchange: venue.exchange,
+        exchange: executionContext.exchange,
         state: NO_STATE,
         fires: true,
         fresh: false,
@@ -97,8 +97,8 @@ export async function evaluate(node: Node, venue: Venue): Promise<Block[]> {
       });
       await new Pipeline(stage, (branches) =>
         fuse(branches, { shortLived: true, keepsLetters: letters?.areKept }),
-      ).run(chunks, { header, emits: true, letters }, (lane, blocks) => {
-        for (const block of blocks) received[lane.to.id][lane.input].push(block);
+      ).run(chunks, { header, emits: true, letters }, (edge, blocks) => {
+        for (const block of blocks) received[edge.to.id][edge.input].push(block);
       });
     } catch (error) {
       throw head.site.failure(error, header.time);

@@ -1,32 +1,32 @@
 // Drives one stage's chunks through its fused loops, and hands on the blocks that leave it.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { compareOrders, type Block } from '../data/block.js';
-import type { Letters } from '../data/dead-letters.js';
+import type { DeadLetterCollector } from '../data/dead-letters.js';
 import type { BatchShape } from '../state/log-entries.js';
-import { Exit } from '../operators/output-buffer.js';
+import { OutputBuffer } from '../operators/output-buffer.js';
 import type { Branch, Loop } from '../operators/narrow.js';
 import type { Chunk } from '../operators/operator.js';
 import type { Head } from '../plan/node.js';
-import type { Lane, Stage, Twig } from '../plan/stages.js';
+import type { Edge, Stage, ChainNode } from '../plan/stages.js';
 
 /** The longest that a stage holds the event loop, give or take a chunk. */
 const TURN_MS = 10;
 
-/** Resolves when there is room for more. `last` ends the lane's batch. */
-type Ship = (lane: Lane, blocks: Block[], last: boolean) => void | Promise<void>;
+/** Resolves when there is room for more. `last` ends the edge's batch. */
+type Ship = (edge: Edge, blocks: Block[], last: boolean) => void | Promise<void>;
 
 interface Run {
   readonly header: BatchShape;
   readonly emits: boolean;
   readonly signal?: AbortSignal;
-  readonly letters?: Letters;
+  readonly letters?: DeadLetterCollector;
   /** Called before any other stage has had a turn. */
   readonly afterChunk?: (chunk: Chunk) => void;
 }
 
 interface Port {
   readonly loop: Loop;
-  readonly exits: { lane: Lane; exit: Exit }[];
+  readonly buffers: { edge: Edge; buffer: OutputBuffer }[];
   run?: Chunk;
 }
 
@@ -35,26 +35,26 @@ export class Pipeline {
   private readonly ports: (Port | undefined)[];
 
   constructor(stage: Stage, compile: (branches: Branch[]) => Loop) {
-    this.ports = Array.from(stage.ports, (twigs?: Twig[]) => {
-      const exits: Port['exits'] = [];
-      const toBranch = (twig: Twig): Branch => {
-        if ('node' in twig)
-          return { site: twig.node.site, step: twig.node.step, next: twig.next.map(toBranch) };
-        const { index, input, route, to } = twig.lane;
+    this.ports = Array.from(stage.ports, (chainNodes?: ChainNode[]) => {
+      const buffers: Port['buffers'] = [];
+      const toBranch = (chainNode: ChainNode): Branch => {
+        if ('node' in chainNode)
+          return { site: chainNode.node.site, step: chainNode.node.step, next: chainNode.next.map(toBranch) };
+        const { index, input, route, to } = chainNode.edge;
         const condense = to.head.kind === 'wide' ? to.head.condense : undefined;
-        const exit = new Exit(
+        const buffer = new OutputBuffer(
           index,
           route.kind === 'stay' && takesPacked(to.head),
           condense && ((records) => condense(records, input)),
         );
-        exits.push({ lane: twig.lane, exit });
-        return { site: twig.lane.site, route: twig.lane.route, exit };
+        buffers.push({ edge: chainNode.edge, buffer });
+        return { site: chainNode.edge.site, route: chainNode.edge.route, buffer };
       };
-      return twigs && { loop: compile(twigs.map(toBranch)), exits };
+      return chainNodes && { loop: compile(chainNodes.map(toBranch)), buffers };
     });
   }
 
-  /** Returns the number of records that the head gave. Lanes are ended only if the stage `emits`. */
+  /** Returns the number of records that the head gave. Edges are ended only if the stage `emits`. */
   async run(
     chunks: Iterable<Chunk> | AsyncIterable<Chunk>,
     { header, emits, signal, letters, afterChunk }: Run,
@@ -70,9 +70,9 @@ export class Pipeline {
         if (!port.run || !continues(port.run, chunk)) beginRun(port, chunk, header);
         port.loop(chunk.records, header.time, letters);
         afterChunk?.(chunk);
-        for (const { lane, exit } of port.exits) {
-          const blocks = exit.take();
-          if (blocks.length > 0) await ship(lane, blocks, false);
+        for (const { edge, buffer } of port.buffers) {
+          const blocks = buffer.take();
+          if (blocks.length > 0) await ship(edge, blocks, false);
         }
       }
       if (performance.now() < turnEnds) continue;
@@ -83,7 +83,7 @@ export class Pipeline {
     for (const port of emits ? this.ports : []) {
       if (!port) continue;
       endRun(port, header);
-      for (const { lane, exit } of port.exits) await ship(lane, exit.take(), true);
+      for (const { edge, buffer } of port.buffers) await ship(edge, buffer.take(), true);
     }
     return records;
   }
@@ -97,12 +97,12 @@ function continues(run: Chunk, chunk: Chunk): boolean {
 function beginRun(port: Port, { partition, order }: Chunk, header: BatchShape): void {
   endRun(port, header);
   port.run = { partition, order, records: [] };
-  for (const { exit } of port.exits) exit.begin(partition, order, header.layout);
+  for (const { buffer } of port.buffers) buffer.begin(partition, order, header.layout);
 }
 
 function endRun(port: Port, { time }: BatchShape): void {
-  for (const { lane, exit } of port.exits)
-    exit.end((error, record) => lane.site.failure(error, time, record));
+  for (const { edge, buffer } of port.buffers)
+    buffer.end((error, record) => edge.site.failure(error, time, record));
   port.run = undefined;
 }
 

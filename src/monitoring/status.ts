@@ -1,6 +1,12 @@
 // From the actors' reports to the status that users see.
 import type { JobReport } from './reports/observation.js';
-import type { JobStatus, ProcessStatus, SourceStatus, StageStatus, WatermarkStatus } from './reports/status.js';
+import type {
+  JobStatus,
+  ProcessStatus,
+  SourceStatus,
+  StageStatus,
+  WatermarkStatus,
+} from './reports/status.js';
 import { isOverrun, waitedMs, type Facts } from './facts.js';
 import { judge } from './verdict.js';
 

@@ -2,7 +2,7 @@
 // sees one function, so V8 inlines it and need not allocate the pair between a `map` and the combine.
 // The source holds only the templates below and numbers: functions and sites are passed in as arguments.
 import { copy, copyLoosely } from '../data/copy.js';
-import type { Letters } from '../data/dead-letters.js';
+import type { DeadLetterCollector } from '../data/dead-letters.js';
 import type { Site } from '../core/site.js';
 import { gotPromise, interpret, notAPair, toItems, type Branch, type Loop, type Step } from './narrow.js';
 
@@ -26,7 +26,7 @@ export function fuse(branches: readonly Branch[], { shortLived, keepsLetters = f
       try {
         for (let i = 0; i < records.length; i++) { const record = records[i]; ${body} }
       } catch (error) { throw fail(error, time, at, current, currentValue, letters); }
-      ${keepsLetters ? 'letters.mail.otherRecords += added;' : ''}
+      ${keepsLetters ? 'letters.deadLetterReport.otherRecords += added;' : ''}
     };`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- only our own templates
@@ -52,7 +52,7 @@ class LoopSource {
     at: number,
     current: unknown,
     value: unknown,
-    letters?: Letters,
+    letters?: DeadLetterCollector,
   ): Error => {
     const { site, split, isStep } = this.suspects[at];
     const record = split ? [current, value] : current;
@@ -71,16 +71,16 @@ class LoopSource {
   private branch(branch: Branch, record: string): string {
     if ('step' in branch) return this.step(branch.site, branch.step, branch.next, record);
     const { site, route } = branch;
-    const exit = this.bind(branch.exit);
-    if (route.kind === 'stay') return `${exit}.keep(${record});`;
-    if (route.kind === 'move') return `${this.suspect(site, record)} ${exit}.keep(copy(${record}));`;
+    const buffer = this.bind(branch.buffer);
+    if (route.kind === 'stay') return `${buffer}.keep(${record});`;
+    if (route.kind === 'move') return `${this.suspect(site, record)} ${buffer}.keep(copy(${record}));`;
     const { code, key, value } = this.split(site, record);
-    if (route.kind === 'key') return `${code} ${exit}.send(${key}, ${value});`;
+    if (route.kind === 'key') return `${code} ${buffer}.send(${key}, ${value});`;
     const added = route.aggregator.copiesItself
       ? value
       : `typeof ${value} === 'object' ? copy(${value}) : ${value}`;
     return `${code} {
-      const slot = ${exit}.index.add(${key}), combined = ${exit}.combined;
+      const slot = ${buffer}.index.add(${key}), combined = ${buffer}.combined;
       if (slot === combined.length) combined.push(${this.bind(route.aggregator.create)}(copy(${value})));
       else combined[slot] = ${this.bind(route.aggregator.add)}(combined[slot], ${added});
     }`;

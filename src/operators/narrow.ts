@@ -1,10 +1,10 @@
-// The narrow part of a stage: a tree of steps that each record passes through on its way to the exits.
+// The narrow part of a stage: a tree of steps that each record passes through on its way to the buffers.
 // `fuse.ts` turns the tree into one loop; the closures here serve where code generation is disallowed.
 import { copy, copyLoosely } from '../data/copy.js';
-import { MisuseError, type Letters } from '../data/dead-letters.js';
+import { MisuseError, type DeadLetterCollector } from '../data/dead-letters.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
-import type { Exit, Route } from './output-buffer.js';
+import type { OutputBuffer, Route } from './output-buffer.js';
 
 export interface Step {
   readonly kind: 'map' | 'flatMap' | 'filter' | 'mapValues' | 'flatMapValues';
@@ -13,10 +13,10 @@ export interface Step {
 
 export type Branch =
   | { readonly site: Site; readonly step: Step; readonly next: readonly Branch[] }
-  | { readonly site: Site; readonly route: Route; readonly exit: Exit };
+  | { readonly site: Site; readonly route: Route; readonly buffer: OutputBuffer };
 
 /** Passes a chunk through a tree. `time` is for error messages. `letters` takes the records on which a step throws. */
-export type Loop = (records: readonly unknown[], time: number, letters?: Letters) => void;
+export type Loop = (records: readonly unknown[], time: number, letters?: DeadLetterCollector) => void;
 
 export function notAPair(): Error {
   return new MisuseError('it needs [key, value] pairs. Make them first, as in .map((x) => [x, 1]).');
@@ -39,7 +39,7 @@ export function toItems(result: unknown): unknown[] {
   throw new MisuseError(`its function returned ${preview(result)}. Return an array, or [] for no records.`);
 }
 
-type Push = (record: unknown, time: number, letters?: Letters) => void;
+type Push = (record: unknown, time: number, letters?: DeadLetterCollector) => void;
 
 export function interpret(branches: readonly Branch[]): Loop {
   const push = pushToAll(branches);
@@ -73,24 +73,24 @@ function pushThrough({ kind, fn }: Step, next: Push): Push {
     if (result instanceof Promise) throw gotPromise(result);
     if (kind === 'filter') return result ? next(record, time, letters) : undefined;
     const items = kind.startsWith('flat') ? toItems(result) : [result];
-    if (letters?.areKept && items.length > 1) letters.mail.otherRecords += items.length - 1;
+    if (letters?.areKept && items.length > 1) letters.deadLetterReport.otherRecords += items.length - 1;
     for (const item of items) {
       next(pair ? [copyLoosely(pair[0]), item] : item, time, letters);
     }
   };
 }
 
-function pushOut({ route, exit }: { route: Route; exit: Exit }): Push {
-  if (route.kind === 'stay') return (record) => exit.keep(record);
-  if (route.kind === 'move') return (record) => exit.keep(copy(record));
-  if (route.kind === 'key') return (record) => exit.send(...asPair(record));
+function pushOut({ route, buffer }: { route: Route; buffer: OutputBuffer }): Push {
+  if (route.kind === 'stay') return (record) => buffer.keep(record);
+  if (route.kind === 'move') return (record) => buffer.keep(copy(record));
+  if (route.kind === 'key') return (record) => buffer.send(...asPair(record));
   const { create, add, copiesItself } = route.aggregator;
   return (record) => {
     const [key, value] = asPair(record);
-    const slot = exit.index.add(key);
-    if (slot === exit.combined.length) return void exit.combined.push(create(copy(value)));
+    const slot = buffer.index.add(key);
+    if (slot === buffer.combined.length) return void buffer.combined.push(create(copy(value)));
     const isShared = typeof value === 'object' && !copiesItself;
-    exit.combined[slot] = add(exit.combined[slot], isShared ? copy(value) : value);
+    buffer.combined[slot] = add(buffer.combined[slot], isShared ? copy(value) : value);
   };
 }
 

@@ -1,7 +1,7 @@
 // What every operator that starts a stage looks like: blocks in, chunks of records out.
 import { BLOCK_RECORDS, opened, type Block } from '../data/block.js';
 import type { EventClock } from '../state/event-time.js';
-import type { Letters } from '../data/dead-letters.js';
+import type { DeadLetterCollector } from '../data/dead-letters.js';
 import type { Site } from '../core/site.js';
 import type { OperatorState } from '../state/operator-state.js';
 
@@ -35,7 +35,7 @@ export interface Task {
   readonly reject: (record: unknown, error: unknown) => void;
   readonly exchange: ExchangeBlocks;
   /** What is behind `reject`, for an operator that must prepare for it, or that runs other operators. */
-  readonly letters?: Letters;
+  readonly letters?: DeadLetterCollector;
   /** Fires when the batch is abandoned. */
   readonly signal?: AbortSignal;
 }

@@ -23,7 +23,7 @@ const GROUPED_RECORDS = 4 * BLOCK_RECORDS;
  * Records that may change workers are copied, so a job means the same, and refuses the same values, whether
  * or not they do. The fused loop calls `keep` or `send`, or combines into `index` and `combined` itself.
  */
-export class Exit {
+export class OutputBuffer {
   index = new KeyIndex();
   combined: unknown[] = [];
   private order: readonly number[] = [];
@@ -36,9 +36,9 @@ export class Exit {
   private grouped = 0;
   private full: Block[] = [];
 
-  /** `lane` tells apart the sides of a union, and sorts them. With `packs`, full blocks that stay are packed. */
+  /** `edge` tells apart the sides of a union, and sorts them. With `packs`, full blocks that stay are packed. */
   constructor(
-    private readonly lane: number,
+    private readonly edge: number,
     private readonly packs = false,
     /** See `WideNode.condense`. */
     private readonly condense?: (records: unknown[]) => unknown,
@@ -47,7 +47,7 @@ export class Exit {
   /** Starts a run of records that are in order among themselves. */
   begin(partition: number, order: readonly number[], layout: readonly number[]): void {
     this.partition = partition;
-    this.order = [this.lane, ...order];
+    this.order = [this.edge, ...order];
     this.layout = layout;
   }
 

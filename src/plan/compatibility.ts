@@ -22,11 +22,12 @@ export interface Stored {
 }
 
 /** By name: the rest of a sentence that starts with that name, then a remedy with no full stop. */
-export function misfitsOf(stored: Stored, graph: JobGraph): Map<string, string> {
-  const misfits = new Map<string, string>();
-  const note = (name: string, problem?: string): void => void (problem && misfits.set(name, problem));
-  for (const name of stored.manifest.keys()) note(name, misfit(name, stored, graph));
-  for (const name of stored.sinks.keys()) note(name, sinkMisfit(name, stored.sinks, graph.sinks));
+export function incompatibilitiesOf(stored: Stored, graph: JobGraph): Map<string, string> {
+  const incompatibilities = new Map<string, string>();
+  const note = (name: string, problem?: string): void =>
+    void (problem && incompatibilities.set(name, problem));
+  for (const name of stored.manifest.keys()) note(name, incompatibility(name, stored, graph));
+  for (const name of stored.sinks.keys()) note(name, sinkProblem(name, stored.sinks, graph.sinks));
   for (const name of stored.broadcasts) {
     if (!graph.shared.broadcasts.has(name)) note(name, 'a broadcast which this job lacks. Declare it again');
   }
@@ -34,18 +35,18 @@ export function misfitsOf(stored: Stored, graph: JobGraph): Map<string, string> 
     if (!graph.shared.accumulators.has(name))
       note(name, 'an accumulator which this job lacks. Declare it again');
   }
-  return misfits;
+  return incompatibilities;
 }
 
 export function operatorNamed({ stages }: JobGraph, name: string): WideNode {
   return stages.find(({ head }) => head.name === name)!.head as WideNode;
 }
 
-function misfit(name: string, stored: Stored, graph: JobGraph): string | undefined {
+function incompatibility(name: string, stored: Stored, graph: JobGraph): string | undefined {
   const [was, now] = [stored.manifest.get(name)!, graph.manifest.get(name)];
   const model = graph.shared.models.get(name);
   // A job may go on predicting with a model that it no longer trains.
-  if (!now && model?.named && layoutOf(was) === MODEL_STATE) return holdsMisfit(was.holds, model.holds);
+  if (!now && model?.named && layoutOf(was) === MODEL_STATE) return contentsProblem(was.holds, model.holds);
   if (!now) return `which this job lacks. Put that ${was.operator} back, or ${claim(name)}`;
   // Each operator that aggregates a window has keys and values of its own.
   if (
@@ -54,22 +55,22 @@ function misfit(name: string, stored: Stored, graph: JobGraph): string | undefin
   ) {
     return `which was ${one(was)} and is now ${one(now)}. Put the ${was.operator} back under that name`;
   }
-  if (now.holds !== was.holds) return holdsMisfit(was.holds, now.holds);
+  if (now.holds !== was.holds) return contentsProblem(was.holds, now.holds);
   if (!now.named && (!hasSameUpstream(was, now) || hasRival(name, stored.manifest, graph.manifest))) {
     return `an unnamed ${was.operator}, and the job has changed so that its owner is in doubt. ${settle(name, was)}`;
   }
   const node = operatorNamed(graph, name);
-  if (isWindow(node)) return windowMisfit(was, node.window, stored.windows.get(name), stored.time);
+  if (isWindow(node)) return windowProblem(was, node.window, stored.windows.get(name), stored.time);
   // A source has no declared state.
   const versioning = node.state?.versioning;
-  return versioning && versionMisfit(was, versioning);
+  return versioning && versionProblem(was, versioning);
 }
 
 function one({ operator }: ManifestEntry): string {
   return `${/^[aeiou]/.test(operator) ? 'an' : 'a'} ${operator}`;
 }
 
-function holdsMisfit(was: string | undefined, now: string | undefined): string | undefined {
+function contentsProblem(was: string | undefined, now: string | undefined): string | undefined {
   if (now === was) return undefined;
   return `which holds ${was}, while this job has ${now}. Put that back, or give the new one another name`;
 }
@@ -83,7 +84,7 @@ function settle(name: string, { operator, origin }: ManifestEntry): string {
   return `Name every ${operator}, and ${claim(name)}${clue}`;
 }
 
-function sinkMisfit(name: string, stored: Manifest, current: Manifest): string | undefined {
+function sinkProblem(name: string, stored: Manifest, current: Manifest): string | undefined {
   const [was, now] = [stored.get(name)!, current.get(name)];
   const finish = 'First let the old code finish that batch';
   const what = `a ${was.operator} that may have written the unfinished batch`;
@@ -114,7 +115,7 @@ function isInPlace(name: string, stored: Manifest, current: Manifest): boolean {
   );
 }
 
-function windowMisfit(
+function windowProblem(
   entry: ManifestEntry,
   now: WindowShape,
   mark: WindowMark | undefined,
@@ -134,7 +135,7 @@ function windowMisfit(
   );
 }
 
-function versionMisfit(
+function versionProblem(
   { version: from = 1, migrating }: ManifestEntry,
   { version, migrate }: Versioning,
 ): string | undefined {

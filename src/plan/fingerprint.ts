@@ -2,20 +2,20 @@ import { createHash } from 'node:crypto';
 import { twinsOf } from './identity.js';
 import type { JobGraph } from './job-graph.js';
 import type { Manifest } from './manifest.js';
-import type { Twig } from './stages.js';
+import type { ChainNode } from './stages.js';
 
 /** Raise it when the messages between actors change, so that two versions never share a running job. */
-const PROTOCOL_VERSION = 1;
+const PROTOCOL_VERSION = 2;
 
 /**
  * Equal for two processes that can run a job together. It covers the graph's shape, names and versions. It
  * leaves out the text of functions, so that those can be changed one process at a time.
  */
 export function fingerprintOf({ intervalMs, stages, shared, manifest }: JobGraph): string {
-  const outline = (twig: Twig): unknown =>
-    'node' in twig
-      ? [twig.node.step.kind, twig.node.watermark, twig.next.map(outline)]
-      : [twig.lane.to.id, twig.lane.input];
+  const outline = (chainNode: ChainNode): unknown =>
+    'node' in chainNode
+      ? [chainNode.node.step.kind, chainNode.node.watermark, chainNode.next.map(outline)]
+      : [chainNode.edge.to.id, chainNode.edge.input];
   const shape = stages.map(({ head, ports }) => [
     head.site.operator,
     head.name,
@@ -25,7 +25,7 @@ export function fingerprintOf({ intervalMs, stages, shared, manifest }: JobGraph
       head.usesEventTime && head.state?.holds?.(),
     ],
     tellingTraits(head.name ?? '', manifest),
-    ports.map((twigs) => twigs.map(outline)),
+    ports.map((chainNodes) => chainNodes.map(outline)),
   ]);
   return createHash('sha256')
     .update(

@@ -1,5 +1,5 @@
 // Cuts a graph into stages. A stage is a head, and the tree of narrow steps that leads from it to later heads.
-// A union is no stage: what follows it is copied into the tree of each side, as a lane of its own.
+// A union is no stage: what follows it is copied into the tree of each side, as a edge of its own.
 import type { Site } from '../core/site.js';
 import type { Route } from '../operators/output-buffer.js';
 import { ancestry, stateLayoutOf, type Head, type NarrowNode, type Node } from './node.js';
@@ -9,20 +9,20 @@ export interface Stage {
   readonly id: number;
   readonly head: Head;
   /** For each port of the head, what consumes it. */
-  readonly ports: Twig[][];
-  /** The lanes that lead here. */
-  readonly feeds: Lane[];
+  readonly ports: ChainNode[][];
+  /** The edges that lead here. */
+  readonly feeds: Edge[];
 }
 
-export type Twig =
-  { readonly node: NarrowNode; readonly via: string; readonly next: Twig[] } | { readonly lane: Lane };
+export type ChainNode =
+  { readonly node: NarrowNode; readonly via: string; readonly next: ChainNode[] } | { readonly edge: Edge };
 
 /** One path from a stage to an input of a later one. */
-export interface Lane {
+export interface Edge {
   readonly from: Stage;
   readonly to: Stage;
   readonly input: number;
-  /** Its place among the lanes of that input. */
+  /** Its place among the edges of that input. */
   readonly index: number;
   readonly route: Route;
   readonly site: Site;
@@ -36,8 +36,8 @@ interface Path {
   readonly via: string;
 }
 
-/** Unions of unions of the same stream double the lanes each time. */
-const MAX_LANES = 4096;
+/** Unions of unions of the same stream double the edges each time. */
+const MAX_EDGES = 4096;
 
 export function cutStages(ends: readonly Node[]): Stage[] {
   const stages = new Map<Node, Stage>();
@@ -48,9 +48,9 @@ export function cutStages(ends: readonly Node[]): Stage[] {
     const route: Route = head.kind === 'wide' ? head.route : { kind: 'stay' };
     head.parents.forEach((parent, input) => {
       pathsTo(parent).forEach((path, index) => {
-        const lane = { from: stages.get(path.head)!, to, input, index, route, site: head.site };
-        to.feeds.push(lane);
-        graft(path, lane);
+        const edge = { from: stages.get(path.head)!, to, input, index, route, site: head.site };
+        to.feeds.push(edge);
+        graft(path, edge);
       });
     });
   }
@@ -70,9 +70,9 @@ function pathsTo(node: Node): Path[] {
       const paths = node.parents.flatMap((parent, side) =>
         pathsTo(parent).map((path) => ({ ...path, via: `${path.via}/${side}` })),
       );
-      if (paths.length <= MAX_LANES) return paths;
+      if (paths.length <= MAX_EDGES) return paths;
       throw node.site.refuse(
-        `over ${MAX_LANES} paths lead to this union. Put a repartition() among the unions.`,
+        `over ${MAX_EDGES} paths lead to this union. Put a repartition() among the unions.`,
       );
     }
     default:
@@ -80,21 +80,23 @@ function pathsTo(node: Node): Path[] {
   }
 }
 
-function graft({ port, steps }: Path, lane: Lane): void {
-  let twigs = (lane.from.ports[port] ??= []);
+function graft({ port, steps }: Path, edge: Edge): void {
+  let chainNodes = (edge.from.ports[port] ??= []);
   for (const { node, via } of steps) {
-    const shared = twigs.find((twig) => 'node' in twig && twig.node === node && twig.via === via);
-    const twig = shared && 'node' in shared ? shared : { node, via, next: [] };
-    if (!shared) twigs.push(twig);
-    twigs = twig.next;
+    const shared = chainNodes.find(
+      (chainNode) => 'node' in chainNode && chainNode.node === node && chainNode.via === via,
+    );
+    const chainNode = shared && 'node' in shared ? shared : { node, via, next: [] };
+    if (!shared) chainNodes.push(chainNode);
+    chainNodes = chainNode.next;
   }
-  twigs.push({ lane });
+  chainNodes.push({ edge });
 }
 
 /** The narrow steps of a stage's loop. */
 export function stepsIn({ ports }: Stage): NarrowNode[] {
-  const under = (twig: Twig): NarrowNode[] =>
-    'node' in twig ? [twig.node, ...twig.next.flatMap(under)] : [];
+  const under = (chainNode: ChainNode): NarrowNode[] =>
+    'node' in chainNode ? [chainNode.node, ...chainNode.next.flatMap(under)] : [];
   return [...new Set(ports.flat().flatMap(under))];
 }
 

@@ -1,5 +1,5 @@
-// How a watermark follows its sources. Pure: every worker computes the same from the same sightings and plan.
-import type { EventTimePlan, ShardProgress, Sighting, Watermark } from '../state/event-time.js';
+// How a watermark follows its sources. Pure: every worker computes the same from the same maxEventTimes and plan.
+import type { EventTimePlan, ShardProgress, MaxEventTime, Watermark } from '../state/event-time.js';
 import type { Feed } from './feeds.js';
 
 /** The shard of a source that has only one, and of whatever a source's finished shards have left. */
@@ -12,7 +12,7 @@ export const NO_WATERMARK: Watermark = { time: -Infinity, late: 0, feeds: [] };
 
 interface Advance {
   readonly feeds: readonly Feed[];
-  readonly sightings: readonly Sighting[];
+  readonly maxEventTimes: readonly MaxEventTime[];
   readonly waiting: EventTimePlan['waiting'];
   /** Quiet is counted in batches, so downtime makes no source idle. */
   readonly intervalMs: number;
@@ -67,7 +67,7 @@ function shardsOf(
     const quietMs = waiting === 'all' ? before : Math.min(feed.idleMs, before + batch.intervalMs);
     shards.set(name, { greatest, quietMs, isActive: waiting === 'all' || quietMs < feed.idleMs });
   }
-  for (const [id, name, greatest] of batch.sightings) if (id === feed.id) touch(name, greatest);
+  for (const [id, name, greatest] of batch.maxEventTimes) if (id === feed.id) touch(name, greatest);
   for (const name of waiting === 'all' ? [] : waiting) touch(name, -Infinity);
   if (shards.size === 0 && waiting === 'all')
     shards.set(WHOLE, { greatest: -Infinity, quietMs: feed.idleMs, isActive: true });

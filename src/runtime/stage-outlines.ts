@@ -1,7 +1,7 @@
 // A job's stages in words, for people: the page, and `millrace explain`.
 import type { StageOutline } from '../monitoring/reports/status.js';
 import { stateLayoutOf } from '../plan/node.js';
-import { stepsIn, type Stage, type Twig } from '../plan/stages.js';
+import { stepsIn, type Stage, type ChainNode } from '../plan/stages.js';
 
 export function outlineStages(stages: readonly Stage[]): StageOutline[] {
   return stages.map((stage) => {
@@ -27,6 +27,6 @@ export function outlineStages(stages: readonly Stage[]): StageOutline[] {
   });
 }
 
-function endsOf(twig: Twig): string[] {
-  return 'node' in twig ? twig.next.flatMap(endsOf) : [twig.lane.site.toString()];
+function endsOf(chainNode: ChainNode): string[] {
+  return 'node' in chainNode ? chainNode.next.flatMap(endsOf) : [chainNode.edge.site.toString()];
 }

@@ -26,7 +26,7 @@ export interface Watermark {
 }
 
 /** The greatest event time that one worker has met in one batch. */
-export type Sighting = readonly [feed: string, shard: string, greatest: number];
+export type MaxEventTime = readonly [feed: string, shard: string, greatest: number];
 
 /** What an operator sees of its watermark in one batch, and what it has to tell. */
 export interface EventClock {

@@ -9,7 +9,7 @@ export interface Versioning {
   readonly migrate?: (old: unknown, from: number, key: unknown) => unknown;
 }
 
-export function migration(
+export function migratorOf(
   site: Site,
   { version, migrate }: Versioning,
   from: number,

@@ -53,10 +53,10 @@ export interface Delta {
 }
 
 /** A step of an upgrade. A rehearsal stores nothing, and `done` lists the key groups to leave out. */
-export type Rework =
+export type MigrationStep =
   | { readonly kind: 'erase'; readonly names: readonly string[] }
   | {
-      readonly kind: 'rehearse' | 'migrate';
+      readonly kind: 'dryRun' | 'migrate';
       readonly name: string;
       readonly from: number;
       readonly done: readonly number[];

@@ -8,7 +8,7 @@ import { syncFolder } from '../io/sync-folder.js';
 
 const CHUNK_CHARS = 2 ** 20;
 
-export class LetterFolder {
+export class DeadLetterFolder {
   private readonly path: string;
   private readonly stem: string;
 

@@ -6,7 +6,7 @@ const READING_MS = 3;
 /** Entries stand for the rest once there are this many, or they hold this much. */
 const SAMPLE = { entries: 16, bytes: 64 * 1024 };
 
-export class SizeSurvey {
+export class StateSizes {
   /** For each group, by state. */
   private readonly sizes = new Map<number, number[]>();
   private turn = 0;

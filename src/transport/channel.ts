@@ -3,7 +3,7 @@
 //
 // A silent receiver may only be busy in a user's function, so the sender does not send its frames again on a
 // timer. It sends a small probe, and the receiver asks for what it turns out to lack.
-import { CongestionWindow, type Flight } from '../core/congestion-window.js';
+import { CongestionWindow, type Flight } from '../io/congestion-window.js';
 import { deferred, type Deferred } from '../core/deferred.js';
 import { bytesOf } from '../data/value-types.js';
 

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Post } from '../../src/actors/messages/messenger.js';
+import { Messenger } from '../../src/actors/messages/messenger.js';
 import { subjects } from '../../src/actors/messages/protocol.js';
 import { receiverMachine } from '../../src/actors/sources/receiver.js';
 import { spawn } from '../../src/actors/runtime/spawn.js';
@@ -13,9 +13,9 @@ test('a receiver that is still reading its log is found, and can be released', a
     onStart = vi.fn();
   })();
   const listing = deferred<[]>();
-  const [post, clock] = [new Post(new ThreadBus(false), 'here'), new ManualClock(0)];
+  const [messenger, clock] = [new Messenger(new ThreadBus(false), 'here'), new ManualClock(0)];
   const runtime = {
-    post,
+    messenger,
     clock,
     notify() {},
     settings: {},
@@ -24,7 +24,7 @@ test('a receiver that is still reading its log is found, and can be released', a
   };
   const actor = spawn(receiverMachine, { runtime, index: 0 } as never, clock, () => {});
   onTestFinished(() => void actor.stop());
-  const ask = (call) => post.ask(subjects.source('here', 0), call, new AbortController().signal);
+  const ask = (call) => messenger.request(subjects.source('here', 0), call, new AbortController().signal);
 
   void ask({ type: 'source.reset', epoch: 1, positions: [] });
   expect(await ask({ type: 'source.locate', epoch: 2 })).toBe(true);

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { Letters } from '../../src/data/dead-letters.js';
+import { DeadLetterCollector } from '../../src/data/dead-letters.js';
 import { Site } from '../../src/core/site.js';
 import { reducing } from '../../src/operators/combine.js';
-import { Exit } from '../../src/operators/output-buffer.js';
+import { OutputBuffer } from '../../src/operators/output-buffer.js';
 import { fuse } from '../../src/operators/fuse.js';
 import { interpret } from '../../src/operators/narrow.js';
 
@@ -27,22 +27,22 @@ const { tree } = fc.letrec((tie) => ({
   }),
 }));
 
-function outcome(compile, shape, records, letters?: Letters) {
-  const exits: Exit[] = [];
+function outcome(compile, shape, records, letters?: DeadLetterCollector) {
+  const buffers: OutputBuffer[] = [];
   let sites = 0;
   const branch = (part) => {
     const site = Object.assign(new Site(`operator ${sites++}`), { where: '' });
     if (Array.isArray(part)) return { site, step: STEPS[part[0]], next: part[1].map(branch) };
-    exits.push(new Exit(0));
-    exits.at(-1)!.begin(0, [], [0, 1]);
-    return { site, route: ROUTES[part], exit: exits.at(-1) };
+    buffers.push(new OutputBuffer(0));
+    buffers.at(-1)!.begin(0, [], [0, 1]);
+    return { site, route: ROUTES[part], buffer: buffers.at(-1) };
   };
   try {
     compile(shape.map(branch), { keepsLetters: letters?.areKept })(structuredClone(records), 1000, letters);
   } catch (error) {
     return error.message;
   }
-  return exits.map((exit) => (exit.end((error) => error as Error), exit.take()));
+  return buffers.map((buffer) => (buffer.end((error) => error as Error), buffer.take()));
 }
 
 test('the generated loop and the plain one give the same blocks, and the same errors', () => {
@@ -56,8 +56,8 @@ test.each([undefined, 1e6])(
   'with room for %s bytes of dead letters, both loops give the same ones',
   (maxBytes) => {
     const run = (compile, shape, records) => {
-      const letters = new Letters({ job: 'j', time: 1000, maxBytes });
-      return [outcome(compile, shape, records, letters), letters.mail];
+      const letters = new DeadLetterCollector({ job: 'j', time: 1000, maxBytes });
+      return [outcome(compile, shape, records, letters), letters.deadLetterReport];
     };
     const pairs = fc.array(fc.tuple(fc.nat(5), fc.constantFrom(2, 5, 20, 41)));
     const same = fc.property(tree, pairs, (shape, records) => {

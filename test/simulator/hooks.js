@@ -9,6 +9,7 @@ const STAND_INS = {
   'checkpoint-folder.js': 'folders',
   'cache-folder.js': 'folders',
   'membership.js': 'membership',
+  'open-platform.js': 'open-platform',
   'spawn.js': 'spawn',
 };
 

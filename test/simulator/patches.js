@@ -10,16 +10,6 @@ export const TUNABLES = [
   ['storage/local-logs.js', 'TRIM', [{ blocks: 1, bytes: 1 }]],
 ];
 
-/** A dynamic import would wait for real time. */
-const STATIC_IMPORT = [
-  ['actors/system.js', "(await import('./platforms/cluster.js'))", 'clusterPlatform'],
-  [
-    'actors/system.js',
-    'export class',
-    "import * as clusterPlatform from './platforms/cluster.js'; export class",
-  ],
-];
-
 /** A stack has the project's path. Its length would decide how messages are cut, and so what a seed does. */
 const NO_PATHS = [['actors/messages/failure.js', 'String(stack)', "'at a function\\n'.repeat(60)"]];
 
@@ -45,11 +35,11 @@ export const BUGS = {
   'early-acknowledgement': [
     [
       'actors/coordinator/run-batch.js',
-      'const deadLetters = await postLetters(',
+      'const deadLetters = await writeDeadLetters(',
       `runtime.graph.sources.forEach(({ name }, index) => advanceIn(plan, name).length > 0 &&
-         post.tell(subjects.source(tenure.sourceHosts[index], index),
+         messenger.tell(subjects.source(term.sourceHosts[index], index),
            { type: 'source.committed', epoch, advance: advanceIn(plan, name) }));
-       const deadLetters = await postLetters(`,
+       const deadLetters = await writeDeadLetters(`,
     ],
   ],
 };
@@ -60,5 +50,5 @@ export function patchesFor(bug) {
     `const ${name} =`,
     `globalThis.tune.${name} = (value) => ${name} = value ?? real_${name}; let ${name}; const real_${name} =`,
   ]);
-  return [...STATIC_IMPORT, ...NO_PATHS, ...tunables, ...(bug ? BUGS[bug] : [])];
+  return [...NO_PATHS, ...tunables, ...(bug ? BUGS[bug] : [])];
 }

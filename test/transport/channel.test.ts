@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { MAX_WINDOW_BYTES } from '../../src/core/congestion-window.js';
+import { MAX_WINDOW_BYTES } from '../../src/io/congestion-window.js';
 import { packFrame, Recipient, Sender, unpackFrame, type Frame } from '../../src/transport/channel.js';
 import { seededRandom } from '../support/running-totals.js';
 

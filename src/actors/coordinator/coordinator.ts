@@ -21,7 +21,7 @@ import { warnOfUntoldLetters } from './write-dead-letters.js';
 import { recordBatch } from './record-batch.js';
 import { recover } from './recover.js';
 import { commit, compute, finishSources, writeNextOutput, type Running } from './run-batch.js';
-import type { Batch, Tenure } from './leader-term.js';
+import type { Batch, LeaderTerm } from './leader-term.js';
 import { noWarnings } from './warnings.js';
 import { watchFence } from './watch-fence.js';
 
@@ -46,15 +46,15 @@ export const coordinatorMachine = setup({
       watchFence(input.batchLog, (error) => sendBack({ type: 'fault', error })),
     ),
     forwardQueries: fromCallback<Events, Context>(({ input }) =>
-      forwardQueries(input.runtime.post, input.tenure!.assignment),
+      forwardQueries(input.runtime.messenger, input.term!.assignment),
     ),
     checkFence: fromPromise<boolean, Context>(
       async ({ input }) => (await input.batchLog.isSuperseded?.()) ?? false,
     ),
-    recover: fromPromise<Tenure, Context>(({ input, signal }) => recover(input, signal)),
+    recover: fromPromise<LeaderTerm, Context>(({ input, signal }) => recover(input, signal)),
     plan: fromPromise<Batch, Context>(({ input, signal }) =>
       planBatch(
-        { ...input, tenure: input.tenure!, ...decide.nextBatch(input), stopping: input.phase !== 'running' },
+        { ...input, term: input.term!, ...decide.nextBatch(input), stopping: input.phase !== 'running' },
         signal,
       ),
     ),
@@ -65,12 +65,12 @@ export const coordinatorMachine = setup({
     confirmGone: fromPromise<void, Context>(({ input, signal }) => confirmGone(input, signal)),
     amend: fromPromise<void, Context>(({ input }) => amendPlan(input)),
     finishSources: fromPromise<boolean, Context>(({ input, signal }) =>
-      finishSources(input.runtime, input.tenure!, signal),
+      finishSources(input.runtime, input.term!, signal),
     ),
   },
   actions: {
     fault: raise((_, error: unknown) => ({ type: 'fault' as const, error })),
-    keepTenure: assign((_, tenure: Tenure) => ({ tenure })),
+    keepTerm: assign((_, term: LeaderTerm) => ({ term })),
     keepBatch: assign((_, batch: Batch) => ({ batch })),
     noteCluster: assign(({ event }) => (event.type === 'cluster.changed' ? { cluster: event.cluster } : {})),
     noteStop: assign(({ context, event }) => ({
@@ -84,10 +84,10 @@ export const coordinatorMachine = setup({
     })),
     noteInputLeft: assign({ phase: 'finishing' }),
     journalFault: ({ context: { journal, error } }) => journal.fault(error),
-    journalInterruption: ({ context: { journal, tenure } }) => journal.interrupt(tenure === undefined),
+    journalInterruption: ({ context: { journal, term } }) => journal.interrupt(term === undefined),
     journalResumption: ({ context }) => context.journal.resume(),
     journalBatch: ({ context }) =>
-      context.journal.begin(context.tenure!.epoch.openPlan?.time ?? decide.nextBatch(context).time),
+      context.journal.begin(context.term!.epoch.openPlan?.time ?? decide.nextBatch(context).time),
     journalCommit: ({ context }) => context.journal.beginCommit(),
     noteFault: assign(({ context, event }) =>
       event.type === 'fault' ? { error: event.error, failures: context.failures + 1 } : {},
@@ -99,15 +99,15 @@ export const coordinatorMachine = setup({
     warn: ({ context: { runtime, error, failures } }) =>
       runtime.logger.warn(withRetryNote(messageOf(error), failures)),
     resumeNow: assign({ resumeAt: ({ context }) => context.schedule.tickAfter(context.runtime.clock.now()) }),
-    skipTicksIfFarBehind: assign(({ context: { schedule, resumeAt, skipTo, tenure, runtime } }) => ({
+    skipTicksIfFarBehind: assign(({ context: { schedule, resumeAt, skipTo, term, runtime } }) => ({
       skipTo: schedule.skipTo(
         Math.max(resumeAt, skipTo),
-        tenure!.epoch.lastCommit?.time ?? 0,
+        term!.epoch.lastCommit?.time ?? 0,
         runtime.clock.now(),
       ),
     })),
-    reopenBatch: assign(({ context: { runtime, tenure, schedule } }) => ({
-      batch: batchOf(runtime, tenure!, schedule, tenure!.epoch.openPlan!),
+    reopenBatch: assign(({ context: { runtime, term, schedule } }) => ({
+      batch: batchOf(runtime, term!, schedule, term!.epoch.openPlan!),
     })),
     completeBatch: ({ context: { runtime, budgets, batch, journal } }) => {
       journal.complete(batch!);
@@ -129,12 +129,12 @@ export const coordinatorMachine = setup({
     warnOfUntoldLetters: ({ context }) => warnOfUntoldLetters(context.runtime, context.warnings),
     releasePlanners: ({ context: { runtime } }) =>
       runtime.graph.sources.forEach(({ input }, index) => {
-        const subject = subjects.source(runtime.post.host, index);
-        if ('source' in input) void runtime.post.tell(subject, { type: 'source.close' });
+        const subject = subjects.source(runtime.messenger.host, index);
+        if ('source' in input) void runtime.messenger.tell(subject, { type: 'source.close' });
       }),
     relieveLeavers: ({ context }) => {
       for (const { host } of decide.relieved(context)) {
-        void context.runtime.post.tell(subjects.coordinator(host), { type: 'process.relieved' });
+        void context.runtime.messenger.tell(subjects.coordinator(host), { type: 'process.relieved' });
       }
     },
     explainWait: ({ context }) => {
@@ -154,7 +154,7 @@ export const coordinatorMachine = setup({
     handsOver: ({ context }) => decide.handsOver(context),
     mayLeaveUnrelieved: ({ context }) => decide.mayLeaveUnrelieved(context),
     lastTickIsFarOff: ({ context }) => decide.lastTickIsFarOff(context),
-    hasOpenPlan: ({ context }) => context.tenure!.epoch.openPlan !== undefined,
+    hasOpenPlan: ({ context }) => context.term!.epoch.openPlan !== undefined,
     batchIsDue: ({ context }) => decide.untilNextBatch(context) === 0,
     isRecording: ({ context }) => context.runtime.settings.record !== undefined,
     hasOutputsLeft: ({ context }) => context.batch!.outputsLeft.length > 0,
@@ -192,8 +192,8 @@ export const coordinatorMachine = setup({
   invoke: {
     src: 'mailbox',
     input: ({ context: { runtime } }) => ({
-      post: runtime.post,
-      subject: subjects.coordinator(runtime.post.host),
+      messenger: runtime.messenger,
+      subject: subjects.coordinator(runtime.messenger.host),
     }),
   },
   on: {
@@ -230,7 +230,7 @@ export const coordinatorMachine = setup({
             {
               src: 'recover',
               input: itsContext,
-              onDone: { target: 'serving', actions: { type: 'keepTenure', params: itsOutput<Tenure> } },
+              onDone: { target: 'serving', actions: { type: 'keepTerm', params: itsOutput<LeaderTerm> } },
               onError: fault,
             },
           ],

@@ -7,7 +7,7 @@ import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Journal } from './journal.js';
-import type { Batch, Tenure } from './leader-term.js';
+import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 export interface Context {
@@ -19,7 +19,7 @@ export interface Context {
   readonly journal: Journal;
   readonly warnings: Warnings;
   readonly cluster: ClusterView;
-  readonly tenure?: Tenure;
+  readonly term?: LeaderTerm;
   readonly batch?: Batch;
   /** Ticks before this were missed. */
   readonly resumeAt: number;
@@ -39,11 +39,11 @@ const NOTABLE_WAIT_MS = 3000;
 /** A graceful stop waits no longer than this for a tick, if the input is safe in the checkpoint. */
 const LONGEST_LAST_WAIT_MS = 30_000;
 
-export function nextBatch({ runtime, schedule, tenure, resumeAt, skipTo }: Context): {
+export function nextBatch({ runtime, schedule, term, resumeAt, skipTo }: Context): {
   time: number;
   catchUp: boolean;
 } {
-  const { lastCommit, ledger } = tenure!.epoch;
+  const { lastCommit, ledger } = term!.epoch;
   const [last, marks] = [lastCommit?.time ?? resumeAt - 1, ledger.scope<WindowMark>(scopes.windows)];
   if (!runtime.script) return schedule.next(last, resumeAt, marks, skipTo);
   const scripted = runtime.script.after(last);
@@ -66,11 +66,11 @@ export function lastTickIsFarOff(context: Context): boolean {
 
 /** Why nothing will happen for a while, where a user would not expect that. */
 export function reasonToWait(context: Context): string | undefined {
-  const { phase, runtime, tenure, batch } = context;
+  const { phase, runtime, term, batch } = context;
   const waitMs = untilNextBatch(context);
   const wait = formatDuration(Math.ceil(waitMs / 1000) * 1000);
   if (waitMs < NOTABLE_WAIT_MS || lastTickIsFarOff(context)) return undefined;
-  if (runtime.clock.now() < (tenure!.epoch.lastCommit?.time ?? 0)) {
+  if (runtime.clock.now() < (term!.epoch.lastCommit?.time ?? 0)) {
     return `the clock is behind the last batch, so the next is in ${wait}. Check this machine's time.`;
   }
   if (phase === 'finishing') return `input has been received for one more batch, which is in ${wait}.`;
@@ -101,26 +101,26 @@ export function receiverHosts({ members }: ClusterView): string[] {
 }
 
 export function leads({ cluster, runtime }: Context): boolean {
-  return cluster.leader === runtime.post.host && workersOf(cluster.members).length > 0;
+  return cluster.leader === runtime.messenger.host && workersOf(cluster.members).length > 0;
 }
 
 /** The hosts that the epoch cannot do without. */
-function dependencies({ assignment, sourceHosts }: Tenure): string[] {
+function dependencies({ assignment, sourceHosts }: LeaderTerm): string[] {
   return [...assignment.hosts, ...sourceHosts];
 }
 
-export function lostDependency({ cluster, tenure }: Context): boolean {
+export function lostDependency({ cluster, term }: Context): boolean {
   const hosts = hostsIn(cluster);
-  return dependencies(tenure!).some((host) => !hosts.includes(host));
+  return dependencies(term!).some((host) => !hosts.includes(host));
 }
 
-export function needsRebalance({ cluster, tenure, phase, runtime }: Context): boolean {
+export function needsRebalance({ cluster, term, phase, runtime }: Context): boolean {
   if (phase !== 'running') return false;
-  const { assignment, sourceHosts, asked } = tenure!;
+  const { assignment, sourceHosts, asked } = term!;
   const members = workforce(cluster);
   const wanted = workersOf(members).slice(0, assignment.layout.length);
   const isStranded = (host: string): boolean =>
-    host !== runtime.post.host && !members.some((member) => member.host === host);
+    host !== runtime.messenger.host && !members.some((member) => member.host === host);
   // A process that was taken for dead comes back with its receivers running, though it may get no work.
   const mayReceiveTwice =
     runtime.graph.sources.some(({ input }) => 'receiver' in input) &&
@@ -133,8 +133,8 @@ export function needsRebalance({ cluster, tenure, phase, runtime }: Context): bo
 }
 
 /** Those that are leaving, and have no work left. */
-export function relieved({ cluster, tenure }: Context): Member[] {
-  const needed = staying(cluster).length > 0 ? dependencies(tenure!) : [];
+export function relieved({ cluster, term }: Context): Member[] {
+  const needed = staying(cluster).length > 0 ? dependencies(term!) : [];
   return cluster.members.filter(
     ({ leaving, host, workers }) => leaving && ![host, ...workers].some((h) => needed.includes(h)),
   );
@@ -143,13 +143,13 @@ export function relieved({ cluster, tenure }: Context): Member[] {
 /** An active coordinator that is stopping leaves the rest of the input to another, if there is one. */
 export function handsOver({ cluster, runtime, phase, endsJob }: Context): boolean {
   const isSuccessor = ({ host, mayLead, leaving }: Member): boolean =>
-    host !== runtime.post.host && mayLead && !leaving;
+    host !== runtime.messenger.host && mayLead && !leaving;
   return phase === 'stopping' && !endsJob && cluster.members.some(isSuccessor);
 }
 
 /** A process on standby that is stopping waits until its workers are relieved, if there is anyone to do that. */
 export function mayLeaveUnrelieved({ cluster, runtime, phase }: Context): boolean {
-  const own = cluster.members.find(({ host }) => host === runtime.post.host);
+  const own = cluster.members.find(({ host }) => host === runtime.messenger.host);
   const isLed = cluster.members.some((member) => member !== own && member.host === cluster.leader);
   return phase !== 'running' && !(isLed && own?.workers.length);
 }

@@ -10,7 +10,7 @@ import { SIDE_PORT } from '../../operators/operator.js';
 import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
-import type { Batch, Tenure } from './leader-term.js';
+import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 const WARN_EVERY_MS = 60_000;
@@ -68,7 +68,7 @@ export function lateRecordsIn(runtime: Runtime, batch: Batch): number | undefine
     : outcomesOf(runtime, batch).reduce((sum, { late }) => sum + late, 0);
 }
 
-export function watermarkChanges(runtime: Runtime, { epoch }: Tenure, batch: Batch): LedgerChange[] {
+export function watermarkChanges(runtime: Runtime, { epoch }: LeaderTerm, batch: Batch): LedgerChange[] {
   const stored = epoch.ledger.scope(scopes.watermarks);
   return outcomesOf(runtime, batch)
     .map(({ stage, watermark }): LedgerChange => [scopes.watermarks, stage.head.name!, watermark])

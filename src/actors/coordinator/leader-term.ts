@@ -7,7 +7,7 @@ import type { Epoch } from '../../storage/storage.js';
 import type { Assignment } from '../messages/assignment.js';
 import type { Progress } from '../messages/protocol.js';
 
-export interface Tenure {
+export interface LeaderTerm {
   readonly epoch: Epoch;
   readonly assignment: Assignment;
   /** For each source, the host of its actor. */

@@ -36,14 +36,14 @@ export async function confirmGone(context: Context, signal: AbortSignal): Promis
       `without it. Give it the same files, mounts and addresses as the others. It was told: ${missing.message}`;
     const notice = { type: 'process.evicted', failure: toFailure(new SourceError(reason)) } as const;
     for (const host of hosts.filter((host) => !readers.includes(host)))
-      void runtime.post.tell(subjects.coordinator(host), notice);
+      void runtime.messenger.tell(subjects.coordinator(host), notice);
   }
   throw retry('Another process can read it, so it is not gone. A process that keeps missing it must leave.');
 }
 
 /** Takes input that has gone out of the open plan, so that no rerun waits for it or reads other bytes. */
 export async function amendPlan(context: Context): Promise<void> {
-  const { epoch } = context.tenure!;
+  const { epoch } = context.term!;
   const plan = epoch.openPlan!;
   const gone = missingSplit(context);
   await epoch.appendPlan({ ...plan, splits: plan.splits.filter((split) => split !== gone) });
@@ -52,16 +52,18 @@ export async function amendPlan(context: Context): Promise<void> {
 
 /** Those of `hosts` that can read the split. */
 async function probe(context: Context, hosts: readonly string[], signal: AbortSignal): Promise<string[]> {
-  const { post, graph } = context.runtime;
+  const { messenger, graph } = context.runtime;
   const { source, range } = missingSplit(context);
   const index = graph.sources.findIndex(({ name }) => name === source);
   const answers = await Promise.all(
-    hosts.map((host) => post.ask(subjects.probe(host, index), { type: 'source.probe', range }, signal)),
+    hosts.map((host) =>
+      messenger.request(subjects.probe(host, index), { type: 'source.probe', range }, signal),
+    ),
   );
   return hosts.filter((_, i) => answers[i]);
 }
 
-function missingSplit({ tenure, error }: Context): PlannedSplit {
+function missingSplit({ term, error }: Context): PlannedSplit {
   const { source, index } = (error as SplitError).split;
-  return tenure!.epoch.openPlan!.splits.find((split) => split.source === source && split.index === index)!;
+  return term!.epoch.openPlan!.splits.find((split) => split.source === source && split.index === index)!;
 }

@@ -29,7 +29,7 @@ export interface Context extends Input {
 }
 
 async function write(
-  { runtime: { post, graph }, node, run, results }: Context,
+  { runtime: { messenger, graph }, node, run, results }: Context,
   signal: AbortSignal,
 ): Promise<void> {
   const { header, assignment } = run!;
@@ -38,7 +38,10 @@ async function write(
   const writes = workersIn(assignment)
     .filter((worker) => !results.has(worker))
     .map(async (worker) => {
-      results.set(worker, await post.ask(subjects.stage(worker, assignment.epoch, id), call, signal));
+      results.set(
+        worker,
+        await messenger.request(subjects.stage(worker, assignment.epoch, id), call, signal),
+      );
     });
   // A retry must not overlap a write that is still under way.
   await Promise.allSettled(writes);
@@ -81,8 +84,8 @@ export const outputMachine = setup({
           `in ${formatDuration(backoffMs(failures))})`,
       ),
     journalFault: ({ context }) => context.journal.fault(context.error),
-    answer: ({ context: { runtime, run } }, progress: Progress) => runtime.post.answer(run!, progress),
-    refuse: ({ context: { runtime, run, error } }) => runtime.post.refuse(run!, error),
+    answer: ({ context: { runtime, run } }, progress: Progress) => runtime.messenger.answer(run!, progress),
+    refuse: ({ context: { runtime, run, error } }) => runtime.messenger.reject(run!, error),
   },
   guards: {
     mayRetry: ({ context }) =>
@@ -100,8 +103,8 @@ export const outputMachine = setup({
   invoke: {
     src: 'mailbox',
     input: ({ context: { runtime, index } }) => ({
-      post: runtime.post,
-      subject: subjects.output(runtime.post.host, index),
+      messenger: runtime.messenger,
+      subject: subjects.output(runtime.messenger.host, index),
     }),
   },
   initial: 'idle',

@@ -11,11 +11,11 @@ import type { Runtime } from '../runtime/runtime.js';
 import { eventTimePlan } from './event-time.js';
 import { updateChanges } from './shared.js';
 import { ownerChanges } from './takeover.js';
-import type { Batch, Tenure } from './leader-term.js';
+import type { Batch, LeaderTerm } from './leader-term.js';
 
 interface Planning {
   readonly runtime: Runtime;
-  readonly tenure: Tenure;
+  readonly term: LeaderTerm;
   readonly schedule: Schedule;
   /** By source. */
   readonly budgets: readonly Budget[];
@@ -28,9 +28,9 @@ interface Planning {
 const NOTHING: SourcePlan<unknown, unknown> = { splits: [], caughtUp: false };
 
 export async function planBatch(planning: Planning, signal: AbortSignal): Promise<Batch> {
-  const { runtime, tenure, schedule, time, catchUp } = planning;
+  const { runtime, term, schedule, time, catchUp } = planning;
   const { sources } = runtime.graph;
-  const { epoch, assignment } = tenure;
+  const { epoch, assignment } = term;
   const partitions = assignment.hosts.length;
   const cuts = await Promise.all(sources.map((_, index) => cut(planning, index, signal)));
   const splits = cuts.flatMap(({ splits }, i) => {
@@ -65,7 +65,7 @@ export async function planBatch(planning: Planning, signal: AbortSignal): Promis
       eventTime: scripted?.eventTime ?? eventTimePlan(runtime, time, cuts, isLast),
     });
   });
-  return { ...batchOf(runtime, tenure, schedule, epoch.openPlan!, cuts), isLast, isTimely: !catchUp, cuts };
+  return { ...batchOf(runtime, term, schedule, epoch.openPlan!, cuts), isLast, isTimely: !catchUp, cuts };
 }
 
 type Cut = SourceCut & NonNullable<Batch['cuts']>[number];
@@ -74,21 +74,21 @@ type Cut = SourceCut & NonNullable<Batch['cuts']>[number];
 const FULL_SHARE = 0.9;
 
 async function cut(planning: Planning, index: number, signal: AbortSignal): Promise<Cut> {
-  const { runtime, tenure, budgets, time, catchUp, stopping } = planning;
+  const { runtime, term, budgets, time, catchUp, stopping } = planning;
   const sitsOut = catchUp || (stopping && 'source' in runtime.graph.sources[index].input);
   const maxRecords = sitsOut ? 0 : budgets[index].take();
   if (maxRecords === 0) return { ...NOTHING, isAbsent: true, spentMs: 0, isFull: false };
-  const partitions = tenure.assignment.hosts.length;
+  const partitions = term.assignment.hosts.length;
   const call = {
     type: 'source.cut',
-    epoch: tenure.epoch.number,
+    epoch: term.epoch.number,
     time,
     maxRecords,
     maxBytes: runtime.settings.maxBatchBytes,
     partitions,
   } as const;
   const startMs = performance.now();
-  const plan = await runtime.post.ask(subjects.source(tenure.sourceHosts[index], index), call, signal);
+  const plan = await runtime.messenger.request(subjects.source(term.sourceHosts[index], index), call, signal);
   return {
     ...plan,
     spentMs: performance.now() - startMs,
@@ -103,7 +103,7 @@ function recordsIn({ splits }: SourcePlan<unknown, unknown>): number {
 /** A logged plan as the present code runs it. That code may have windows and state which the plan predates. */
 export function batchOf(
   runtime: Runtime,
-  { epoch }: Tenure,
+  { epoch }: LeaderTerm,
   schedule: Schedule,
   plan: Plan,
   cuts: readonly SourcePlan<unknown, unknown>[] = [],

@@ -1,26 +1,26 @@
 // `--record`. The coordinator reads a batch's input itself, before any user function does, so that a batch which
 // fails the job is in the recording too.
-import { Letters } from '../../data/dead-letters.js';
+import { DeadLetterCollector } from '../../data/dead-letters.js';
 import { Recorder } from '../../storage/recording/recorder.js';
 import { readSplits } from '../sources/read-splits.js';
 import type { Running } from './run-batch.js';
 import { newsIn, sharedValues } from './shared.js';
 
 export async function recordBatch(
-  { runtime, tenure, schedule, batch }: Running,
+  { runtime, term, schedule, batch }: Running,
   signal: AbortSignal,
 ): Promise<void> {
   const { graph, settings } = runtime;
   const { plan } = batch;
-  tenure.recording ??= {
-    recorder: new Recorder(settings.record!, tenure.epoch.number),
+  term.recording ??= {
+    recorder: new Recorder(settings.record!, term.epoch.number),
     recorded: new Map(),
   };
-  const { recorder, recorded } = tenure.recording;
+  const { recorder, recorded } = term.recording;
 
   // The workers meet the same bad input, and theirs are the letters that count.
   const maxBytes = settings.deadLetters === undefined ? undefined : 0;
-  const unsent = new Letters({ job: graph.name, time: plan.time, maxBytes });
+  const unsent = new DeadLetterCollector({ job: graph.name, time: plan.time, maxBytes });
 
   const shards: (string | undefined)[] = [];
   async function* input(): AsyncGenerator<Buffer> {
@@ -44,7 +44,7 @@ export async function recordBatch(
     }
   }
 
-  const broadcasts = [...sharedValues(runtime, tenure.epoch, plan)].filter(([name]) =>
+  const broadcasts = [...sharedValues(runtime, term.epoch, plan)].filter(([name]) =>
     graph.shared.broadcasts.has(name),
   );
   const end = {

@@ -9,13 +9,13 @@ import type { Runtime } from '../runtime/runtime.js';
 import { receiverHosts, workersOf, workforce, type Context } from './decisions.js';
 import { installShared } from './shared.js';
 import { namesToDrop, unfinishedPlan } from './takeover.js';
-import type { Tenure } from './leader-term.js';
+import type { LeaderTerm } from './leader-term.js';
 import { Upgrade } from './upgrade.js';
 
 export async function recover(
   { runtime, batchLog, cluster, warnings }: Context,
   signal: AbortSignal,
-): Promise<Tenure> {
+): Promise<LeaderTerm> {
   const epoch = await batchLog.claim(signal);
   const drops = await namesToDrop(runtime, epoch, warnings);
   const assignment = await assignPartitions(runtime, epoch, workforce(cluster), signal);
@@ -23,7 +23,7 @@ export async function recover(
   const sourceHosts = await Promise.all(
     runtime.graph.sources.map((_, index) => placeSource(runtime, epoch, cluster, index, signal)),
   );
-  const tenure = {
+  const term = {
     epoch,
     assignment,
     sourceHosts,
@@ -32,12 +32,12 @@ export async function recover(
     installed: new Map(),
     hasClearedLetters: false,
   };
-  installShared(runtime, tenure);
-  return tenure;
+  installShared(runtime, term);
+  return term;
 }
 
 async function assignPartitions(
-  { post, settings }: Runtime,
+  { messenger, settings }: Runtime,
   epoch: Epoch,
   members: readonly Member[],
   signal: AbortSignal,
@@ -49,7 +49,7 @@ async function assignPartitions(
   const workers = everyone.slice(0, keyGroups);
   const holdings = await Promise.all(
     everyone.map((worker) =>
-      post.ask(subjects.worker(worker), { type: 'worker.survey', epoch: number }, signal),
+      messenger.request(subjects.worker(worker), { type: 'worker.survey', epoch: number }, signal),
     ),
   );
   // Each group goes to the worker with its newest copy, as far as evenness allows.
@@ -66,13 +66,15 @@ async function assignPartitions(
     restorePoint: epoch.restorePoint(),
     lastBatch: lastCommit?.batch ?? 0,
   } as const;
-  await Promise.all(workersIn(assignment).map((worker) => post.ask(subjects.worker(worker), call, signal)));
+  await Promise.all(
+    workersIn(assignment).map((worker) => messenger.request(subjects.worker(worker), call, signal)),
+  );
   return assignment;
 }
 
 /** A source with offsets is planned beside the coordinator. A receiver stays where it runs, if it does. */
 async function placeSource(
-  { post, graph, settings }: Runtime,
+  { messenger, graph, settings }: Runtime,
   { ledger, number: epoch }: Epoch,
   cluster: ClusterView,
   index: number,
@@ -80,19 +82,25 @@ async function placeSource(
 ): Promise<string> {
   const { name, input } = graph.sources[index];
   const at = (host: string): string => subjects.source(host, index);
-  let chosen = post.host;
+  let chosen = messenger.host;
   if ('receiver' in input) {
     const everyone = receiverHosts(cluster);
     const runs = await Promise.all(
-      everyone.map((host) => post.ask(at(host), { type: 'source.locate', epoch }, signal)),
+      everyone.map((host) => messenger.request(at(host), { type: 'source.locate', epoch }, signal)),
     );
     const running = everyone.filter((_, i) => runs[i]);
     const candidates = workforce(cluster).map(({ host }) => host);
     chosen = candidates.find((host) => running.includes(host)) ?? candidates[index % candidates.length];
     const others = running.filter((host) => host !== chosen);
-    await Promise.all(others.map((host) => post.ask(at(host), { type: 'source.release', epoch }, signal)));
+    await Promise.all(
+      others.map((host) => messenger.request(at(host), { type: 'source.release', epoch }, signal)),
+    );
   }
   const positions = [...ledger.scope(scopes.positions(name))];
-  await post.ask(at(chosen), { type: 'source.reset', epoch, positions, drain: settings.drain }, signal);
+  await messenger.request(
+    at(chosen),
+    { type: 'source.reset', epoch, positions, drain: settings.drain },
+    signal,
+  );
   return chosen;
 }

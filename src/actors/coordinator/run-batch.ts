@@ -15,28 +15,28 @@ import { subjects } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { lateRecordsIn, logEventTime, watermarkChanges } from './event-time.js';
 import { totalOf } from './plan-batch.js';
-import { postLetters } from './write-dead-letters.js';
+import { writeDeadLetters } from './write-dead-letters.js';
 import { effectChanges, installShared, newsIn, sharedValues } from './shared.js';
-import { advanceIn, type Batch, type Tenure } from './leader-term.js';
+import { advanceIn, type Batch, type LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 export interface Running {
   readonly runtime: Runtime;
-  readonly tenure: Tenure;
+  readonly term: LeaderTerm;
   readonly schedule: Schedule;
   readonly batch: Batch;
   readonly warnings: Warnings;
 }
 
 export async function compute(
-  { runtime, tenure, batch, warnings }: Running,
+  { runtime, term, batch, warnings }: Running,
   signal: AbortSignal,
 ): Promise<Batch> {
-  const { post, clock, notify } = runtime;
-  const { epoch, hosts } = tenure.assignment;
+  const { messenger, clock, notify } = runtime;
+  const { epoch, hosts } = term.assignment;
   const { plan } = batch;
   const { deadLetters: folder, maxBatchBytes } = runtime.settings;
-  const watermarks = [...tenure.epoch.ledger.scope<Watermark>(scopes.watermarks)];
+  const watermarks = [...term.epoch.ledger.scope<Watermark>(scopes.watermarks)];
   const header = {
     ...batch.header,
     watermarks,
@@ -51,15 +51,19 @@ export async function compute(
     const ranges = plan.splits.filter(({ source }) => source === name).map(({ range }) => copy(range));
     input.source.onBatch(header.time, ranges);
   }
-  installShared(runtime, tenure);
-  const shared = newsIn(sharedValues(runtime, tenure.epoch, plan), tenure.sent);
+  installShared(runtime, term);
+  const shared = newsIn(sharedValues(runtime, term.epoch, plan), term.sent);
   const results = await Promise.all(
-    workersIn(tenure.assignment).map((worker) => {
+    workersIn(term.assignment).map((worker) => {
       const splits = plan.splits.filter(({ partition }) => hosts[partition] === worker);
-      return post.ask(subjects.worker(worker), { type: 'worker.run', epoch, header, splits, shared }, signal);
+      return messenger.request(
+        subjects.worker(worker),
+        { type: 'worker.run', epoch, header, splits, shared },
+        signal,
+      );
     }),
   );
-  const deadLetters = await postLetters(runtime, tenure, warnings, header.time, results);
+  const deadLetters = await writeDeadLetters(runtime, term, warnings, header.time, results);
   const reports = results.flatMap(({ reports }) => reports);
   const computed = {
     ...batch,
@@ -75,10 +79,10 @@ export async function compute(
 }
 
 export async function writeNextOutput(
-  { runtime, tenure, batch }: Running,
+  { runtime, term, batch }: Running,
   signal: AbortSignal,
 ): Promise<Batch> {
-  const { post, clock, notify, graph } = runtime;
+  const { messenger, clock, notify, graph } = runtime;
   const [id, ...outputsLeft] = batch.outputsLeft;
   const { name, site } = graph.outputs[id];
   const started = {
@@ -99,10 +103,10 @@ export async function writeNextOutput(
     const call = {
       type: 'output.run',
       header: batch.header,
-      assignment: tenure.assignment,
+      assignment: term.assignment,
       effects: batch.effects,
     } as const;
-    const { reports, effects } = await post.ask(subjects.output(post.host, id), call, signal);
+    const { reports, effects } = await messenger.request(subjects.output(messenger.host, id), call, signal);
     const output = ended();
     notify('onOutputOperationCompleted', output);
     const info = { ...batch.info, outputs: [...batch.info.outputs, output] };
@@ -124,29 +128,29 @@ export async function writeNextOutput(
 }
 
 export async function commit(running: Running, signal: AbortSignal): Promise<Batch> {
-  const { runtime, tenure, batch } = running;
-  const { post, graph, clock } = runtime;
-  const { epoch, layout } = tenure.assignment;
+  const { runtime, term, batch } = running;
+  const { messenger, graph, clock } = runtime;
+  const { epoch, layout } = term.assignment;
   const { plan, info } = batch;
   const effects = [...graph.shared.offer(plan.batch, epoch), ...batch.effects];
   const changes = [
     ...plan.changes,
-    ...effectChanges(runtime, tenure.epoch, effects),
+    ...effectChanges(runtime, term.epoch, effects),
     ...manifestChanges(running),
     ...windowChanges(running),
     ...sizeChanges(running),
-    ...watermarkChanges(runtime, tenure, batch),
+    ...watermarkChanges(runtime, term, batch),
   ];
-  await tenure.epoch.appendCommit(
+  await term.epoch.appendCommit(
     { batch: plan.batch, time: plan.time, epoch, layout, changes },
     batch.receipts,
   );
   logEventTime(runtime, batch, running.warnings);
-  installShared(runtime, tenure);
+  installShared(runtime, term);
   graph.sources.forEach(({ name }, index) => {
     const advance = advanceIn(plan, name);
     if (advance.length === 0) return;
-    void post.tell(subjects.source(tenure.sourceHosts[index], index), {
+    void messenger.tell(subjects.source(term.sourceHosts[index], index), {
       type: 'source.committed',
       epoch,
       advance,
@@ -156,10 +160,10 @@ export async function commit(running: Running, signal: AbortSignal): Promise<Bat
     type: 'writer.committed',
     batch: plan.batch,
     epoch,
-    snapshotRound: tenure.epoch.snapshotRound,
+    snapshotRound: term.epoch.snapshotRound,
   } as const;
   await Promise.all(
-    workersIn(tenure.assignment).map((worker) => post.ask(subjects.writer(worker), call, signal)),
+    workersIn(term.assignment).map((worker) => messenger.request(subjects.writer(worker), call, signal)),
   );
   const processingEndTime = clock.now();
   const processingDelay = processingEndTime - info.processingStartTime!;
@@ -169,21 +173,21 @@ export async function commit(running: Running, signal: AbortSignal): Promise<Bat
 
 /** Has every source stop taking input, and says whether any holds some that no batch has taken. */
 export async function finishSources(
-  { post }: Runtime,
-  { sourceHosts, epoch }: Tenure,
+  { messenger }: Runtime,
+  { sourceHosts, epoch }: LeaderTerm,
   signal: AbortSignal,
 ): Promise<boolean> {
   const holding = await Promise.all(
     sourceHosts.map((host, index) =>
-      post.ask(subjects.source(host, index), { type: 'source.finish', epoch: epoch.number }, signal),
+      messenger.request(subjects.source(host, index), { type: 'source.finish', epoch: epoch.number }, signal),
     ),
   );
   return holding.includes(true);
 }
 
 /** An operator enters the manifest when it has run, so its initial state applies until then. */
-function manifestChanges({ runtime: { graph }, tenure, batch }: Running): LedgerChange[] {
-  const stored = tenure.epoch.ledger.scope(scopes.manifest);
+function manifestChanges({ runtime: { graph }, term, batch }: Running): LedgerChange[] {
+  const stored = term.epoch.ledger.scope(scopes.manifest);
   return graph.stages.flatMap(({ head }): LedgerChange[] => {
     const entry = head.kind === 'output' ? undefined : graph.manifest.get(head.name ?? '');
     if (!entry || !runsIn(head, batch.header.firing)) return [];
@@ -192,8 +196,8 @@ function manifestChanges({ runtime: { graph }, tenure, batch }: Running): Ledger
   });
 }
 
-function windowChanges({ runtime, tenure, schedule, batch }: Running): LedgerChange[] {
-  const marks = tenure.epoch.ledger.scope<WindowMark>(scopes.windows);
+function windowChanges({ runtime, term, schedule, batch }: Running): LedgerChange[] {
+  const marks = term.epoch.ledger.scope<WindowMark>(scopes.windows);
   return schedule.windows.flatMap((node): LedgerChange[] => {
     const was = marks.get(node.name);
     const mark = markAfter(node, was, {
@@ -208,8 +212,8 @@ function windowChanges({ runtime, tenure, schedule, batch }: Running): LedgerCha
   });
 }
 
-function sizeChanges({ runtime, tenure, batch }: Running): LedgerChange[] {
-  const sizes = tenure.epoch.ledger.scope<number>(scopes.sizes);
+function sizeChanges({ runtime, term, batch }: Running): LedgerChange[] {
+  const sizes = term.epoch.ledger.scope<number>(scopes.sizes);
   return runtime.graph.stages.flatMap(({ head }): LedgerChange[] => {
     const gain = stateLayoutOf(head)?.isQueryable && recordsOf(runtime, batch, head, 'keysGained');
     return gain ? [[scopes.sizes, head.name!, (sizes.get(head.name!) ?? 0) + gain]] : [];

@@ -5,7 +5,7 @@ import type { LedgerChange, Plan } from '../../state/log-entries.js';
 import type { Effects, SharedEntries } from '../../state/shared-values.js';
 import type { Epoch } from '../../storage/storage.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Tenure } from './leader-term.js';
+import type { LeaderTerm } from './leader-term.js';
 
 /** As the last commit left them, and with the updates that `plan` brings. */
 export function sharedValues(
@@ -34,7 +34,7 @@ export function newsIn(values: Iterable<[string, unknown]>, known: Map<string, u
 }
 
 /** Has this thread see the values of the open batch, or else of the next. */
-export function installShared(runtime: Runtime, { epoch, installed }: Tenure): void {
+export function installShared(runtime: Runtime, { epoch, installed }: LeaderTerm): void {
   const news = newsIn(sharedValues(runtime, epoch, epoch.openPlan), installed);
   runtime.graph.shared.install(news, (epoch.lastCommit?.batch ?? 0) + 1);
 }

@@ -5,7 +5,7 @@ import { Ledger, scopes } from '../../state/ledger.js';
 import type { LedgerChange, Plan } from '../../state/log-entries.js';
 import { looksSame, twinsOf } from '../../plan/identity.js';
 import { isSource, type ManifestEntry } from '../../plan/manifest.js';
-import { misfitsOf, type Stored } from '../../plan/compatibility.js';
+import { incompatibilitiesOf, type Stored } from '../../plan/compatibility.js';
 import type { Epoch } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Warnings } from './warnings.js';
@@ -19,9 +19,9 @@ export function unfinishedPlan({ openPlan, ledger }: Epoch): Plan | undefined {
 export async function namesToDrop(runtime: Runtime, epoch: Epoch, warnings: Warnings): Promise<string[]> {
   const { graph, settings } = runtime;
   const stored = storedIn(epoch);
-  const misfits = misfitsOf(stored, graph);
+  const incompatibilities = incompatibilitiesOf(stored, graph);
   const refusals: string[] = [];
-  for (const [name, problem] of misfits) {
+  for (const [name, problem] of incompatibilities) {
     const entry = stored.manifest.get(name);
     const isEmpty = entry && isSource(entry) && !(await hasInput(runtime, epoch, name));
     if (isEmpty || settings.dropState.includes(name)) continue;
@@ -32,10 +32,10 @@ export async function namesToDrop(runtime: Runtime, epoch: Epoch, warnings: Warn
   }
   const hasRun = warnings.hasJudgedCheckpoint;
   warnings.hasJudgedCheckpoint = true;
-  if (!hasRun) reportIdleFlags(runtime, stored, misfits);
+  if (!hasRun) reportIdleFlags(runtime, stored, incompatibilities);
   if (refusals.length > 0) throw new SetupError(refusals.join('\n'));
-  if (!hasRun) reportRisks(runtime, stored, misfits);
-  return [...misfits.keys()];
+  if (!hasRun) reportRisks(runtime, stored, incompatibilities);
+  return [...incompatibilities.keys()];
 }
 
 /**
@@ -82,10 +82,14 @@ function flagFor(name: string): string {
   return `--drop-state${name.startsWith('-') ? '=' : ' '}${word}`;
 }
 
-function reportIdleFlags({ settings, logger }: Runtime, stored: Stored, misfits: Map<string, string>): void {
+function reportIdleFlags(
+  { settings, logger }: Runtime,
+  stored: Stored,
+  incompatibilities: Map<string, string>,
+): void {
   const names = [...stored.manifest.keys(), ...stored.broadcasts, ...stored.accumulators].sort();
   for (const name of new Set(settings.dropState)) {
-    if (misfits.has(name)) continue;
+    if (incompatibilities.has(name)) continue;
     const reason = names.includes(name)
       ? 'this job takes that state over. To start it afresh, give its operator a new name as well.'
       : `the checkpoint has no such name. It has ${names.map((other) => JSON.stringify(other)).join(', ') || 'none'}.`;
@@ -96,10 +100,10 @@ function reportIdleFlags({ settings, logger }: Runtime, stored: Stored, misfits:
 function reportRisks(
   { graph, settings, logger }: Runtime,
   stored: Stored,
-  misfits: Map<string, string>,
+  incompatibilities: Map<string, string>,
 ): void {
   for (const [name, now] of graph.manifest) {
-    const was = misfits.has(name) ? undefined : stored.manifest.get(name);
+    const was = incompatibilities.has(name) ? undefined : stored.manifest.get(name);
     if (was?.window && now.window!.windowMs > was.window.windowMs && stored.windows.has(name)) {
       const [from, to] = [was, now].map(({ window }) => formatDuration(window!.windowMs));
       logger.warn(

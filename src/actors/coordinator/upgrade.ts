@@ -4,7 +4,7 @@
 // other, and after a crash the next epoch goes on from what the ledger says is left.
 import { scopes } from '../../state/ledger.js';
 import type { LedgerChange } from '../../state/log-entries.js';
-import type { Rework } from '../../state/operator-state.js';
+import type { MigrationStep } from '../../state/operator-state.js';
 import type { ManifestEntry } from '../../plan/manifest.js';
 import type { Epoch } from '../../storage/storage.js';
 import { groupsOn, workersIn, type Assignment } from '../messages/assignment.js';
@@ -47,7 +47,7 @@ export class Upgrade {
       )
       .map(([name]) => name);
     // A migration takes many commits. If it throws, it must do so before the first, while the old code can go on.
-    for (const name of outdated) await this.rework(this.migration(name, 'rehearse'));
+    for (const name of outdated) await this.runOnWorkers(this.migration(name, 'dryRun'));
     await this.erase();
     await this.forget(drops);
     await this.erase();
@@ -90,7 +90,7 @@ export class Upgrade {
       await this.commit([]);
       await blockLog.erase(name, lastBlock);
     }
-    const { receipts } = await this.rework({ kind: 'erase', names });
+    const { receipts } = await this.runOnWorkers({ kind: 'erase', names });
     await this.commit([[scopes.upgrade, 'erasing', undefined]], receipts);
     for (const name of names.filter((name) => settings.dropState.includes(name))) {
       logger.info(`dropped the state ${JSON.stringify(name)}.`);
@@ -103,7 +103,7 @@ export class Upgrade {
     logger.info(`migrating the state ${JSON.stringify(name)} from version ${was.version} to ${to}.`);
     while (this.entryOf(name).version !== to) {
       const step = this.migration(name, 'migrate');
-      const { groups: more, receipts } = await this.rework(step);
+      const { groups: more, receipts } = await this.runOnWorkers(step);
       const groups = [...step.done, ...more];
       const progress =
         groups.length < this.assignment.layout.length
@@ -116,7 +116,7 @@ export class Upgrade {
     );
   }
 
-  private migration(name: string, kind: 'rehearse' | 'migrate'): Extract<Rework, { name: string }> {
+  private migration(name: string, kind: 'dryRun' | 'migrate'): Extract<MigrationStep, { name: string }> {
     const { version, migrating } = this.entryOf(name);
     return { kind, name, from: version!, done: migrating?.groups ?? [] };
   }
@@ -152,13 +152,13 @@ export class Upgrade {
     return this.epoch.lastCommit?.batch ?? 0;
   }
 
-  private async rework(rework: Rework): Promise<{ groups: number[]; receipts: unknown[] }> {
+  private async runOnWorkers(migration: MigrationStep): Promise<{ groups: number[]; receipts: unknown[] }> {
     const { epoch } = this.assignment;
     const results = await Promise.all(
       this.workers.map((worker) => {
         const groups = groupsOn(this.assignment, worker);
-        const call = { type: 'writer.rework', epoch, batch: this.lastBatch + 1, groups, rework } as const;
-        return this.runtime.post.ask(subjects.writer(worker), call, this.signal);
+        const call = { type: 'writer.migrate', epoch, batch: this.lastBatch + 1, groups, migration } as const;
+        return this.runtime.messenger.request(subjects.writer(worker), call, this.signal);
       }),
     );
     return {
@@ -182,7 +182,9 @@ export class Upgrade {
     // The next step would cut a snapshot short, so those wait for the first batch.
     const call = { type: 'writer.committed', batch, epoch, snapshotRound: 0 } as const;
     await Promise.all(
-      this.workers.map((worker) => this.runtime.post.ask(subjects.writer(worker), call, this.signal)),
+      this.workers.map((worker) =>
+        this.runtime.messenger.request(subjects.writer(worker), call, this.signal),
+      ),
     );
   }
 }

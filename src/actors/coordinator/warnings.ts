@@ -1,4 +1,4 @@
-// What a coordinator has warned of, so that it does not repeat itself. It outlasts every tenure, and is not durable.
+// What a coordinator has warned of, so that it does not repeat itself. It outlasts every term, and is not durable.
 
 export interface Warnings {
   /** A process recovers whenever workers come or go, and need tell of an upgrade's risks only once. */

@@ -1,11 +1,11 @@
 // A computed batch's dead letters: too many fail the job, and otherwise they are durable before any output runs.
 import { counted } from '../../core/counted.js';
 import { OperatorError } from '../../core/errors.js';
-import type { Mail } from '../../data/dead-letters.js';
-import { LetterFolder } from '../../storage/dead-letter-folder.js';
+import type { DeadLetterReport } from '../../data/dead-letters.js';
+import { DeadLetterFolder } from '../../storage/dead-letter-folder.js';
 import type { StageReport, WorkerResult } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Tenure } from './leader-term.js';
+import type { LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
 /** So many letters never fail a batch, however small it is. */
@@ -13,26 +13,27 @@ const ALWAYS_ALLOWED = 10;
 const WARNING_INTERVAL_MS = 60_000;
 
 /** Returns how many there were. */
-export async function postLetters(
+export async function writeDeadLetters(
   runtime: Runtime,
-  tenure: Tenure,
+  term: LeaderTerm,
   warnings: Warnings,
   time: number,
   results: readonly WorkerResult[],
 ): Promise<number> {
   const { settings, graph, script } = runtime;
   if (settings.deadLetters === undefined) return 0;
-  const mails = results.flatMap(({ mails }) => mails);
-  const count = sum(mails.map(({ count }) => count));
+  const deadLetterReports = results.flatMap(({ deadLetterReports }) => deadLetterReports);
+  const count = sum(deadLetterReports.map(({ count }) => count));
   const reports = results.flatMap(({ reports }) => reports);
-  if (count > 0) checkLimits(runtime, time, count, sizeOf(runtime, reports, mails), mails);
+  if (count > 0)
+    checkLimits(runtime, time, count, sizeOf(runtime, reports, deadLetterReports), deadLetterReports);
   // A replay has the batch times of the real run, whose letters it must not replace.
-  const folder = script ? undefined : new LetterFolder(settings.deadLetters, graph.name);
-  if (!tenure.hasClearedLetters) await folder?.clear(time);
-  tenure.hasClearedLetters = true;
+  const folder = script ? undefined : new DeadLetterFolder(settings.deadLetters, graph.name);
+  if (!term.hasClearedLetters) await folder?.clear(time);
+  term.hasClearedLetters = true;
   if (count === 0) return 0;
-  const lines = mails.flatMap(({ lines }) => lines);
-  warn(runtime, warnings, count, await folder?.write(time, lines), mails);
+  const lines = deadLetterReports.flatMap(({ lines }) => lines);
+  warn(runtime, warnings, count, await folder?.write(time, lines), deadLetterReports);
   return count;
 }
 
@@ -40,10 +41,14 @@ export async function postLetters(
  * The batch's records where it has most: at its sources together, or in one later stage, as behind a window. Each
  * is a sum over the workers, and so the same for any number of them.
  */
-function sizeOf({ graph }: Runtime, reports: readonly StageReport[], mails: WorkerResult['mails']): number {
+function sizeOf(
+  { graph }: Runtime,
+  reports: readonly StageReport[],
+  deadLetterReports: WorkerResult['deadLetterReports'],
+): number {
   const sizes = graph.stages.map(() => 0);
   for (const { stage, recordsOut } of reports) sizes[stage] += recordsOut;
-  for (const { stage, otherRecords } of mails) sizes[stage] += otherRecords;
+  for (const { stage, otherRecords } of deadLetterReports) sizes[stage] += otherRecords;
   return Math.max(sum(sizes.filter((_, id) => graph.stages[id].head.kind === 'source')), ...sizes);
 }
 
@@ -52,17 +57,17 @@ function checkLimits(
   time: number,
   count: number,
   size: number,
-  mails: readonly Mail[],
+  deadLetterReports: readonly DeadLetterReport[],
 ): void {
   const failure = (excess: string, option: string): Error =>
     new OperatorError(
       `The batch at ${time} ms has ${count} bad records among ${size}, ${excess}. ` +
-        `Mend the job, or raise ${option}. ${commonest(mails)}`,
+        `Mend the job, or raise ${option}. ${commonest(deadLetterReports)}`,
     );
   // A record that takes two branches can be bad on both, so a share of 1 needs saying.
   if (count > ALWAYS_ALLOWED && share < 1 && count / size > share)
     throw failure(`which is over the share of ${share} that may become dead letters`, 'maxDeadLetterShare');
-  if (sum(mails.map(({ sizeBytes }) => sizeBytes)) > maxBatchBytes)
+  if (sum(deadLetterReports.map(({ sizeBytes }) => sizeBytes)) > maxBatchBytes)
     throw failure(`whose dead letters take over ${maxBatchBytes} bytes`, 'maxBatchBytes');
 }
 
@@ -71,7 +76,7 @@ function warn(
   { letters }: Warnings,
   count: number,
   file: string | undefined,
-  mails: readonly Mail[],
+  deadLetterReports: readonly DeadLetterReport[],
 ): void {
   const now = runtime.clock.now();
   const { at, untold } = letters;
@@ -80,7 +85,7 @@ function warn(
   letters.untold = 0;
   runtime.logger.warn(
     `${counted(count, 'dead letter')} ${file ? `written to ${file}` : 'left out of the replay'}` +
-      `${untold > 0 ? `, and ${untold} more since the last warning` : ''}. ${commonest(mails)}`,
+      `${untold > 0 ? `, and ${untold} more since the last warning` : ''}. ${commonest(deadLetterReports)}`,
   );
 }
 
@@ -93,9 +98,9 @@ export function warnOfUntoldLetters(runtime: Runtime, { letters }: Warnings): vo
   runtime.logger.warn(`${counted(untold, 'more dead letter')} ${fate} since the last warning.`);
 }
 
-function commonest(mails: readonly Mail[]): string {
-  const all: Mail['kinds'] = new Map();
-  for (const { kinds } of mails) {
+function commonest(deadLetterReports: readonly DeadLetterReport[]): string {
+  const all: DeadLetterReport['kinds'] = new Map();
+  for (const { kinds } of deadLetterReports) {
     for (const [kind, { count, example }] of kinds)
       all.set(kind, { example, count: count + (all.get(kind)?.count ?? 0) });
   }

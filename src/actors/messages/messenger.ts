@@ -10,7 +10,7 @@ import { subjects, type Answer, type Call, type CallType, type Notice, type Repl
 type Reply = { id: number } & ({ value: unknown } | { error: unknown } | { failure: Failure });
 type Asked<T> = { readonly type: T; readonly replyTo: ReplyTo };
 
-export class Post {
+export class Messenger {
   private readonly waiting = new Map<number, (reply: Reply) => void>();
   private lastId = 0;
   readonly close: () => void;
@@ -23,7 +23,7 @@ export class Post {
   }
 
   /** There is no timeout. If the other end dies, the coordinator hears of it, and `signal` fires. */
-  ask<T extends CallType>(subject: string, call: Call<T>, signal: AbortSignal): Promise<Answer<T>> {
+  request<T extends CallType>(subject: string, call: Call<T>, signal: AbortSignal): Promise<Answer<T>> {
     return new Promise<Answer<T>>((resolve, reject) => {
       signal.throwIfAborted();
       const id = ++this.lastId;
@@ -50,11 +50,11 @@ export class Post {
 
   answer<T extends CallType>(request: Asked<T>, value: Answer<T>): void {
     const { host, id } = request.replyTo;
-    this.bus.send(subjects.replies(host), { id, value }).catch((error) => this.refuse(request, error));
+    this.bus.send(subjects.replies(host), { id, value }).catch((error) => this.reject(request, error));
   }
 
   /** Within a thread the asker gets the error itself, so that `cause` is the very thing that a user threw. */
-  refuse({ replyTo: { host, id } }: Asked<CallType>, error: unknown): void {
+  reject({ replyTo: { host, id } }: Asked<CallType>, error: unknown): void {
     const subject = subjects.replies(host);
     const reply: Reply = this.bus.sharesMemory(subject) ? { id, error } : { id, failure: toFailure(error) };
     void handled(this.bus.send(subject, reply));
@@ -65,10 +65,10 @@ export class Post {
  * Gives a subject's messages, as events, to the machine that invokes it. One from an older epoch than it has
  * seen comes from a deposed coordinator, and is dropped.
  */
-export const mailbox = fromCallback<AnyEventObject, { post: Post; subject: string }>(
+export const mailbox = fromCallback<AnyEventObject, { messenger: Messenger; subject: string }>(
   ({ input, sendBack }) => {
     let newest = 0;
-    return input.post.bus.subscribe(input.subject, (message: { type: string; epoch?: number }) => {
+    return input.messenger.bus.subscribe(input.subject, (message: { type: string; epoch?: number }) => {
       const { epoch = newest } = message;
       if (epoch < newest) return;
       newest = epoch;

@@ -1,12 +1,12 @@
 // Every message between actors, and what answers it. A subject is `host/actor`; see `subjects`.
 import type { Block } from '../../data/block.js';
-import type { EventClock, Sighting, Watermark } from '../../state/event-time.js';
-import type { Mail } from '../../data/dead-letters.js';
+import type { EventClock, MaxEventTime, Watermark } from '../../state/event-time.js';
+import type { DeadLetterReport } from '../../data/dead-letters.js';
 import type { ProcessReport, WorkerReport } from '../../monitoring/reports/observation.js';
 import type { BatchHeader, PlannedSplit } from '../../state/log-entries.js';
 import type { Effects, SharedEntries } from '../../state/shared-values.js';
 import type { PlanRequest, SourcePlan } from '../../connectors/spi/source.js';
-import type { Delta, Rework } from '../../state/operator-state.js';
+import type { Delta, MigrationStep } from '../../state/operator-state.js';
 import type { Holdings } from '../../storage/storage.js';
 import type { Assignment } from './assignment.js';
 import type { Failure } from './failure.js';
@@ -49,7 +49,7 @@ export interface StageResult {
   readonly deltas: readonly Delta[];
   /** What an output's `write` gave for each partition. */
   readonly receipts: readonly (readonly [partition: number, receipt: unknown])[];
-  readonly mail?: Mail;
+  readonly deadLetterReport?: DeadLetterReport;
   readonly effects: readonly Effects[];
 }
 
@@ -62,7 +62,7 @@ export interface Progress {
 export interface WorkerResult extends Progress {
   /** For the commit: see `StateLog.write`. */
   readonly receipt: unknown;
-  readonly mails: readonly (Mail & { readonly stage: number })[];
+  readonly deadLetterReports: readonly (DeadLetterReport & { readonly stage: number })[];
 }
 
 /** `isAbsent`: the source is down, or was not asked. */
@@ -89,8 +89,8 @@ interface Calls {
   'writer.halt': [object, Holdings];
   'writer.restore': [{ groups: readonly number[]; restorePoint: unknown; lastBatch: number }, void];
   /** As `writer.write`, for a step of an upgrade. The answer says which of `groups` it has dealt with. */
-  'writer.rework': [
-    { batch: number; epoch: number; groups: readonly number[]; rework: Rework },
+  'writer.migrate': [
+    { batch: number; epoch: number; groups: readonly number[]; migration: MigrationStep },
     { groups: readonly number[]; receipt: unknown },
   ];
   'writer.write': [{ batch: number; epoch: number; deltas: readonly Delta[] }, unknown];
@@ -122,10 +122,10 @@ interface Calls {
 
 /** Messages that get no answer. */
 interface Notices {
-  /** `last` ends one lane from one worker. */
+  /** `last` ends one edge from one worker. */
   'stage.blocks': { input: number; blocks: Block[]; last: boolean };
   /** From each worker's stage with a `withWatermark`, to each stage that follows it. */
-  'stage.sightings': { sightings: Sighting[] };
+  'stage.maxEventTimes': { maxEventTimes: MaxEventTime[] };
   /** With a `purpose`, it is the sender's last of the round. */
   'stage.exchange': { round: number; blocks: Block[]; purpose?: string };
   'source.committed': { epoch: number; advance: Positions };

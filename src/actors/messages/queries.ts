@@ -9,7 +9,7 @@ import { queryableNames } from '../../plan/manifest.js';
 import type { Database } from '../../storage/database.js';
 import { committedValue } from '../../storage/rows.js';
 import { workerWith, type Assignment } from './assignment.js';
-import type { Post } from './messenger.js';
+import type { Messenger } from './messenger.js';
 import { subjects, type Request } from './protocol.js';
 
 const ATTEMPT_MS = 1000;
@@ -29,16 +29,17 @@ export function checkQuery({ manifest }: JobGraph, name: string, key: unknown): 
 
 /** `job` gives undefined once the job has stopped. */
 export async function query(
-  job: () => { post: Post; leader: string | undefined } | undefined,
+  job: () => { messenger: Messenger; leader: string | undefined } | undefined,
   { name, key }: Pick<Query, 'name' | 'key'>,
 ): Promise<unknown> {
   // An earlier attempt stays open, since its worker may only be busy.
   const [done, attempts] = [new AbortController(), [] as Promise<{ value: unknown }>[]];
   try {
     for (let i = 0; i < ATTEMPTS; i++) {
-      const { post, leader } = job() ?? {};
-      if (!post) throw new MillraceError('The job has stopped, so its state cannot be read.');
-      const asked = leader && post.ask(subjects.query(leader), { type: 'state.get', name, key }, done.signal);
+      const { messenger, leader } = job() ?? {};
+      if (!messenger) throw new MillraceError('The job has stopped, so its state cannot be read.');
+      const asked =
+        leader && messenger.request(subjects.query(leader), { type: 'state.get', name, key }, done.signal);
       if (asked) attempts.push(asked.then((value) => ({ value })));
       const answer = await Promise.race([...attempts, sleep(ATTEMPT_MS, undefined, { signal: done.signal })]);
       if (answer) return answer.value;
@@ -52,21 +53,21 @@ export async function query(
 }
 
 /** Both return the function that stops them. */
-export function forwardQueries(post: Post, assignment: Assignment): () => void {
-  return post.bus.subscribe(subjects.query(post.host), (request: Query) => {
+export function forwardQueries(messenger: Messenger, assignment: Assignment): () => void {
+  return messenger.bus.subscribe(subjects.query(messenger.host), (request: Query) => {
     const worker = workerWith(assignment, groupAsked(request, assignment));
-    post.bus.send(subjects.query(worker), request).catch((error) => post.refuse(request, error));
+    messenger.bus.send(subjects.query(worker), request).catch((error) => messenger.reject(request, error));
   });
 }
 
-export function answerQueries(post: Post, database: Database, assignment: Assignment): () => void {
-  return post.bus.subscribe(subjects.query(post.host), (request: Query) => {
+export function answerQueries(messenger: Messenger, database: Database, assignment: Assignment): () => void {
+  return messenger.bus.subscribe(subjects.query(messenger.host), (request: Query) => {
     const group = groupAsked(request, assignment);
     try {
-      if (workerWith(assignment, group) === post.host)
-        post.answer(request, committedValue(database, request.name, group, request.key));
+      if (workerWith(assignment, group) === messenger.host)
+        messenger.answer(request, committedValue(database, request.name, group, request.key));
     } catch (error) {
-      post.refuse(request, error);
+      messenger.reject(request, error);
     }
   });
 }

@@ -13,15 +13,15 @@ export function jobReport(
   after: number,
 ): JobReport | undefined {
   if (!coordinator.matches('active')) return undefined;
-  const { journal, tenure, batch, runtime } = coordinator.context;
+  const { journal, term, batch, runtime } = coordinator.context;
   const steps: BatchInHand['step'][] = ['planning', 'writing', 'committing'];
   const step = steps.find((serving) => coordinator.matches({ active: { serving } })) ?? 'computing';
   const inHand = journal.inHand(step, batch);
-  const sizes = tenure?.epoch.ledger.scope<number>(scopes.sizes);
-  const watermarks = tenure?.epoch.ledger.scope<Watermark>(scopes.watermarks);
-  const assignment = tenure?.assignment;
+  const sizes = term?.epoch.ledger.scope<number>(scopes.sizes);
+  const watermarks = term?.epoch.ledger.scope<Watermark>(scopes.watermarks);
+  const assignment = term?.assignment;
   return {
-    host: runtime.post.host,
+    host: runtime.messenger.host,
     totals: { ...journal.totals },
     stages: runtime.graph.stages.map(({ head, id }) => ({
       ...journal.stages[id],
@@ -30,7 +30,7 @@ export function jobReport(
     batches: journal.batches.slice(journal.batches.findLastIndex(({ time }) => time <= after) + 1),
     recoveringSince: journal.recoveringSince,
     inHand,
-    dueAt: inHand?.time ?? (tenure && nextBatch(coordinator.context).time),
+    dueAt: inHand?.time ?? (term && nextBatch(coordinator.context).time),
     keyGroups: assignment
       ? workersIn(assignment).map((worker) => [worker, groupsOn(assignment, worker).length])
       : [],

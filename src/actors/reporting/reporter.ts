@@ -3,7 +3,12 @@ import { hostname } from 'node:os';
 import type { Actor, AnyActor, AnyMachineSnapshot } from 'xstate';
 import { busyStage } from '../../monitoring/reports/activity.js';
 import type { Notify, ReceiverInfo } from '../../monitoring/reports/listener.js';
-import type { Observation, ProcessReport, SourceReport, WorkerReport } from '../../monitoring/reports/observation.js';
+import type {
+  Observation,
+  ProcessReport,
+  SourceReport,
+  WorkerReport,
+} from '../../monitoring/reports/observation.js';
 import type { Fault } from '../../monitoring/reports/status.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import { subjects, type Request } from '../messages/protocol.js';
@@ -46,27 +51,30 @@ export class Reporter {
   private isStopping = false;
 
   constructor(private readonly own: Reported) {
-    const { post } = own.runtime;
-    this.stopOrder = new StopOrder(post, own.coordinator);
+    const { messenger } = own.runtime;
+    this.stopOrder = new StopOrder(messenger, own.coordinator);
     noteLosses(own.coordinator, this.processes);
-    post.bus.subscribe(subjects.report(post.host), (request: Request<'process.report' | 'job.stop'>) => {
-      if (request.type === 'job.stop') return post.answer(request, this.obeyStop());
-      this.describe(request.after).then(
-        (report) => post.answer(request, report),
-        (error: unknown) => post.refuse(request, error),
-      );
-    });
+    messenger.bus.subscribe(
+      subjects.report(messenger.host),
+      (request: Request<'process.report' | 'job.stop'>) => {
+        if (request.type === 'job.stop') return messenger.answer(request, this.obeyStop());
+        this.describe(request.after).then(
+          (report) => messenger.answer(request, report),
+          (error: unknown) => messenger.reject(request, error),
+        );
+      },
+    );
   }
 
   async observe(after: number): Promise<Pick<Observation, 'host' | 'job' | 'processes'>> {
-    const { post } = this.own.runtime;
+    const { messenger } = this.own.runtime;
     const { members, leader } = this.own.coordinator.getSnapshot().context.cluster;
     const heard = await this.processes.poll(
       members.map(({ host }) => host),
-      (host, signal) => post.ask(subjects.report(host), { type: 'process.report', after }, signal),
+      (host, signal) => messenger.request(subjects.report(host), { type: 'process.report', after }, signal),
     );
     return {
-      host: post.host,
+      host: messenger.host,
       job: heard.find(({ host }) => host === leader)?.report?.job,
       processes: heard.map((one) => ({ ...one, report: one.report && { ...one.report, job: undefined } })),
     };
@@ -84,9 +92,9 @@ export class Reporter {
 
   private async describe(after: number): Promise<ProcessReport> {
     const { runtime, coordinator, sources, activity } = this.own;
-    const { post, graph } = runtime;
+    const { messenger, graph } = runtime;
     const workers = await this.workers.poll(this.own.workers, (host, signal) =>
-      post.ask(subjects.report(host), { type: 'worker.report' }, signal),
+      messenger.request(subjects.report(host), { type: 'worker.report' }, signal),
     );
     return {
       machine: hostname(),

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Actor } from 'xstate';
 import { MillraceError } from '../../core/errors.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
-import type { Post } from '../messages/messenger.js';
+import type { Messenger } from '../messages/messenger.js';
 import { subjects } from '../messages/protocol.js';
 
 const ASK_AGAIN_MS = 2000;
@@ -14,7 +14,7 @@ export class StopOrder {
   private isOnItsWay = false;
 
   constructor(
-    private readonly post: Post,
+    private readonly messenger: Messenger,
     private readonly coordinator: Actor<typeof coordinatorMachine>,
   ) {}
 
@@ -41,8 +41,8 @@ export class StopOrder {
   private async isTaken(): Promise<boolean> {
     const { leader } = this;
     if (leader === undefined) return false;
-    return this.post
-      .ask(subjects.report(leader), { type: 'job.stop' }, AbortSignal.timeout(ASK_AGAIN_MS))
+    return this.messenger
+      .request(subjects.report(leader), { type: 'job.stop' }, AbortSignal.timeout(ASK_AGAIN_MS))
       .then(
         () => true,
         () => false,

@@ -9,7 +9,7 @@ import type { SharedEntries } from '../../state/shared-values.js';
 import type { JobGraph } from '../../plan/job-graph.js';
 import type { Backpressure } from '../../plan/rate.js';
 import type { BlockLog } from '../../storage/storage.js';
-import type { Post } from '../messages/messenger.js';
+import type { Messenger } from '../messages/messenger.js';
 
 /** The job's options, checked and with their defaults. */
 export interface Settings {
@@ -65,7 +65,7 @@ export interface JobSetup {
 }
 
 export interface Runtime extends JobSetup {
-  readonly post: Post;
+  readonly messenger: Messenger;
   readonly blockLog: BlockLog;
   /** The checkpoint folder in use, temporary or not. */
   readonly folder: string;

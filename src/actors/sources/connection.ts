@@ -2,7 +2,7 @@
 import { settlesWithin } from '../../core/clock.js';
 import { handled } from '../../core/deferred.js';
 import { messageOf, MillraceError, SourceError } from '../../core/errors.js';
-import { Letter } from '../../data/dead-letters.js';
+import { DeadLetter } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
 import { attach, type Receiver } from '../../connectors/spi/receiver.js';
 import type { SourceNode } from '../../plan/node.js';
@@ -75,7 +75,7 @@ export class Connection {
       deadLetter:
         this.runtime.settings.deadLetters === undefined
           ? undefined
-          : (...bad) => store(() => intake.add([new Letter(...bad)])),
+          : (...bad) => store(() => intake.add([new DeadLetter(...bad)])),
       lastStored() {
         intake.onOvertaken = () =>
           tell({ type: 'feed.broke', reason: 'another process has read this feed meanwhile' });

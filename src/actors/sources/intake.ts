@@ -4,7 +4,7 @@ import { BLOCK_RECORDS } from '../../data/block.js';
 import { copy } from '../../data/copy.js';
 import { deferred, handled, type Deferred } from '../../core/deferred.js';
 import { MillraceError } from '../../core/errors.js';
-import { Letter } from '../../data/dead-letters.js';
+import { DeadLetter } from '../../data/dead-letters.js';
 import { approximateBytes } from '../../data/encoded-size.js';
 import type { SourcePlan, Split } from '../../connectors/spi/source.js';
 import { WHOLE } from '../../plan/watermarks.js';
@@ -223,7 +223,7 @@ export class Intake {
   }
 
   private append(block: Pending, record: unknown): void {
-    if (!(record instanceof Letter)) this.newest = record;
+    if (!(record instanceof DeadLetter)) this.newest = record;
     else if (block.records.length === 0) record.previous = this.newest;
     const sizeBytes = approximateBytes(record);
     block.records.push(record);
@@ -252,8 +252,8 @@ function notDurable(): MillraceError {
 }
 
 function lastIn(records: readonly unknown[]): unknown {
-  const at = records.findLastIndex((record) => !(record instanceof Letter));
-  return at >= 0 ? records[at] : (records[0] as Letter | undefined)?.previous;
+  const at = records.findLastIndex((record) => !(record instanceof DeadLetter));
+  return at >= 0 ? records[at] : (records[0] as DeadLetter | undefined)?.previous;
 }
 
 function isFull({ records, sizeBytes }: Pending): boolean {

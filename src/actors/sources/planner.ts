@@ -128,18 +128,18 @@ export const plannerMachine = setup({
       });
     },
     answerWithPlan: enqueueActions(({ context, enqueue }, { request, plan }: Planned) => {
-      enqueue(() => context.runtime.post.answer(request, plan));
+      enqueue(() => context.runtime.messenger.answer(request, plan));
       // A newer request may have come meanwhile.
       enqueue.assign({ request: context.request === request ? undefined : context.request, failures: 0 });
     }),
     answerWithNothing: enqueueActions(({ context: { runtime, request }, enqueue }) => {
       const nothing =
         request!.type === 'source.cut' ? { splits: [], caughtUp: false, isAbsent: true } : false;
-      enqueue(() => runtime.post.answer(request!, nothing));
+      enqueue(() => runtime.messenger.answer(request!, nothing));
       enqueue.assign({ request: undefined });
     }),
     refuse: enqueueActions(({ context, enqueue }) => {
-      enqueue(() => context.runtime.post.refuse(context.request!, fatal(context)));
+      enqueue(() => context.runtime.messenger.reject(context.request!, fatal(context)));
       enqueue.assign({ request: undefined });
     }),
   },
@@ -162,8 +162,8 @@ export const plannerMachine = setup({
     {
       src: 'mailbox',
       input: ({ context: { runtime, index } }) => ({
-        post: runtime.post,
-        subject: subjects.source(runtime.post.host, index),
+        messenger: runtime.messenger,
+        subject: subjects.source(runtime.messenger.host, index),
       }),
     },
     { src: 'answerProbes', input: itsContext },

@@ -7,14 +7,14 @@ import type { Runtime } from '../runtime/runtime.js';
 const ignore = (): void => {};
 
 /** Gives the function that stops answering. */
-export function answerProbes({ post }: Runtime, index: number, source: Source<unknown>): () => void {
+export function answerProbes({ messenger }: Runtime, index: number, source: Source<unknown>): () => void {
   const stopping = new AbortController();
-  const unsubscribe = post.bus.subscribe(
-    subjects.probe(post.host, index),
+  const unsubscribe = messenger.bus.subscribe(
+    subjects.probe(messenger.host, index),
     (request: Request<'source.probe'>) => {
       canRead(source, request.range, stopping.signal).then(
-        (answer) => post.answer(request, answer),
-        (error: unknown) => post.refuse(request, error),
+        (answer) => messenger.answer(request, answer),
+        (error: unknown) => messenger.reject(request, error),
       );
     },
   );

@@ -1,6 +1,6 @@
 // The head of a source's stage: one worker's splits, as chunks.
 import { InputGoneError, messageOf, MillraceError, SourceError } from '../../core/errors.js';
-import { Letter, OFFER, type Letters } from '../../data/dead-letters.js';
+import { DeadLetter, OFFER, type DeadLetterCollector } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
 import type { PlannedSplit } from '../../state/log-entries.js';
 import type { ReadContext } from '../../connectors/spi/source.js';
@@ -15,13 +15,13 @@ export async function* readSplits(
   splits: readonly PlannedSplit[],
   { blockLog, logger }: Runtime,
   signal: AbortSignal,
-  letters: Letters | undefined,
+  letters: DeadLetterCollector | undefined,
 ): AsyncGenerator<Chunk> {
   const context: ReadContext = {
     logger: loggerFor(node.site, logger),
     signal,
     deadLetter: letters?.areKept
-      ? (...bad) => letters.addUndecoded(node.site, new Letter(...bad))
+      ? (...bad) => letters.addUndecoded(node.site, new DeadLetter(...bad))
       : undefined,
   };
   let order: number[] = [];
@@ -48,14 +48,18 @@ export async function* readSplits(
 }
 
 /** A receiver's letters are written ahead among its records, perhaps by a run that had the flag when this has not. */
-function withoutLetters(stored: unknown[], { site }: SourceNode, letters: Letters | undefined): unknown[] {
-  if (!stored.some((record) => record instanceof Letter)) return stored;
+function withoutLetters(
+  stored: unknown[],
+  { site }: SourceNode,
+  letters: DeadLetterCollector | undefined,
+): unknown[] {
+  if (!stored.some((record) => record instanceof DeadLetter)) return stored;
   for (const letter of stored) {
-    if (!(letter instanceof Letter)) continue;
+    if (!(letter instanceof DeadLetter)) continue;
     if (letters?.areKept) letters.addUndecoded(site, letter);
     else throw new SourceError(`${site.toString()}: it received a bad record (${letter.error}). ${OFFER}`);
   }
-  return stored.filter((record) => !(record instanceof Letter));
+  return stored.filter((record) => !(record instanceof DeadLetter));
 }
 
 function explain(

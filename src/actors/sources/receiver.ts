@@ -61,18 +61,21 @@ function positionIn(positions: readonly (readonly [string, unknown])[]): number 
 
 /** A feed's failure shows only when all that it delivered has been processed. */
 function respond(
-  { runtime: { post }, intake, connection, request, error }: Context,
+  { runtime: { messenger }, intake, connection, request, error }: Context,
   hasEnded: boolean,
 ): void {
   try {
-    if (request!.type === 'source.finish') return post.answer(request!, intake.unplanned > 0);
+    if (request!.type === 'source.finish') return messenger.answer(request!, intake.unplanned > 0);
     if (request!.type === 'source.reset')
-      return post.answer(request!, intake.rewind(positionIn(request!.positions)));
-    if (error !== undefined && intake.unplanned === 0) return post.refuse(request!, error);
+      return messenger.answer(request!, intake.rewind(positionIn(request!.positions)));
+    if (error !== undefined && intake.unplanned === 0) return messenger.reject(request!, error);
     const plan = { isAbsent: !hasEnded && connection.isCutOff, ...intake.cut(request!) };
-    post.answer(request!, { ...plan, caughtUp: hasEnded && error === undefined && intake.unplanned === 0 });
+    messenger.answer(request!, {
+      ...plan,
+      caughtUp: hasEnded && error === undefined && intake.unplanned === 0,
+    });
   } catch (error) {
-    post.refuse(request!, error);
+    messenger.reject(request!, error);
   }
 }
 
@@ -101,7 +104,7 @@ export const receiverMachine = setup({
       enqueue.sendTo(({ self }) => self, { type: 'answered' });
     }),
     refuse: enqueueActions(({ context: { runtime, request }, enqueue }, error: unknown) => {
-      if (request) enqueue(() => runtime.post.refuse(request, error));
+      if (request) enqueue(() => runtime.messenger.reject(request, error));
       enqueue.assign({ request: undefined });
     }),
     /** Has the guards look again at the intake, which changes between events. */
@@ -109,7 +112,7 @@ export const receiverMachine = setup({
     abandon: ({ context }) => context.intake.abandon(),
     sayIfRunning: ({ context, event }, isRunning: boolean) => {
       assertEvent(event, 'source.locate');
-      context.runtime.post.answer(event, isRunning);
+      context.runtime.messenger.answer(event, isRunning);
     },
     trim: ({ context, event }) => {
       assertEvent(event, 'source.committed');
@@ -122,13 +125,14 @@ export const receiverMachine = setup({
     },
     releaseAtOnce: ({ context, event }) => {
       assertEvent(event, 'source.release');
-      context.runtime.post.answer(event, undefined);
+      context.runtime.messenger.answer(event, undefined);
     },
     takeRelease: assign(({ event }) => {
       assertEvent(event, 'source.release');
       return { request: undefined, release: event };
     }),
-    confirmRelease: ({ context: { runtime, release } }) => release && runtime.post.answer(release, undefined),
+    confirmRelease: ({ context: { runtime, release } }) =>
+      release && runtime.messenger.answer(release, undefined),
     noteDrain: ({ context, event }) => {
       assertEvent(event, 'source.reset');
       context.connection.drain = event.drain;
@@ -182,8 +186,8 @@ export const receiverMachine = setup({
   invoke: {
     src: 'mailbox',
     input: ({ context: { runtime, index } }) => ({
-      post: runtime.post,
-      subject: subjects.source(runtime.post.host, index),
+      messenger: runtime.messenger,
+      subject: subjects.source(runtime.messenger.host, index),
     }),
   },
   on: {

@@ -5,7 +5,7 @@ import { copy } from '../../data/copy.js';
 import { deferred } from '../../core/deferred.js';
 import { MillraceError } from '../../core/errors.js';
 import { workersIn, type Assignment } from '../messages/assignment.js';
-import type { Post } from '../messages/messenger.js';
+import type { Messenger } from '../messages/messenger.js';
 import { subjects, type Notice } from '../messages/protocol.js';
 
 class Round {
@@ -22,7 +22,7 @@ export class Exchange {
   private count = 0;
 
   constructor(
-    private readonly post: Post,
+    private readonly messenger: Messenger,
     private readonly assignment: Assignment,
     private readonly stage: number,
   ) {
@@ -43,7 +43,7 @@ export class Exchange {
     const round = this.count++;
     for (const worker of this.workers) {
       const send = (more: object): Promise<void> =>
-        this.post.tell(subjects.stage(worker, epoch, this.stage), {
+        this.messenger.tell(subjects.stage(worker, epoch, this.stage), {
           type: 'stage.exchange',
           round,
           blocks: [],

@@ -2,7 +2,7 @@
 // Past its limit it only counts them, and the stage fails.
 import { countOf, inOrder, type Block } from '../../data/block.js';
 import { SetupError } from '../../core/errors.js';
-import type { Sighting } from '../../state/event-time.js';
+import type { MaxEventTime } from '../../state/event-time.js';
 import { bytesToUnpack, HeapGauge } from '../../data/heap-size.js';
 import { splitByGroup } from '../../operators/by-group.js';
 import { stateLayoutOf, type Head } from '../../plan/node.js';
@@ -16,10 +16,10 @@ const HELD_SHARE = 0.25;
 const SPILLED_BLOCK_BYTES = 256;
 
 export class Inbox {
-  /** How many lanes have ended, counting each sender's. */
+  /** How many edges have ended, counting each sender's. */
   ends = 0;
   records = 0;
-  readonly sightings: Sighting[] = [];
+  readonly maxEventTimes: MaxEventTime[] = [];
   private readonly inputs: Block[][] = [];
   private readonly limitBytes: number;
   private readonly gauge = new HeapGauge();
@@ -50,9 +50,9 @@ export class Inbox {
     if (last) this.ends++;
   }
 
-  /** It counts as the end of a lane. */
-  addSightings({ sightings }: Notice<'stage.sightings'>): void {
-    for (const sighting of sightings) this.sightings.push(sighting);
+  /** It counts as the end of a edge. */
+  addMaxEventTimes({ maxEventTimes }: Notice<'stage.maxEventTimes'>): void {
+    for (const maxEventTime of maxEventTimes) this.maxEventTimes.push(maxEventTime);
     this.ends++;
   }
 

@@ -1,6 +1,6 @@
 // One stage's part in event time, on one worker. A stage with a `withWatermark` tells every worker what it has seen,
 // so that each event-time operator can move its watermark within the same batch, and all do so alike.
-import type { EventClock, Sighting } from '../../state/event-time.js';
+import type { EventClock, MaxEventTime } from '../../state/event-time.js';
 import type { TimeReader } from '../../operators/time-reader.js';
 import type { Chunk } from '../../operators/operator.js';
 import type { JobGraph } from '../../plan/job-graph.js';
@@ -9,7 +9,7 @@ import { advance, NO_WATERMARK, WHOLE } from '../../plan/watermarks.js';
 import type { RunHeader, StageReport } from '../messages/protocol.js';
 
 export class StageTimes {
-  /** How many stages of each worker tell this one of their sightings. */
+  /** How many stages of each worker tell this one of their maxEventTimes. */
   readonly informants: number;
   /** For each reader in its loop: the batch's greatest time, by shard. */
   private readonly seen: Map<TimeReader, Map<string, number>>;
@@ -40,13 +40,15 @@ export class StageTimes {
   };
 
   /** For each stage that follows this one's watermarks. */
-  *sightings(): Generator<[stage: number, Sighting[]]> {
+  *maxEventTimes(): Generator<[stage: number, MaxEventTime[]]> {
     for (const [follower, feeds] of this.graph.feeds) {
       const own = feeds.filter(({ stage }) => stage === this.stage.id);
       if (own.length === 0) continue;
       yield [
         follower,
-        own.flatMap(({ id, reader }) => [...this.seen.get(reader)!].map((seen): Sighting => [id, ...seen])),
+        own.flatMap(({ id, reader }) =>
+          [...this.seen.get(reader)!].map((seen): MaxEventTime => [id, ...seen]),
+        ),
       ];
     }
   }
@@ -54,7 +56,7 @@ export class StageTimes {
   /** The operator's clock for this batch, if it has one, and what the stage then reports. */
   clock(
     header: RunHeader,
-    sightings: readonly Sighting[],
+    maxEventTimes: readonly MaxEventTime[],
   ): { clock?: EventClock; report: () => StageReport['eventTime'] } {
     const { graph, stage } = this;
     const feeds = graph.feeds.get(stage.id);
@@ -68,7 +70,7 @@ export class StageTimes {
     }
     const { waiting, ending } = header.eventTime!;
     const was = new Map(header.watermarks).get(stage.head.name!) ?? NO_WATERMARK;
-    const watermark = advance(was, { feeds, sightings, waiting, intervalMs: graph.intervalMs });
+    const watermark = advance(was, { feeds, maxEventTimes, waiting, intervalMs: graph.intervalMs });
     const clock = { before: was.time, after: watermark.time, ending, late: 0, open };
     return { clock, report: () => ({ watermark, late: clock.late, open }) };
   }

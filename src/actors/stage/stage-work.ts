@@ -2,7 +2,7 @@
 import { BLOCK_RECORDS, countOf, type Block } from '../../data/block.js';
 import { SourceError, StorageError } from '../../core/errors.js';
 import type { EventClock } from '../../state/event-time.js';
-import { Letters, rejecter } from '../../data/dead-letters.js';
+import { DeadLetterCollector, rejecter } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
 import type { BatchHeader, PlannedSplit } from '../../state/log-entries.js';
 import type { Effects } from '../../state/shared-values.js';
@@ -12,7 +12,7 @@ import { Partition, type Chunk, type Operator } from '../../operators/operator.j
 import { groupsByPartition } from '../../plan/layout.js';
 import type { OutputNode, SourceNode, WideNode } from '../../plan/node.js';
 import { isDue } from '../../plan/schedule.js';
-import type { Lane, Stage } from '../../plan/stages.js';
+import type { Edge, Stage } from '../../plan/stages.js';
 import type { Database } from '../../storage/database.js';
 import { StageState } from '../../storage/stage-state.js';
 import { workersIn, type Assignment } from '../messages/assignment.js';
@@ -25,9 +25,12 @@ import { StageMeter } from './stage-meter.js';
 import { StageTimes } from './stage-times.js';
 
 /** A replay has no flag to offer. */
-function lettersFor({ graph, script }: Runtime, { time, maxLetterBytes }: RunHeader): Letters | undefined {
+function lettersFor(
+  { graph, script }: Runtime,
+  { time, maxLetterBytes }: RunHeader,
+): DeadLetterCollector | undefined {
   if (script && maxLetterBytes === undefined) return undefined;
-  return new Letters({ job: graph.name, time, maxBytes: maxLetterBytes });
+  return new DeadLetterCollector({ job: graph.name, time, maxBytes: maxLetterBytes });
 }
 
 /** It lasts for one epoch. After a failure only an output's may run again. */
@@ -37,7 +40,7 @@ export class StageWork {
   private readonly workers: string[];
   private readonly partitions: { index: number; groups: number[] }[];
   private pipeline: Pipeline | undefined;
-  private letters: Letters | undefined;
+  private letters: DeadLetterCollector | undefined;
   private readonly state: StageState;
   private readonly meter: StageMeter;
   private readonly times: StageTimes;
@@ -57,17 +60,17 @@ export class StageWork {
     this.workers = workersIn(assignment);
     this.partitions = groupsByPartition(layout)
       .map((groups, index) => ({ index, groups }))
-      .filter(({ index }) => hosts[index] === runtime.post.host);
+      .filter(({ index }) => hosts[index] === runtime.messenger.host);
     this.inbox = this.emptyInbox();
-    this.exchange = new Exchange(runtime.post, assignment, stage.id);
+    this.exchange = new Exchange(runtime.messenger, assignment, stage.id);
     this.meter = new StageMeter(runtime.activity, stage.id);
     this.times = new StageTimes(runtime.graph, stage);
     this.state = new StageState(database, stage.head.name ?? '', cacheBytes);
   }
 
   hasAllInput({ firing }: BatchHeader): boolean {
-    const lanes = this.stage.feeds.filter((lane) => isDue(lane.from.head, firing));
-    const ends = lanes.reduce((sum, lane) => sum + this.endpoints(lane).length, 0);
+    const edges = this.stage.feeds.filter((edge) => isDue(edge.from.head, firing));
+    const ends = edges.reduce((sum, edge) => sum + this.endpoints(edge).length, 0);
     return this.inbox.ends >= ends + this.times.informants * this.workers.length;
   }
 
@@ -76,7 +79,7 @@ export class StageWork {
     const [endRun, recordsIn] = [this.meter.begin(), this.inbox.records];
     let recordsOut = 0;
     this.letters = lettersFor(this.runtime, header);
-    const eventTime = this.times.clock(header, this.inbox.sightings);
+    const eventTime = this.times.clock(header, this.inbox.maxEventTimes);
     try {
       if (head.kind === 'output') await this.write(head, header, signal);
       else
@@ -95,9 +98,9 @@ export class StageWork {
       const receipts = [...this.written];
       this.inbox.close();
       [this.inbox, this.written] = [this.emptyInbox(), new Map<number, unknown>()];
-      const mail = this.letters?.areKept ? this.letters.mail : undefined;
+      const deadLetterReport = this.letters?.areKept ? this.letters.deadLetterReport : undefined;
       this.letters = undefined;
-      return { report, deltas, receipts, mail, effects: this.effects.splice(0) };
+      return { report, deltas, receipts, deadLetterReport, effects: this.effects.splice(0) };
     } catch (error) {
       endRun();
       const isNamed =
@@ -128,10 +131,10 @@ export class StageWork {
         : this.meter.marked(this.operate(head, header, eventClock, signal));
     const run = { header, emits: isDue(head, header.firing), signal, letters, afterChunk: times.afterChunk };
     const records = await this.pipeline.run(chunks, run, this.ship);
-    for (const [follower, sightings] of times.sightings()) {
+    for (const [follower, maxEventTimes] of times.maxEventTimes()) {
       for (const worker of this.workers) {
         const subject = subjects.stage(worker, this.assignment.epoch, follower);
-        await this.runtime.post.tell(subject, { type: 'stage.sightings', sightings });
+        await this.runtime.messenger.tell(subject, { type: 'stage.maxEventTimes', maxEventTimes });
       }
     }
     return records;
@@ -190,12 +193,12 @@ export class StageWork {
     }
   }
 
-  private readonly ship = async (lane: Lane, all: Block[], last: boolean): Promise<void> => {
-    const { bus } = this.runtime.post;
+  private readonly ship = async (edge: Edge, all: Block[], last: boolean): Promise<void> => {
+    const { bus } = this.runtime.messenger;
     const { epoch, hosts } = this.assignment;
-    for (const worker of this.endpoints(lane)) {
+    for (const worker of this.endpoints(edge)) {
       const blocks = all.filter((block) => hosts[block.partition] === worker);
-      const subject = subjects.stage(worker, epoch, lane.to.id);
+      const subject = subjects.stage(worker, epoch, edge.to.id);
       // Several messages keep the size of each bounded, and let the far end decode while this one encodes.
       const messages: Block[][] = last ? [[]] : [];
       let records = 0;
@@ -207,17 +210,17 @@ export class StageWork {
       for (const some of messages) {
         const message = {
           type: 'stage.blocks',
-          input: lane.input,
+          input: edge.input,
           blocks: some,
           last: last && some === messages.at(-1),
         };
-        await (lane.route.kind === 'stay' ? bus.hand(subject, message) : bus.send(subject, message));
+        await (edge.route.kind === 'stay' ? bus.hand(subject, message) : bus.send(subject, message));
       }
     }
   };
 
-  /** The workers at the other end of a lane, whichever way it runs. */
-  private endpoints(lane: Lane): string[] {
-    return lane.route.kind === 'stay' ? [this.runtime.post.host] : this.workers;
+  /** The workers at the other end of a edge, whichever way it runs. */
+  private endpoints(edge: Edge): string[] {
+    return edge.route.kind === 'stay' ? [this.runtime.messenger.host] : this.workers;
   }
 }

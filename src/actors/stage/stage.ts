@@ -1,12 +1,12 @@
 // A stage: one for each head of the graph, on each worker, for one epoch.
 import { assertEvent, assign, fromCallback, fromPromise, setup, type AnyEventObject } from 'xstate';
-import { mailbox, type Post } from '../messages/messenger.js';
+import { mailbox, type Messenger } from '../messages/messenger.js';
 import type { Notice, Request, StageResult } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { StageWork } from './stage-work.js';
 
 export interface Input {
-  readonly post: Post;
+  readonly messenger: Messenger;
   readonly subject: string;
   readonly work: StageWork;
 }
@@ -19,7 +19,7 @@ export const stageMachine = setup({
   types: {} as {
     input: Input;
     context: Context;
-    events: Request<'stage.run'> | Notice<'stage.blocks' | 'stage.sightings' | 'stage.exchange'>;
+    events: Request<'stage.run'> | Notice<'stage.blocks' | 'stage.maxEventTimes' | 'stage.exchange'>;
   },
   actors: {
     mailbox,
@@ -38,15 +38,15 @@ export const stageMachine = setup({
     // An `assign`, since a plain action would run only after the guards have looked.
     file: assign(({ context: { work }, event }) => {
       if (event.type === 'stage.blocks') work.inbox.add(event);
-      else if (event.type === 'stage.sightings') work.inbox.addSightings(event);
+      else if (event.type === 'stage.maxEventTimes') work.inbox.addMaxEventTimes(event);
       return {};
     }),
     exchange: ({ context, event }) => {
       assertEvent(event, 'stage.exchange');
       context.work.exchange.receive(event);
     },
-    answer: ({ context }, result: StageResult) => context.post.answer(context.run!, result),
-    refuse: ({ context }, error: unknown) => context.post.refuse(context.run!, error),
+    answer: ({ context }, result: StageResult) => context.messenger.answer(context.run!, result),
+    refuse: ({ context }, error: unknown) => context.messenger.reject(context.run!, error),
   },
   guards: {
     hasAllInput: ({ context: { work, run } }) => work.hasAllInput(run!.header),
@@ -61,7 +61,7 @@ export const stageMachine = setup({
   // A quicker worker's blocks may come before this worker hears of the batch.
   on: {
     'stage.blocks': { actions: 'file' },
-    'stage.sightings': { actions: 'file' },
+    'stage.maxEventTimes': { actions: 'file' },
     'stage.exchange': { actions: 'exchange' },
   },
   initial: 'idle',

@@ -8,7 +8,7 @@ import { Database } from '../../storage/database.js';
 import { PortLink } from '../../transport/port-link.js';
 import { ThreadBus } from '../../transport/thread-bus.js';
 import { toFailure } from '../messages/failure.js';
-import { Post } from '../messages/messenger.js';
+import { Messenger } from '../messages/messenger.js';
 import { localAccess } from '../platforms/local.js';
 import { closeConnectors } from '../runtime/close-connectors.js';
 import type { JobSetup } from '../runtime/runtime.js';
@@ -44,8 +44,8 @@ export async function serveAsWorker(built: JobSetup, seed: ThreadSeed): Promise<
   const access = settings.nats
     ? await (await import('../platforms/cluster.js')).clusterAccess(setup, [host], failThread)
     : localAccess(database);
-  const post = new Post(new ThreadBus(false, [new PortLink(seed.ports), ...access.links]), host);
-  const runtime = { ...setup, post, blockLog: access.blockLog, folder, activity };
+  const messenger = new Messenger(new ThreadBus(false, [new PortLink(seed.ports), ...access.links]), host);
+  const runtime = { ...setup, messenger, blockLog: access.blockLog, folder, activity };
   const worker = spawn(
     workerMachine,
     { runtime, stateLog: access.stateLog(database) },

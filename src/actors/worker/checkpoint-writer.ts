@@ -8,7 +8,7 @@ import { mailbox } from '../messages/messenger.js';
 import { subjects, type Answer, type Request } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { reworkState } from './migration-step.js';
+import { runMigrationStep } from './migration-step.js';
 
 export interface Input {
   readonly runtime: Runtime;
@@ -16,7 +16,7 @@ export interface Input {
 }
 
 type WriterRequest = Request<
-  'writer.halt' | 'writer.restore' | 'writer.rework' | 'writer.write' | 'writer.committed'
+  'writer.halt' | 'writer.restore' | 'writer.migrate' | 'writer.write' | 'writer.committed'
 >;
 
 export interface Context extends Input {
@@ -31,15 +31,15 @@ export interface Context extends Input {
 
 const inHand = <T extends WriterRequest['type']>({ request }: Context): Request<T> => request as Request<T>;
 
-type Reworked = Pick<Context, 'backlog' | 'written'> & { readonly answer: Answer<'writer.rework'> };
+type Migrated = Pick<Context, 'backlog' | 'written'> & { readonly answer: Answer<'writer.migrate'> };
 
-async function rework(context: Context, signal: AbortSignal): Promise<Reworked> {
+async function migrate(context: Context, signal: AbortSignal): Promise<Migrated> {
   const { runtime, stateLog } = context;
-  const request = inHand<'writer.rework'>(context);
+  const request = inHand<'writer.migrate'>(context);
   const { batch, epoch } = request;
   // The last write of a fold may still be on its way.
   await stateLog.settled();
-  const { deltas, groups } = await reworkState(runtime, stateLog.database, request, signal);
+  const { deltas, groups } = await runMigrationStep(runtime, stateLog.database, request, signal);
   const receipt = await stateLog.write(batch, epoch, deltas, signal);
   stateLog.database.refresh();
   const backlog = new Backlog(stateLog.database, request.groups, runtime.settings.maxUnfoldedBytes);
@@ -63,7 +63,7 @@ export const checkpointWriterMachine = setup({
       await input.stateLog.restore(groups, restorePoint, signal);
       return new Backlog(input.stateLog.database, groups, input.runtime.settings.maxUnfoldedBytes);
     }),
-    rework: fromPromise<Reworked, Context>(({ input, signal }) => rework(input, signal)),
+    migrate: fromPromise<Migrated, Context>(({ input, signal }) => migrate(input, signal)),
     write: fromPromise<unknown, Context>(({ input: { stateLog, written }, signal }) =>
       stateLog.write(written!.batch, written!.epoch, written!.deltas, signal),
     ),
@@ -95,13 +95,13 @@ export const checkpointWriterMachine = setup({
     keepBacklog: assign((_, backlog: Backlog) => ({ backlog, foldError: undefined })),
     keepDeltas: assign({ written: ({ context }) => inHand<'writer.write'>(context) }),
     noteApplied: assign({ lastBatch: ({ context }) => context.written!.batch, written: undefined }),
-    finishRework: enqueueActions(({ context, enqueue }, { backlog, written, answer }: Reworked) => {
+    finishMigration: enqueueActions(({ context, enqueue }, { backlog, written, answer }: Migrated) => {
       enqueue.assign({ backlog, written });
-      enqueue(() => context.runtime.post.answer(inHand<'writer.rework'>(context), answer));
+      enqueue(() => context.runtime.messenger.answer(inHand<'writer.migrate'>(context), answer));
     }),
     noteFoldError: assign((_, foldError: unknown) => ({ foldError })),
-    answer: ({ context }, value?: unknown) => context.runtime.post.answer(context.request!, value),
-    refuse: ({ context }, error: unknown) => context.runtime.post.refuse(context.request!, error),
+    answer: ({ context }, value?: unknown) => context.runtime.messenger.answer(context.request!, value),
+    refuse: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
   },
   guards: {
     hasItsDeltas: ({ context, event }) =>
@@ -118,8 +118,8 @@ export const checkpointWriterMachine = setup({
   invoke: {
     src: 'mailbox',
     input: ({ context: { runtime } }) => ({
-      post: runtime.post,
-      subject: subjects.writer(runtime.post.host),
+      messenger: runtime.messenger,
+      subject: subjects.writer(runtime.messenger.host),
     }),
   },
   on: {
@@ -151,17 +151,17 @@ export const checkpointWriterMachine = setup({
         onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
       },
     },
-    reworking: {
+    migrating: {
       invoke: {
-        src: 'rework',
+        src: 'migrate',
         input: itsContext,
-        onDone: { target: 'serving', actions: { type: 'finishRework', params: itsOutput<Reworked> } },
+        onDone: { target: 'serving', actions: { type: 'finishMigration', params: itsOutput<Migrated> } },
         onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
       },
     },
     serving: {
       type: 'parallel',
-      on: { 'writer.rework': { target: 'reworking', actions: 'take' } },
+      on: { 'writer.migrate': { target: 'migrating', actions: 'take' } },
       states: {
         log: {
           initial: 'idle',

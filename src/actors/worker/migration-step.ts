@@ -2,8 +2,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_RECORDS } from '../../data/block.js';
 import { encode } from '../../data/codec.js';
-import type { Delta, Rework } from '../../state/operator-state.js';
-import { migration } from '../../state/migration.js';
+import type { Delta, MigrationStep } from '../../state/operator-state.js';
+import { migratorOf } from '../../state/migration.js';
 import { operatorNamed } from '../../plan/compatibility.js';
 import { CachedTable } from '../../storage/cached-table.js';
 import type { Database } from '../../storage/database.js';
@@ -15,23 +15,23 @@ import type { Runtime } from '../runtime/runtime.js';
 const MAX_STEP_BYTES = 16 * 2 ** 20;
 
 /** Gives the deltas to commit, and those of `groups` that it has dealt with. */
-export async function reworkState(
+export async function runMigrationStep(
   { graph, settings }: Runtime,
   database: Database,
-  { rework, groups }: { readonly rework: Rework; readonly groups: readonly number[] },
+  { migration, groups }: { readonly migration: MigrationStep; readonly groups: readonly number[] },
   signal: AbortSignal,
 ): Promise<{ deltas: Delta[]; groups: readonly number[] }> {
   const none = { added: [], dropped: [] };
-  if (rework.kind === 'erase') {
-    const deltas = rework.names.flatMap((state) =>
+  if (migration.kind === 'erase') {
+    const deltas = migration.names.flatMap((state) =>
       groups.map((group) => ({ state, group, ...none, erased: true })),
     );
     await eraseState(database, deltas, signal);
     return { deltas, groups };
   }
-  const { kind, name, from, done } = rework;
+  const { kind, name, from, done } = migration;
   const { site, state } = operatorNamed(graph, name);
-  const migrate = migration(site, state!.versioning!, from);
+  const migrate = migratorOf(site, state!.versioning!, from);
   const step = { deltas: [] as Delta[], groups: [] as number[] };
   let room = Math.min(MAX_STEP_BYTES, settings.maxUnfoldedBytes);
   for (const group of groups.filter((group) => !done.includes(group))) {
@@ -39,7 +39,7 @@ export async function reworkState(
     database.refresh();
     const changes = await migrated(new CachedTable(database, name, group, { time: 0 }), migrate, signal);
     step.groups.push(group);
-    if (kind === 'rehearse' || changes[1].length === 0) continue;
+    if (kind === 'dryRun' || changes[1].length === 0) continue;
     const blob = encode(changes);
     // A key's timer follows from its state. The operator indexes them again when it finds none.
     step.deltas.push({ state: name, group, added: [], dropped: [[-Infinity, Infinity]], changes: blob });

@@ -1,24 +1,24 @@
 import type { AnyActorRef } from 'xstate';
 import { statesOnWorkers } from '../../plan/stages.js';
 import type { Database } from '../../storage/database.js';
-import { SizeSurvey } from '../../storage/state-sizes.js';
+import { StateSizes } from '../../storage/state-sizes.js';
 import { subjects, type Request } from '../messages/protocol.js';
 import { statesOf } from '../runtime/actor-states.js';
 import type { Runtime } from '../runtime/runtime.js';
 
 /** Answers questions about a worker. It returns the function that stops it. */
 export function reportOnWorker(
-  { post, graph }: Runtime,
+  { messenger, graph }: Runtime,
   database: Database,
   worker: AnyActorRef,
   groups: () => readonly number[],
 ): () => void {
-  const survey = new SizeSurvey(database, statesOnWorkers(graph.stages));
-  return post.bus.subscribe(subjects.report(post.host), (request: Request<'worker.report'>) => {
+  const survey = new StateSizes(database, statesOnWorkers(graph.stages));
+  return messenger.bus.subscribe(subjects.report(messenger.host), (request: Request<'worker.report'>) => {
     try {
-      post.answer(request, { actors: statesOf('worker', worker), stateBytes: survey.read(groups()) });
+      messenger.answer(request, { actors: statesOf('worker', worker), stateBytes: survey.read(groups()) });
     } catch (error) {
-      post.refuse(request, error);
+      messenger.reject(request, error);
     }
   });
 }

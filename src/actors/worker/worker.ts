@@ -36,31 +36,31 @@ interface Context extends Input {
   readonly assignment?: Assignment;
 }
 
-function groupsOf({ runtime: { post }, assignment }: Context): number[] {
-  return groupsOn(assignment!, post.host);
+function groupsOf({ runtime: { messenger }, assignment }: Context): number[] {
+  return groupsOn(assignment!, messenger.host);
 }
 
 function restore(context: Context, signal: AbortSignal): Promise<void> {
-  const { post } = context.runtime;
+  const { messenger } = context.runtime;
   const { restorePoint, lastBatch } = context.request as Request<'worker.assign'>;
   const groups = groupsOf(context);
-  return post.ask(
-    subjects.writer(post.host),
+  return messenger.request(
+    subjects.writer(messenger.host),
     { type: 'writer.restore', groups, restorePoint, lastBatch },
     signal,
   );
 }
 
 async function compute({ runtime, request, epoch }: Context, signal: AbortSignal): Promise<WorkerResult> {
-  const { post, graph } = runtime;
+  const { messenger, graph } = runtime;
   const { header, splits, shared } = request as Request<'worker.run'>;
   graph.shared.install(shared, header.batch);
   const stages = graph.stages.filter(({ head }) => head.kind !== 'output' && runsIn(head, header.firing));
   const results = await Promise.all(
     stages.map(({ id, head }) => {
       const own = head.kind === 'source' ? splits.filter(({ source }) => source === head.name) : [];
-      return post.ask(
-        subjects.stage(post.host, epoch, id),
+      return messenger.request(
+        subjects.stage(messenger.host, epoch, id),
         { type: 'stage.run', header, splits: own },
         signal,
       );
@@ -68,13 +68,15 @@ async function compute({ runtime, request, epoch }: Context, signal: AbortSignal
   );
   const deltas = results.flatMap((result) => result.deltas);
   const write = { type: 'writer.write', batch: header.batch, epoch, deltas } as const;
-  const receipt = await post.ask(subjects.writer(post.host), write, signal);
+  const receipt = await messenger.request(subjects.writer(messenger.host), write, signal);
   const effects = [
     ...graph.shared.offer(header.batch, epoch),
     ...results.flatMap((result) => result.effects),
   ];
-  const mails = results.flatMap(({ mail, report }) => (mail ? [{ ...mail, stage: report.stage }] : []));
-  return { reports: results.map(({ report }) => report), effects, receipt, mails };
+  const deadLetterReports = results.flatMap(({ deadLetterReport, report }) =>
+    deadLetterReport ? [{ ...deadLetterReport, stage: report.stage }] : [],
+  );
+  return { reports: results.map(({ report }) => report), effects, receipt, deadLetterReports };
 }
 
 export const workerMachine = setup({
@@ -84,7 +86,7 @@ export const workerMachine = setup({
     checkpointWriter: checkpointWriterMachine,
     stage: stageMachine,
     answerQueries: fromCallback<WorkerRequest, Context>(({ input: { runtime, stateLog, assignment } }) =>
-      answerQueries(runtime.post, stateLog.database, assignment!),
+      answerQueries(runtime.messenger, stateLog.database, assignment!),
     ),
     report: fromCallback<WorkerRequest, { context: Context; self: AnyActorRef }>(
       ({ input: { context, self } }) =>
@@ -94,7 +96,7 @@ export const workerMachine = setup({
         }),
     ),
     halt: fromPromise<Holdings, Context>(({ input: { runtime }, signal }) =>
-      runtime.post.ask(subjects.writer(runtime.post.host), { type: 'writer.halt' }, signal),
+      runtime.messenger.request(subjects.writer(runtime.messenger.host), { type: 'writer.halt' }, signal),
     ),
     restore: fromPromise<void, Context>(({ input, signal }) => restore(input, signal)),
     compute: fromPromise<WorkerResult, Context>(({ input, signal }) => compute(input, signal)),
@@ -103,15 +105,16 @@ export const workerMachine = setup({
     take: assign({ request: ({ event }) => event }),
     noteEpoch: assign({ epoch: ({ event }) => event.epoch }),
     keepAssignment: assign({ assignment: ({ event }) => (event as Request<'worker.assign'>).assignment }),
-    answer: ({ context }, value?: unknown) => context.runtime.post.answer(context.request!, value as never),
-    refuse: ({ context }, error: unknown) => context.runtime.post.refuse(context.request!, error),
+    answer: ({ context }, value?: unknown) =>
+      context.runtime.messenger.answer(context.request!, value as never),
+    refuse: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
     startStages: enqueueActions(({ context: { runtime, stateLog, assignment, epoch }, enqueue }) => {
-      const { post, graph, settings } = runtime;
+      const { messenger, graph, settings } = runtime;
       const tables = graph.stages.filter(({ head }) => stateLayoutOf(head)?.isCached).length;
       for (const stage of graph.stages) {
         const cacheBytes = settings.stateCacheBytes / Math.max(1, tables);
         const work = new StageWork(runtime, stage, assignment!, stateLog.database, cacheBytes);
-        const input = { post, subject: subjects.stage(post.host, epoch, stage.id), work };
+        const input = { messenger, subject: subjects.stage(messenger.host, epoch, stage.id), work };
         enqueue.spawnChild('stage', { id: `stage ${stage.id}`, input });
       }
     }),
@@ -126,8 +129,8 @@ export const workerMachine = setup({
     {
       src: 'mailbox',
       input: ({ context: { runtime } }) => ({
-        post: runtime.post,
-        subject: subjects.worker(runtime.post.host),
+        messenger: runtime.messenger,
+        subject: subjects.worker(runtime.messenger.host),
       }),
     },
     { src: 'report', input: ({ context, self }) => ({ context, self }) },

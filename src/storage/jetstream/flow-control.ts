@@ -1,5 +1,5 @@
 // Paces one connection's transfers to what its link carries, so that no request times out behind the others.
-import { CongestionWindow } from '../../core/congestion-window.js';
+import { CongestionWindow } from '../../io/congestion-window.js';
 
 const MIN_WINDOW_BYTES = 32 * 1024;
 const MAX_REQUESTS = 64;

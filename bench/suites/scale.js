@@ -10,7 +10,7 @@ export const CASES = {
   'grouped-window': { size: 2_000_000 },
   'window-keys': { size: 12_000_000, isLarge: true },
   'event-window-keys': { size: 4_000_000, isLarge: true },
-  // With a small heap every batch waits for folding, and a high median would hide a pause.
+  // With a small heap every batch waits for compaction, and a high median would hide a pause.
   pauses: { size: 1_000_000, heapMb: 4096 },
   'pauses-on-nats': { size: 1_000_000, heapMb: 4096 },
   'pauses-small-heap': { size: 1_000_000, isLarge: true },

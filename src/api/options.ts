@@ -63,7 +63,7 @@ export interface JobOptions extends NatsOptions {
   readonly maxStageBytes?: number;
   /** About how much keyed state, and totals of windows, a worker keeps in memory. Default: 1/4 of the heap limit. */
   readonly stateCacheBytes?: number;
-  /** How many bytes of a worker's deltas may wait to be folded. Default: 1/32 of the cache, up to 64 MiB. */
+  /** How many bytes of a worker's deltas may wait to be compacted. Default: 1/32 of the cache, up to 64 MiB. */
   readonly maxUnfoldedBytes?: number;
   /** How often a failed output is tried again before the job fails. Default: 5. */
   readonly outputRetries?: number;
@@ -130,7 +130,7 @@ export function settingsOf(options: JobOptions): Settings & { name: string; inte
     maxQueuedBatches: number('maxQueuedBatches', 30),
     maxStageBytes: number('maxStageBytes', heapBytes / 2),
     stateCacheBytes,
-    // A cache always holds what is unfolded, at several times its stored size, and must have room beside that.
+    // A cache always holds what is uncompacted, at several times its stored size, and must have room beside that.
     maxUnfoldedBytes: number('maxUnfoldedBytes', Math.min(64 * 2 ** 20, Math.ceil(stateCacheBytes / 32))),
     outputRetries: number('outputRetries', 5, 0),
     stopTimeoutMs: parseDuration(options.stopTimeout ?? 10_000 + 2 * intervalMs, 'stopTimeout'),

@@ -1,5 +1,5 @@
-// One key group's keyed state: a cache in front of the folded rows. It starts with every delta that is not
-// folded yet, and never forgets a key, so a read is right however far folding has got. To evict, drop it whole.
+// One key group's keyed state: a cache in front of the compacted rows. It starts with every delta that is not
+// compacted yet, and never forgets a key, so a read is right however far compaction has got. To evict, drop it whole.
 import { encode } from '../data/codec.js';
 import { copyToKeep } from '../data/copy.js';
 import { messageOf, ValueError } from '../core/errors.js';

@@ -1,5 +1,5 @@
-// Folds committed deltas into the per-key rows. Waiting lets a key that changes in every batch be written once
-// for many of them; folding keeps the work of a restart, and the cache, bounded.
+// Compacts committed deltas into the per-key rows. Waiting lets a key that changes in every batch be written once
+// for many of them; compaction keeps the work of a restart, and the cache, bounded.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { encode } from '../data/codec.js';
 import { KeyIndex } from '../data/key-index.js';
@@ -16,16 +16,16 @@ import {
 } from './key-space.js';
 import { readChanges, rowKey, rowWrite, type Changes } from './rows.js';
 
-/** A key group is folded when it has this many deltas, however small. */
+/** A key group is compacted when it has this many deltas, however small. */
 const MAX_DELTAS = 128;
 /** Deltas that merge to this share of their size are stored again as one, which costs a tenth of writing rows. */
 const MERGED_SHARE = 0.5;
 /** The most keys handled between two turns of the event loop. */
 const SLICE_KEYS = 4096;
-/** With this many times the limit unfolded, the next batch waits. */
+/** With this many times the limit uncompacted, the next batch waits. */
 const STALL_FACTOR = 2;
 
-/** The unfolded deltas of one worker's key groups. */
+/** The uncompacted deltas of one worker's key groups. */
 export class Backlog {
   private readonly groups = new Map<number, { deltas: number; sizeBytes: number }>();
   private sizeBytes = 0;
@@ -46,7 +46,7 @@ export class Backlog {
     return this.sizeBytes > STALL_FACTOR * this.limitBytes;
   }
 
-  /** The key group to fold next, if any is due. */
+  /** The key group to compact next, if any is due. */
   due(): number | undefined {
     let [largest, largestBytes] = [0, 0];
     for (const [group, { deltas, sizeBytes }] of this.groups) {
@@ -57,8 +57,8 @@ export class Backlog {
     return this.sizeBytes > this.limitBytes ? largest : undefined;
   }
 
-  /** Folds the deltas up to batch `until`. They are deleted last, so stopping half-way does no harm. */
-  async fold(group: number, until: number, signal: AbortSignal): Promise<void> {
+  /** Compacts the deltas up to batch `until`. They are deleted last, so stopping half-way does no harm. */
+  async compact(group: number, until: number, signal: AbortSignal): Promise<void> {
     this.database.refresh();
     const byState = new Map<string, Buffer[]>();
     for (const key of this.deltaKeys(group)) {

@@ -117,7 +117,7 @@ export function statePrefix(group: number, part: Part, state: string): Buffer {
   return Buffer.concat([groupPrefix(group, part), nameId(state)]);
 }
 
-/** The prefix of the rows that a delta folds into. */
+/** The prefix of the rows that a delta is compacted into. */
 export function rowPrefixOf(deltaKey: Buffer): Buffer {
   const prefix = Buffer.from(deltaKey.subarray(0, STATE_PREFIX_BYTES));
   prefix[3] = Part.Rows;

@@ -1,4 +1,4 @@
-// The two stored forms of keyed state: a batch's changes as columns in one blob, and folded, a row for each key.
+// The two stored forms of keyed state: a batch's changes as columns in one blob, and compacted, a row for each key.
 import { decode, encode } from '../data/codec.js';
 import { StorageError } from '../core/errors.js';
 import { keyId } from '../data/keys.js';

@@ -88,7 +88,7 @@ test('misuse is named', async () => {
   expect(() => job.ssc.accumulator('late')).toThrow(/Declare everything before start/);
 });
 
-test('state(name).get reads what is committed, folded or not, wherever the key lives', async () => {
+test('state(name).get reads what is committed, compacted or not, wherever the key lives', async () => {
   const job = new TestJob({ workers: 3, maxUnfoldedBytes: 200 });
   const keys = Array.from({ length: 40 }, (_, id) => ({ id }));
   const totals = job.ssc.state('totals');

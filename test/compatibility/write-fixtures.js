@@ -44,7 +44,7 @@ try {
 
 async function writeFolder() {
   const options = { file: 'notes.txt', checkpoint: 'checkpoint', record: 'job.recording' };
-  // The first run folds its deltas into rows, and the second leaves its own as they are.
+  // The first run compacts its deltas into rows, and the second leaves its own as they are.
   await play(fixture, { ...options, to: 2, maxUnfoldedBytes: 1 });
   await takeSavepoint({ checkpoint: 'checkpoint' }, 'early.savepoint', false);
   fs.copyFileSync('notes.txt', 'early.txt');

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { lineFor, withStoredJob } from '../../src/runtime/stored-job.js';
 import { folderWith, millrace } from '../support/process.js';
 
-// The first batch is folded into rows. The second, which changes one key and removes another, stays a delta.
+// The first batch is compacted into rows. The second, which changes one key and removes another, stays a delta.
 const JOB = `
   import { defineJob, registerClass } from 'millrace';
   class Point { constructor(public x: number) {} }

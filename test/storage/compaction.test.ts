@@ -7,7 +7,7 @@ import { sum } from '../support/expect-batches.js';
 import { sorted, TestJob } from '../support/job.js';
 import { folderWith } from '../support/process.js';
 
-test('state is right however far folding has got, with a cache that holds nothing', async () => {
+test('state is right however far compaction has got, with a cache that holds nothing', async () => {
   const key = fc.oneof(fc.nat(8), fc.constantFrom('a', 'b', '\ud800', 'k'.repeat(3000), ['x', 1]));
   const batches = fc.array(fc.array(fc.tuple(key, fc.nat(4)), { maxLength: 8 }), {
     minLength: 5,
@@ -52,7 +52,7 @@ test('state is right however far folding has got, with a cache that holds nothin
   await fc.assert(holds, { seed: 6, numRuns: 12 });
 });
 
-test('a table too large to be read whole finds its folded keys after a restart', async () => {
+test('a table too large to be read whole finds its compacted keys after a restart', async () => {
   const checkpoint = folderWith();
   const keys = Array.from({ length: 3000 }, (_, i) => [`key ${i}`, i]);
   const outputs = [];

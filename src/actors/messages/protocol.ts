@@ -94,7 +94,7 @@ interface Calls {
     { groups: readonly number[]; receipt: unknown },
   ];
   'writer.write': [{ batch: number; epoch: number; deltas: readonly Delta[] }, unknown];
-  /** The answer waits while too much is unfolded. */
+  /** The answer waits while too much is uncompacted. */
   'writer.committed': [{ batch: number; epoch: number; snapshotRound: number }, void];
 
   'output.run': [{ header: BatchHeader; assignment: Assignment; effects: readonly Effects[] }, Progress];

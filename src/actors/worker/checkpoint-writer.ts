@@ -1,4 +1,4 @@
-// The checkpoint writer: makes one worker's deltas durable, and in the background folds committed ones and
+// The checkpoint writer: makes one worker's deltas durable, and in the background compacts committed ones and
 // takes snapshots. Before an epoch's first batch, it carries out the steps of an upgrade.
 import { assign, enqueueActions, fromPromise, setup } from 'xstate';
 import type { Delta } from '../../state/operator-state.js';
@@ -26,7 +26,7 @@ export interface Context extends Input {
   readonly lastBatch: number;
   /** Written, and not yet committed. */
   readonly written?: { readonly batch: number; readonly epoch: number; readonly deltas: readonly Delta[] };
-  readonly foldError?: unknown;
+  readonly compactionError?: unknown;
 }
 
 const inHand = <T extends WriterRequest['type']>({ request }: Context): Request<T> => request as Request<T>;
@@ -37,7 +37,7 @@ async function migrate(context: Context, signal: AbortSignal): Promise<Migrated>
   const { runtime, stateLog } = context;
   const request = inHand<'writer.migrate'>(context);
   const { batch, epoch } = request;
-  // The last write of a fold may still be on its way.
+  // The last write of a compaction may still be on its way.
   await stateLog.settled();
   const { deltas, groups } = await runMigrationStep(runtime, stateLog.database, request, signal);
   const receipt = await stateLog.write(batch, epoch, deltas, signal);
@@ -46,14 +46,17 @@ async function migrate(context: Context, signal: AbortSignal): Promise<Migrated>
   return { backlog, written: { batch, epoch, deltas }, answer: { groups, receipt } };
 }
 
-const foldError = ({ context }: { context: Context }): unknown => context.foldError;
-const foldFailure = { target: 'failed', actions: { type: 'noteFoldError', params: itsError } } as const;
+const compactionError = ({ context }: { context: Context }): unknown => context.compactionError;
+const compactionFailure = {
+  target: 'failed',
+  actions: { type: 'noteCompactionError', params: itsError },
+} as const;
 
 export const checkpointWriterMachine = setup({
   types: {} as { input: Input; context: Context; events: WriterRequest },
   actors: {
     mailbox,
-    // Another worker may take these key groups next, so no write of a fold may still be on its way.
+    // Another worker may take these key groups next, so no write of a compaction may still be on its way.
     settle: fromPromise<Holdings, Context>(async ({ input: { stateLog } }) => {
       await stateLog.settled();
       return stateLog.holdings();
@@ -76,14 +79,14 @@ export const checkpointWriterMachine = setup({
       );
       backlog!.add(written!.deltas);
     }),
-    // Folding first keeps a snapshot to the size of the state, however often its keys have changed.
+    // Compacting first keeps a snapshot to the size of the state, however often its keys have changed.
     snapshot: fromPromise<void, Context>(async ({ input: { stateLog, backlog, lastBatch }, signal }) => {
       const group = stateLog.snapshotDue()!;
-      await backlog!.fold(group, lastBatch, signal);
+      await backlog!.compact(group, lastBatch, signal);
       await stateLog.snapshot(group, signal);
     }),
-    fold: fromPromise<void, Context>(({ input: { backlog, lastBatch }, signal }) =>
-      backlog!.fold(backlog!.due()!, lastBatch, signal),
+    compact: fromPromise<void, Context>(({ input: { backlog, lastBatch }, signal }) =>
+      backlog!.compact(backlog!.due()!, lastBatch, signal),
     ),
   },
   actions: {
@@ -92,25 +95,25 @@ export const checkpointWriterMachine = setup({
       lastBatch: inHand<'writer.restore'>(context).lastBatch,
       written: undefined,
     })),
-    keepBacklog: assign((_, backlog: Backlog) => ({ backlog, foldError: undefined })),
+    keepBacklog: assign((_, backlog: Backlog) => ({ backlog, compactionError: undefined })),
     keepDeltas: assign({ written: ({ context }) => inHand<'writer.write'>(context) }),
     noteApplied: assign({ lastBatch: ({ context }) => context.written!.batch, written: undefined }),
     finishMigration: enqueueActions(({ context, enqueue }, { backlog, written, answer }: Migrated) => {
       enqueue.assign({ backlog, written });
       enqueue(() => context.runtime.messenger.answer(inHand<'writer.migrate'>(context), answer));
     }),
-    noteFoldError: assign((_, foldError: unknown) => ({ foldError })),
+    noteCompactionError: assign((_, compactionError: unknown) => ({ compactionError })),
     answer: ({ context }, value?: unknown) => context.runtime.messenger.answer(context.request!, value),
     refuse: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
   },
   guards: {
     hasItsDeltas: ({ context, event }) =>
       event.type === 'writer.committed' && context.written?.epoch === event.epoch,
-    foldIsDue: ({ context }) => context.backlog!.due() !== undefined,
+    compactionIsDue: ({ context }) => context.backlog!.due() !== undefined,
     snapshotIsDue: ({ context }) =>
       context.stateLog.snapshotDue() !== undefined && !context.backlog!.isOverfull,
     hasRoom: ({ context }) => !context.backlog!.isOverfull && !context.stateLog.awaitsSnapshots?.(),
-    foldFailed: ({ context }) => context.foldError !== undefined,
+    compactionFailed: ({ context }) => context.compactionError !== undefined,
   },
 }).createMachine({
   id: 'checkpointWriter',
@@ -188,27 +191,33 @@ export const checkpointWriterMachine = setup({
                 onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
               },
             },
-            // Holding the answer back holds the next batch back, which is how folding feeds backpressure.
+            // Holding the answer back holds the next batch back, which is how compaction feeds backpressure.
             stalled: {
               always: [
-                { guard: 'foldFailed', target: 'idle', actions: { type: 'refuse', params: foldError } },
+                {
+                  guard: 'compactionFailed',
+                  target: 'idle',
+                  actions: { type: 'refuse', params: compactionError },
+                },
                 { guard: 'hasRoom', target: 'idle', actions: 'answer' },
               ],
             },
           },
         },
-        fold: {
+        compaction: {
           initial: 'resting',
           states: {
             resting: {
               always: [
                 { guard: 'snapshotIsDue', target: 'snapshotting' },
-                { guard: 'foldIsDue', target: 'folding' },
+                { guard: 'compactionIsDue', target: 'compacting' },
               ],
             },
-            folding: { invoke: { src: 'fold', input: itsContext, onDone: 'resting', onError: foldFailure } },
+            compacting: {
+              invoke: { src: 'compact', input: itsContext, onDone: 'resting', onError: compactionFailure },
+            },
             snapshotting: {
-              invoke: { src: 'snapshot', input: itsContext, onDone: 'resting', onError: foldFailure },
+              invoke: { src: 'snapshot', input: itsContext, onDone: 'resting', onError: compactionFailure },
             },
             failed: {},
           },

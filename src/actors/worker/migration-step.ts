@@ -1,4 +1,4 @@
-// One worker's part in a step of an upgrade. No batch and no fold runs meanwhile.
+// One worker's part in a step of an upgrade. No batch and no compaction runs meanwhile.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_RECORDS } from '../../data/block.js';
 import { encode } from '../../data/codec.js';

@@ -1,4 +1,4 @@
-// Reads what an image holds, in order and with little in memory: at most one key group's unfolded deltas.
+// Reads what an image holds, in order and with little in memory: at most one key group's uncompacted deltas.
 import { groupOf, hashOf, keyId } from '../../data/keys.js';
 import { Ledger } from '../../state/ledger.js';
 import type { LedgerChange } from '../../state/log-entries.js';
@@ -45,9 +45,9 @@ export async function usageOf(image: Image): Promise<Map<string, Usage>> {
     if (!usages.has(id)) usages.set(id, { keys: 0, panes: 0, sizeBytes: 0, recordsEnd: 0 });
     return usages.get(id)!;
   };
-  const unfolded = new Unfolded();
-  const countUnfolded = (): void => {
-    for (const { stateId } of unfolded.take()) usage(stateId).keys++;
+  const uncompacted = new Uncompacted();
+  const countUncompacted = (): void => {
+    for (const { stateId } of uncompacted.take()) usage(stateId).keys++;
   };
   for await (const slice of image.slices([{ start: Buffer.of(Area.Blocks), end: CONTENTS.end }])) {
     for (const entry of slice) {
@@ -61,13 +61,13 @@ export async function usageOf(image: Image): Promise<Map<string, Usage>> {
       const { group, part, stateId } = placeOf(key);
       const its = usage(stateId);
       its.sizeBytes += key.length + value.length;
-      if (group !== unfolded.group) countUnfolded();
-      if (part === Part.Deltas) unfolded.add(entry);
+      if (group !== uncompacted.group) countUncompacted();
+      if (part === Part.Deltas) uncompacted.add(entry);
       else if (part === Part.Panes) its.panes++;
-      else if (!unfolded.covers(key)) its.keys++;
+      else if (!uncompacted.covers(key)) its.keys++;
     }
   }
-  countUnfolded();
+  countUncompacted();
   return usages;
 }
 
@@ -109,24 +109,24 @@ async function* merged(
     startingWith(statePrefix(group, Part.Deltas, state)),
     rowsIn(statePrefix(group, Part.Rows, state)),
   ]);
-  const unfolded = new Unfolded();
+  const uncompacted = new Uncompacted();
   for await (const slice of image.slices(ranges)) {
     const rows: Keyed[] = [];
     for (const entry of slice) {
       const { group, part } = placeOf(entry[0]);
-      if (group !== unfolded.group) for (const changed of unfolded.take()) rows.push(changed);
-      if (part === Part.Deltas) unfolded.add(entry);
-      else if (!unfolded.covers(entry[0])) rows.push(readRow(...entry));
+      if (group !== uncompacted.group) for (const changed of uncompacted.take()) rows.push(changed);
+      if (part === Part.Deltas) uncompacted.add(entry);
+      else if (!uncompacted.covers(entry[0])) rows.push(readRow(...entry));
     }
     yield rows;
   }
-  yield unfolded.take();
+  yield uncompacted.take();
 }
 
 type Changed = Keyed & { readonly stateId: string };
 
 /** One key group's deltas, which are stored before its rows, and are newer. */
-class Unfolded {
+class Uncompacted {
   group: number | undefined;
   /** By the key of the row that each replaces. A key that was removed has `undefined`. */
   private readonly latest = new Map<string, Changed | undefined>();

@@ -12,6 +12,7 @@ export const SUITES = {
     'test/{cluster,crash,simulator}/**',
     'test/{examples,docs}.test.ts',
     'test/{operators,event-time}/model.test.ts',
+    'test/operators/new-operator.test.ts',
     'test/api/types.test.ts',
     'test/compatibility/generated.test.ts',
     'test/connectors/files/local/large-folder.test.ts',

@@ -15,7 +15,7 @@ export const scopes = {
   upgrade: 'upgrade',
 };
 
-/** The job-wide facts that commits have left: source positions, window marks, the operators' manifest. */
+/** The job-wide facts that commits have left: source positions, how far each window has got, the operators' manifest. */
 export class Ledger {
   private readonly scopes = new Map<string, Map<string, unknown>>();
 

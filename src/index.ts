@@ -10,9 +10,9 @@ export type {
 } from './api/event-time.js';
 export type { EventWindowOptions, EventWindows, WindowResult } from './api/event-windows.js';
 export type { Named } from './api/graph-builder.js';
-export { defineJob, type BuildJob, type Job } from './api/job.js';
+export { defineJob, type BuildJob, type Job } from './runtime/job.js';
 export type { MapWithStateOptions, StateOptions } from './api/keyed-state.js';
-export type { JobOptions } from './api/options.js';
+export type { JobOptions } from './runtime/options.js';
 export type { RDD } from './api/rdd.js';
 export type { Accumulator, Broadcast } from './api/shared.js';
 export type { SourceOptions } from './api/sources.js';
@@ -21,7 +21,7 @@ export {
   type ContextState,
   type StateReader,
   type StopOptions,
-} from './api/streaming-context.js';
+} from './runtime/streaming-context.js';
 export type { ReduceByKeyWindowOptions, ReduceWindowOptions, WindowOptions } from './api/windows.js';
 export { objectFiles, sequenceFiles } from './connectors/files/binary-formats.js';
 export type { ColumnType, CsvColumns, CsvFileOptions, CsvRow } from './connectors/files/csv-options.js';

@@ -37,11 +37,11 @@ import {
   type StateOptions,
 } from './keyed-state.js';
 import { aggregated, asOneKey, counting, narrow, ones, pairedWithOne, topOf, valuesByKey } from './nodes.js';
-import { printOutput, rddOutput, sinkOutput } from './outputs.js';
+import { printOutput, rddOutput, sinkOutput } from '../execution/outputs.js';
 import { RDD } from './rdd.js';
 import { addSaving } from './saving.js';
-import type { StreamingContext } from './streaming-context.js';
-import { transformNode, type TransformCallback } from './transform.js';
+import type { StreamingContext } from '../runtime/streaming-context.js';
+import { transformNode, type TransformCallback } from '../execution/transform.js';
 import {
   countWindowNode,
   type ReduceWindowOptions,

@@ -13,7 +13,7 @@ import { ancestry, type Node, type Output, type OutputNode, type SourceNode } fr
 import { cutStages } from '../plan/stages.js';
 import { at } from './checks.js';
 import type { History } from './history.js';
-import type { StreamingContext } from './streaming-context.js';
+import type { StreamingContext } from '../runtime/streaming-context.js';
 
 /** What every source, stateful operator and output takes. */
 export interface Named {

@@ -3,10 +3,10 @@ import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import type { Node, Output } from '../plan/node.js';
 import type { GraphBuilder } from './graph-builder.js';
-import { rddOutput } from './outputs.js';
+import { rddOutput } from '../execution/outputs.js';
 import type { RDD } from './rdd.js';
 import { workerThread } from '../runtime/thread-role.js';
-import { runningTransform } from './transform.js';
+import { runningTransform } from '../execution/transform.js';
 
 export class History {
   private readonly batches = new Map<number, RDD<unknown>>();

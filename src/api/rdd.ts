@@ -10,7 +10,7 @@ import type { Node } from '../plan/node.js';
 import { anyFunction, at, plainFunction } from './checks.js';
 import { Dataset } from './dataset.js';
 import { aggregated, counting, ones, topOf } from './nodes.js';
-import type { RddScope } from './rdd-scope.js';
+import type { RddScope } from '../execution/rdd-scope.js';
 
 /** One batch's records. Operators build a plan; an action, which is async, runs it. */
 export class RDD<T> extends Dataset<T, 'rdd'> {

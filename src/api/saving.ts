@@ -10,7 +10,7 @@ import type { Sink } from '../connectors/spi/sink.js';
 import type { Node } from '../plan/node.js';
 import { at } from './checks.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
-import { sinkOutput } from './outputs.js';
+import { sinkOutput } from '../execution/outputs.js';
 
 export interface Saver {
   /** Its options, besides `name`. */

@@ -30,8 +30,8 @@ import { DStream } from './dstream.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 import { fixedNode, unwrapFixed } from './joins.js';
 import { RDD } from './rdd.js';
-import { RddScope } from './rdd-scope.js';
-import type { TransformCallback } from './transform.js';
+import { RddScope } from '../execution/rdd-scope.js';
+import type { TransformCallback } from '../execution/transform.js';
 
 /** What the sources of a context take, beside their own options. */
 export interface SourceOptions extends Named {

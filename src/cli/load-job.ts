@@ -1,7 +1,7 @@
 // From the JOB on the command line to a job, or to a SetupError that says what is wrong with the file.
 import { access, constants, stat } from 'node:fs/promises';
 import { extname, resolve } from 'node:path';
-import { isJob, type Job } from '../api/job.js';
+import { isJob, type Job } from '../runtime/job.js';
 import { codeOf, messageOf, SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { importModule } from '../loader/import-module.js';

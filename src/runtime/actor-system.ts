@@ -2,9 +2,9 @@ import { resolve } from 'node:path';
 import { handled } from '../core/deferred.js';
 import { SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import { declareStreams, isJob, type Job } from '../api/job.js';
-import { withoutUndefined, type JobOptions } from '../api/options.js';
-import { StreamingContext, type StopOptions } from '../api/streaming-context.js';
+import { declareStreams, isJob, type Job } from './job.js';
+import { withoutUndefined, type JobOptions } from './options.js';
+import { StreamingContext, type StopOptions } from './streaming-context.js';
 import { workerThread, type JobReference } from './thread-role.js';
 
 /** Each replaces the job's own option of that name. */

@@ -3,8 +3,8 @@ import type { StageOutline } from '../monitoring/reports/status.js';
 import type { Route } from '../operators/output-buffer.js';
 import type { WindowShape } from '../operators/windows/window-shape.js';
 import { outlineStages } from './stage-outlines.js';
-import { declareStreams, type Job } from '../api/job.js';
-import { StreamingContext } from '../api/streaming-context.js';
+import { declareStreams, type Job } from './job.js';
+import { StreamingContext } from './streaming-context.js';
 
 export interface ExplainedStage extends StageOutline {
   /** For a source or state: the user chose its name. */

@@ -10,7 +10,7 @@ import type { Output, OutputNode, SourceNode } from '../plan/node.js';
 import type { Frame } from '../storage/recording/frames.js';
 import { Recording, type RecordedBatch } from '../storage/recording/recording.js';
 import { createActorSystem, type ActorSystem } from './actor-system.js';
-import type { Job } from '../api/job.js';
+import type { Job } from './job.js';
 
 interface Replaying {
   readonly args?: readonly string[];

@@ -1,5 +1,5 @@
 // A worker thread runs the job's module again, to get its functions. This is how it finds the job in there.
-import type { JobOptions } from '../api/options.js';
+import type { JobOptions } from './options.js';
 
 export interface JobReference {
   readonly module: string;

@@ -4,8 +4,8 @@ import type { ThreadSeed } from '../actors/threads/main-end.js';
 import { failThread, serveAsWorker, tellMain, threadLogger } from '../actors/threads/worker-end.js';
 import { messageOf, SetupError } from '../core/errors.js';
 import { importModule } from '../loader/import-module.js';
-import { declareStreams, isJob, type Job } from '../api/job.js';
-import { StreamingContext } from '../api/streaming-context.js';
+import { declareStreams, isJob, type Job } from './job.js';
+import { StreamingContext } from './streaming-context.js';
 import { workerThread, type JobReference } from './thread-role.js';
 
 const seed = workerData as ThreadSeed;

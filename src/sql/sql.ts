@@ -3,7 +3,7 @@ import { at, declared as ownCopy, plainFunction } from '../api/checks.js';
 import { DStream } from '../api/dstream.js';
 import { unwrapFixed } from '../api/joins.js';
 import { RDD } from '../api/rdd.js';
-import { RddScope } from '../api/rdd-scope.js';
+import { RddScope } from '../execution/rdd-scope.js';
 import { messageOf, SetupError } from '../core/errors.js';
 import { checkKnown } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';

@@ -1,5 +1,5 @@
 import { checkKnown } from '../core/option-checks.js';
-import type { Job } from '../api/job.js';
+import type { Job } from '../runtime/job.js';
 import { isUsers, replaySystem } from '../runtime/replay.js';
 import { inOrder, opened, valuesOf, type Block } from '../data/block.js';
 import { copyLoosely } from '../data/copy.js';

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Inferred } from '../api/dataset.js';
 import { DStream } from '../api/dstream.js';
-import { StreamingContext } from '../api/streaming-context.js';
+import { StreamingContext } from '../runtime/streaming-context.js';
 import { evenSplits } from '../connectors/queue.js';
 import { copy } from '../data/copy.js';
 import { deferred } from '../core/deferred.js';

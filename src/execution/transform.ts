@@ -4,11 +4,11 @@ import { MillraceError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { Effects } from '../state/shared-values.js';
 import type { Site } from '../core/site.js';
-import { evaluate, leaf, type ExecutionContext } from '../execution/evaluate.js';
+import { evaluate, leaf, type ExecutionContext } from './evaluate.js';
 import type { Operator } from '../operators/operator.js';
 import { ancestry, type Node } from '../plan/node.js';
-import type { GraphBuilder } from './graph-builder.js';
-import { RDD } from './rdd.js';
+import type { GraphBuilder } from '../api/graph-builder.js';
+import { RDD } from '../api/rdd.js';
 import { RddScope } from './rdd-scope.js';
 
 export type TransformCallback = (rdds: RDD<never>[], time: number) => unknown;

@@ -9,14 +9,14 @@ import { stderrLogger, type Logger } from '../core/logger.js';
 import { preview } from '../core/preview.js';
 import type { Accumulation } from '../state/shared-values.js';
 import type { Site } from '../core/site.js';
-import { durationAt } from './checks.js';
-import { GraphBuilder, runningOutput } from './graph-builder.js';
-import { addHistories } from './history.js';
-import { checkListener, notifier } from '../runtime/listeners.js';
-import { monitorOf } from '../runtime/monitor.js';
+import { durationAt } from '../api/checks.js';
+import { GraphBuilder, runningOutput } from '../api/graph-builder.js';
+import { addHistories } from '../api/history.js';
+import { checkListener, notifier } from './listeners.js';
+import { monitorOf } from './monitor.js';
 import { settingsOf, type JobOptions } from './options.js';
-import { declareAccumulator, declareBroadcast, type Accumulator, type Broadcast } from './shared.js';
-import { Sources } from './sources.js';
+import { declareAccumulator, declareBroadcast, type Accumulator, type Broadcast } from '../api/shared.js';
+import { Sources } from '../api/sources.js';
 
 /** Where a context is in its life. One that has stopped cannot start again. */
 export type ContextState = 'INITIALIZED' | 'ACTIVE' | 'STOPPED';

@@ -2,7 +2,7 @@
 import { inOrder, type Block } from '../data/block.js';
 import { copy } from '../data/copy.js';
 import type { Site } from '../core/site.js';
-import { evaluate, wholeBatchContext, type ExecutionContext } from '../execution/evaluate.js';
+import { evaluate, wholeBatchContext, type ExecutionContext } from './evaluate.js';
 import { outline, type Node } from '../plan/node.js';
 import { Actions } from './actions.js';
 

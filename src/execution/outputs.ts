@@ -5,9 +5,9 @@ import { isFlat } from '../data/columns.js';
 import { copy, copyLoosely } from '../data/copy.js';
 import type { Sink } from '../connectors/spi/sink.js';
 import type { Site } from '../core/site.js';
-import { leaf, wholeBatchContext, type LeafBlock } from '../execution/evaluate.js';
+import { leaf, wholeBatchContext, type LeafBlock } from './evaluate.js';
 import type { Output } from '../plan/node.js';
-import { RDD } from './rdd.js';
+import { RDD } from '../api/rdd.js';
 import { RddScope, storable } from './rdd-scope.js';
 
 const RULE = '-'.repeat(43);

@@ -1,10 +1,10 @@
 import { SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
-import { anyFunction, at } from './checks.js';
+import { anyFunction, at } from '../api/checks.js';
 import { settingsOf, type JobOptions } from './options.js';
 import type { StreamingContext } from './streaming-context.js';
-import { workerThread } from '../runtime/thread-role.js';
+import { workerThread } from './thread-role.js';
 
 /** Declares a job's streams. It runs once in every thread of every process, and must build the same graph in each. */
 export type BuildJob = (ssc: StreamingContext, args: string[]) => unknown;

@@ -242,10 +242,10 @@ export class System implements Observable {
       );
     await settlesWithin(Promise.allSettled(halts), ON_STOP_TIMEOUT_MS + FLUSH_TIMEOUT_MS);
     for (const receiver of this.receivers) {
-      const { connection, intake } = receiver.getSnapshot().context;
+      const { connection, buffer } = receiver.getSnapshot().context;
       // An actor that has crashed has not closed its connection.
       await connection.stop();
-      intake.abandon();
+      buffer.abandon();
       receiver.stop();
     }
   }

@@ -8,7 +8,7 @@ import { intervalJoin } from '../operators/keyed/interval-join.js';
 import { keyedOperator } from '../operators/keyed/keyed-operator.js';
 import { TimeReader } from '../operators/time-reader.js';
 import { gotPromise, type Step } from '../operators/narrow.js';
-import { isWatermark, nearestWatermarks, type WatermarkNode } from '../plan/feeds.js';
+import { isWatermark, nearestWatermarks, type WatermarkNode } from '../plan/watermark-inputs.js';
 import type { Node, WideNode } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
 import { EVENT_TIME_STATE, type StateDescriptor } from '../state/descriptor.js';

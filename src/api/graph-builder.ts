@@ -6,7 +6,7 @@ import { checkKnown } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { SharedValues } from '../state/shared-values.js';
 import { Site } from '../core/site.js';
-import { feedsOf, isWatermark } from '../plan/feeds.js';
+import { watermarkInputsOf, isWatermark } from '../plan/watermark-inputs.js';
 import type { JobGraph } from '../plan/job-graph.js';
 import { automaticName, manifestsOf } from '../plan/manifest.js';
 import { ancestry, type Node, type Output, type OutputNode, type SourceNode } from '../plan/node.js';
@@ -113,7 +113,7 @@ export class GraphBuilder {
       intervalMs,
       stages,
       hasEventTime: ancestry(outputs).some(isWatermark),
-      feeds: feedsOf(stages),
+      watermarkInputs: watermarkInputsOf(stages),
       sources,
       outputs,
       outputPrefixes,

@@ -1,5 +1,5 @@
 import type { SharedValues } from '../state/shared-values.js';
-import type { Feeds } from './feeds.js';
+import type { WatermarkInputs } from './watermark-inputs.js';
 import type { Manifest } from './manifest.js';
 import type { OutputNode, SourceNode } from './node.js';
 import type { Stage } from './stages.js';
@@ -18,6 +18,6 @@ export interface JobGraph {
   readonly sinks: Manifest;
   /** Some step reads event times. */
   readonly hasEventTime: boolean;
-  readonly feeds: Feeds;
+  readonly watermarkInputs: WatermarkInputs;
   readonly shared: SharedValues;
 }

@@ -11,7 +11,7 @@ export interface Stage {
   /** For each port of the head, what consumes it. */
   readonly ports: ChainNode[][];
   /** The edges that lead here. */
-  readonly feeds: Edge[];
+  readonly incoming: Edge[];
 }
 
 export type ChainNode =
@@ -43,13 +43,13 @@ export function cutStages(ends: readonly Node[]): Stage[] {
   const stages = new Map<Node, Stage>();
   for (const head of ancestry(ends)) {
     if (head.kind !== 'source' && head.kind !== 'wide' && head.kind !== 'output') continue;
-    const to: Stage = { id: stages.size, head, ports: [], feeds: [] };
+    const to: Stage = { id: stages.size, head, ports: [], incoming: [] };
     stages.set(head, to);
     const route: Route = head.kind === 'wide' ? head.route : { kind: 'stay' };
     head.parents.forEach((parent, input) => {
       pathsTo(parent).forEach((path, index) => {
         const edge = { from: stages.get(path.head)!, to, input, index, route, site: head.site };
-        to.feeds.push(edge);
+        to.incoming.push(edge);
         graft(path, edge);
       });
     });

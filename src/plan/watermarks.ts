@@ -1,6 +1,6 @@
 // How a watermark follows its sources. Pure: every worker computes the same from the same maxEventTimes and plan.
 import type { EventTimePlan, ShardProgress, MaxEventTime, Watermark } from '../state/event-time.js';
-import type { Feed } from './feeds.js';
+import type { WatermarkInput } from './watermark-inputs.js';
 
 /** The shard of a source that has only one, and of whatever a source's finished shards have left. */
 export const WHOLE = '';
@@ -11,7 +11,7 @@ const BACKLOG = 'its backlog';
 export const NO_WATERMARK: Watermark = { time: -Infinity, late: 0, feeds: [] };
 
 interface Advance {
-  readonly feeds: readonly Feed[];
+  readonly feeds: readonly WatermarkInput[];
   readonly maxEventTimes: readonly MaxEventTime[];
   readonly waiting: EventTimePlan['waiting'];
   /** Quiet is counted in batches, so downtime makes no source idle. */
@@ -52,7 +52,7 @@ export function advance(was: Watermark, batch: Advance): Watermark {
 }
 
 function shardsOf(
-  feed: Feed,
+  feed: WatermarkInput,
   stored: readonly ShardProgress[] | undefined,
   batch: Advance,
 ): Map<string, Shard> {
@@ -88,7 +88,7 @@ function shardsOf(
 }
 
 function waitingIn(
-  { sources, isAtSource, inOrder }: Feed,
+  { sources, isAtSource, inOrder }: WatermarkInput,
   waiting: EventTimePlan['waiting'],
 ): readonly string[] | 'all' {
   const own = waiting.filter(([source]) => sources.includes(source));

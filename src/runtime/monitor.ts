@@ -64,7 +64,7 @@ function withSourcesUp(processes: Observation['processes']): Observation['proces
   }));
 }
 
-function outlineOf({ name, intervalMs, stages, sources, feeds }: JobGraph): JobOutline {
+function outlineOf({ name, intervalMs, stages, sources, watermarkInputs }: JobGraph): JobOutline {
   return {
     name,
     intervalMs,
@@ -75,6 +75,6 @@ function outlineOf({ name, intervalMs, stages, sources, feeds }: JobGraph): JobO
       origin: node.origin,
     })),
     statesOnWorkers: statesOnWorkers(stages),
-    timedStages: [...feeds].flatMap(([stage, own]) => (own.length > 0 ? stage : [])),
+    timedStages: [...watermarkInputs].flatMap(([stage, own]) => (own.length > 0 ? stage : [])),
   };
 }

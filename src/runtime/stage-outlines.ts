@@ -5,7 +5,7 @@ import { stepsIn, type Stage, type ChainNode } from '../plan/stages.js';
 
 export function outlineStages(stages: readonly Stage[]): StageOutline[] {
   return stages.map((stage) => {
-    const { id, head, ports, feeds } = stage;
+    const { id, head, ports, incoming } = stage;
     const description = head.site.toString();
     // An operator such as countByValue is built of steps and a head, all declared at one place.
     const neighbours = new Set([description, ...ports.flat().flatMap(endsOf)]);
@@ -18,9 +18,9 @@ export function outlineStages(stages: readonly Stage[]): StageOutline[] {
       steps: [...new Set(stepsIn(stage).map(({ site }) => site.toString()))].filter(
         (step) => !neighbours.has(step),
       ),
-      inputs: [...new Set(feeds.map(({ from }) => from.id))],
-      shuffles: feeds.some(({ route }) => route.kind !== 'stay'),
-      combines: feeds.some(({ route }) => route.kind === 'combine'),
+      inputs: [...new Set(incoming.map(({ from }) => from.id))],
+      shuffles: incoming.some(({ route }) => route.kind !== 'stay'),
+      combines: incoming.some(({ route }) => route.kind === 'combine'),
       stores: stateLayoutOf(head)?.label,
       queryable: stateLayoutOf(head)?.isQueryable,
     };

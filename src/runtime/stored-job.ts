@@ -1,5 +1,5 @@
 // Reads a job's state from a checkpoint folder or a savepoint, without the job's code, and changes nothing.
-import { POSITION } from '../actors/sources/intake.js';
+import { POSITION } from '../actors/sources/receiver-buffer.js';
 import { SetupError } from '../core/errors.js';
 import type { Watermark } from '../state/event-time.js';
 import { keyId } from '../data/keys.js';

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { Intake } from '../../src/actors/sources/intake.js';
+import { ReceiverBuffer } from '../../src/actors/sources/receiver-buffer.js';
 import { JetStreamBlockLog } from '../../src/storage/jetstream/block-log.js';
 import { JetStream } from '../../src/storage/jetstream/client.js';
 import { namesOf } from '../../src/storage/jetstream/names.js';
@@ -14,9 +14,9 @@ test.each([true, false])(
     const jetStream = new JetStream(connection, namesOf('blocks'), 1024);
     await provision(jetStream, { job: 'blocks', replicas: 1, where: 'NATS' }, new AbortController().signal);
     const [frozen, successor] = [0, 1].map(
-      () => new Intake(new JetStreamBlockLog(jetStream), 'feed', { maxRecords: 100, maxBytes: 1e6 }),
+      () => new ReceiverBuffer(new JetStreamBlockLog(jetStream), 'feed', { maxRecords: 100, maxBytes: 1e6 }),
     );
-    const write = (intake: Intake, record: string) => (void intake.add([record]), intake.writeAhead());
+    const write = (buffer: ReceiverBuffer, record: string) => (void buffer.add([record]), buffer.flush());
 
     const publishIf = jetStream.publishIf.bind(jetStream);
     const losing = vi.spyOn(jetStream, 'publishIf').mockImplementation(async (subject, ...rest) => {
@@ -30,7 +30,7 @@ test.each([true, false])(
     await successor.load();
     for (const record of ['b', 'c']) await write(successor, record);
     await successor.commit(successor.unplanned);
-    await frozen.writeAhead();
+    await frozen.flush();
     await write(frozen, 'd');
 
     const log = new JetStreamBlockLog(jetStream);
@@ -46,14 +46,14 @@ test('a feed that goes on from its last record drops what another process has st
   await provision(jetStream, { job: 'blocks', replicas: 1, where: 'NATS' }, new AbortController().signal);
   const log = new JetStreamBlockLog(jetStream);
   const [frozen, successor] = [0, 1].map(
-    () => new Intake(new JetStreamBlockLog(jetStream), 'feed', { maxRecords: 100, maxBytes: 1e6 }),
+    () => new ReceiverBuffer(new JetStreamBlockLog(jetStream), 'feed', { maxRecords: 100, maxBytes: 1e6 }),
   );
   frozen.onOvertaken = vi.fn();
   const durable = frozen.addDurably([1, 2]);
   void successor.add([1, 2, 3]);
-  await successor.writeAhead();
+  await successor.flush();
 
-  await frozen.writeAhead();
+  await frozen.flush();
   await expect(durable).rejects.toThrow('before this was durable');
   await frozen.add([3]);
   expect(frozen.onOvertaken).toHaveBeenCalledOnce();

@@ -44,7 +44,7 @@ interface Outcome {
 
 /** Each operator's, over all workers. */
 function outcomesOf({ graph }: Runtime, { reports, header }: Batch): Outcome[] {
-  return [...graph.feeds.keys()].flatMap((id) => {
+  return [...graph.watermarkInputs.keys()].flatMap((id) => {
     const parts = reports.flatMap(({ stage, eventTime }) => (stage === id && eventTime) || []);
     if (parts.length === 0) return [];
     const late = parts.reduce((sum, part) => sum + part.late, 0);
@@ -63,7 +63,7 @@ function outcomesOf({ graph }: Runtime, { reports, header }: Batch): Outcome[] {
 }
 
 export function lateRecordsIn(runtime: Runtime, batch: Batch): number | undefined {
-  return runtime.graph.feeds.size === 0
+  return runtime.graph.watermarkInputs.size === 0
     ? undefined
     : outcomesOf(runtime, batch).reduce((sum, { late }) => sum + late, 0);
 }

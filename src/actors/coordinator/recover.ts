@@ -49,7 +49,7 @@ async function assignPartitions(
   const workers = everyone.slice(0, keyGroups);
   const holdings = await Promise.all(
     everyone.map((worker) =>
-      messenger.request(subjects.worker(worker), { type: 'worker.survey', epoch: number }, signal),
+      messenger.request(subjects.worker(worker), { type: 'worker.halt', epoch: number }, signal),
     ),
   );
   // Each group goes to the worker with its newest copy, as far as evenness allows.

@@ -73,7 +73,7 @@ type Positions = NonNullable<SourcePlan<unknown, unknown>['advance']>;
 /** For each type of request: its fields, and its answer. */
 interface Calls {
   /** Drops all that is uncommitted, and says what state the worker has at hand. */
-  'worker.survey': [{ epoch: number }, Holdings];
+  'worker.halt': [{ epoch: number }, Holdings];
   'worker.assign': [
     { epoch: number; assignment: Assignment; restorePoint: unknown; lastBatch: number },
     void,

@@ -7,10 +7,10 @@ import { loggerFor } from '../../core/logger.js';
 import { attach, type Receiver } from '../../connectors/spi/receiver.js';
 import type { SourceNode } from '../../plan/node.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Intake } from './intake.js';
+import type { ReceiverBuffer } from './receiver-buffer.js';
 
 export type ConnectionEvent =
-  /** The intake has changed in a way that a guard may care about. It is not sent for every record. */
+  /** The buffer has changed in a way that a guard may care about. It is not sent for every record. */
   | { readonly type: 'feed.stored' }
   | { readonly type: 'feed.ended' }
   | { readonly type: 'feed.broke'; readonly reason: string }
@@ -36,7 +36,7 @@ export class Connection {
   constructor(
     private readonly runtime: Runtime,
     private readonly node: SourceNode,
-    private readonly intake: Intake,
+    private readonly buffer: ReceiverBuffer,
   ) {
     this.receiver = (node.input as { receiver: Receiver<unknown> }).receiver;
   }
@@ -47,7 +47,7 @@ export class Connection {
   }
 
   start(send: (event: ConnectionEvent) => void): void {
-    const { intake, receiver, node } = this;
+    const { buffer, receiver, node } = this;
     const tell = (event: ConnectionEvent): void => void (this.phase === 'running' && send(event));
     const fail = (cause: unknown): void =>
       tell({
@@ -57,9 +57,9 @@ export class Connection {
     const store = (add: () => Promise<void>): Promise<void> => {
       if (this.phase === 'stopped')
         return refusal('The receiver has stopped. Check isStopped() before store().');
-      const before = signature(intake);
+      const before = signature(buffer);
       const stored = attempt(add, fail);
-      if (signature(intake) !== before || !this.hasDelivered) {
+      if (signature(buffer) !== before || !this.hasDelivered) {
         this.hasDelivered = true;
         send({ type: 'feed.stored' });
       }
@@ -70,16 +70,16 @@ export class Connection {
       get drain() {
         return isDraining();
       },
-      store: (records) => store(() => intake.add(records)),
-      storeDurably: (records) => store(() => intake.addDurably(records)),
+      store: (records) => store(() => buffer.add(records)),
+      storeDurably: (records) => store(() => buffer.addDurably(records)),
       deadLetter:
         this.runtime.settings.deadLetters === undefined
           ? undefined
-          : (...bad) => store(() => intake.add([new DeadLetter(...bad)])),
+          : (...bad) => store(() => buffer.add([new DeadLetter(...bad)])),
       lastStored() {
-        intake.onOvertaken = () =>
+        buffer.onOvertaken = () =>
           tell({ type: 'feed.broke', reason: 'another process has read this feed meanwhile' });
-        return intake.last();
+        return buffer.last();
       },
       restart: (message, error) => tell({ type: 'feed.broke', reason: describe(message, error) }),
       end: () => tell({ type: 'feed.ended' }),
@@ -87,7 +87,7 @@ export class Connection {
       report: (message, error) => this.warn(describe(message, error)),
       isStopped: () => this.phase !== 'running',
     });
-    [this.phase, this.hasDelivered, intake.isOvertaken] = ['running', false, false];
+    [this.phase, this.hasDelivered, buffer.isOvertaken] = ['running', false, false];
     this.notify('onReceiverStarted');
     const { signal } = (this.run = new AbortController());
     this.started = (async () => receiver.onStart(signal))().catch((error: unknown) => {
@@ -100,7 +100,7 @@ export class Connection {
     if (this.phase !== 'running') return this.stopped;
     this.phase = 'stopping';
     this.run.abort();
-    this.intake.release();
+    this.buffer.release();
     const stopping = (async () => this.receiver.onStop())().catch((error: unknown) =>
       this.warn(`onStop failed: ${messageOf(error)}`),
     );
@@ -111,7 +111,7 @@ export class Connection {
     );
     return (this.stopped = settlesWithin(Promise.all([stopping, returning]), ON_STOP_TIMEOUT_MS).then(() => {
       this.phase = 'stopped';
-      this.intake.release();
+      this.buffer.release();
       this.notify('onReceiverStopped');
     }));
   }
@@ -127,8 +127,8 @@ export class Connection {
   }
 }
 
-function signature({ isEmpty, isRipe, isThrottled }: Intake): number {
-  return Number(isEmpty) + 2 * Number(isRipe) + 4 * Number(isThrottled);
+function signature({ isEmpty, shouldFlush, isThrottled }: ReceiverBuffer): number {
+  return Number(isEmpty) + 2 * Number(shouldFlush) + 4 * Number(isThrottled);
 }
 
 function attempt(add: () => Promise<void>, onRefusal: (error: unknown) => void): Promise<void> {

@@ -8,7 +8,7 @@ import type { Chunk } from '../../operators/operator.js';
 import type { SourceNode } from '../../plan/node.js';
 import { SplitError } from '../messages/failure.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { BlockRange } from './intake.js';
+import type { BlockRange } from './receiver-buffer.js';
 
 export async function* readSplits(
   node: SourceNode,

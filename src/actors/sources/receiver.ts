@@ -21,7 +21,7 @@ import { subjects, type Request, type SourceMessage, type SourceRequest } from '
 import { itsContext, itsError } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Connection, type ConnectionEvent } from './connection.js';
-import { Intake } from './intake.js';
+import { ReceiverBuffer } from './receiver-buffer.js';
 
 interface Input {
   readonly runtime: Runtime;
@@ -29,7 +29,7 @@ interface Input {
 }
 
 interface Context extends Input {
-  readonly intake: Intake;
+  readonly buffer: ReceiverBuffer;
   readonly connection: Connection;
   /** The newest request. The coordinator has given up any earlier one. */
   readonly request?: SourceRequest;
@@ -61,18 +61,18 @@ function positionIn(positions: readonly (readonly [string, unknown])[]): number 
 
 /** A feed's failure shows only when all that it delivered has been processed. */
 function respond(
-  { runtime: { messenger }, intake, connection, request, error }: Context,
+  { runtime: { messenger }, buffer, connection, request, error }: Context,
   hasEnded: boolean,
 ): void {
   try {
-    if (request!.type === 'source.finish') return messenger.answer(request!, intake.unplanned > 0);
+    if (request!.type === 'source.finish') return messenger.answer(request!, buffer.unplanned > 0);
     if (request!.type === 'source.reset')
-      return messenger.answer(request!, intake.rewind(positionIn(request!.positions)));
-    if (error !== undefined && intake.unplanned === 0) return messenger.reject(request!, error);
-    const plan = { isAbsent: !hasEnded && connection.isCutOff, ...intake.cut(request!) };
+      return messenger.answer(request!, buffer.rewind(positionIn(request!.positions)));
+    if (error !== undefined && buffer.unplanned === 0) return messenger.reject(request!, error);
+    const plan = { isAbsent: !hasEnded && connection.isCutOff, ...buffer.cut(request!) };
     messenger.answer(request!, {
       ...plan,
-      caughtUp: hasEnded && error === undefined && intake.unplanned === 0,
+      caughtUp: hasEnded && error === undefined && buffer.unplanned === 0,
     });
   } catch (error) {
     messenger.reject(request!, error);
@@ -86,16 +86,16 @@ export const receiverMachine = setup({
   types: {} as { input: Input; context: Context; events: Events },
   actors: {
     mailbox,
-    load: fromPromise<void, Context>(({ input }) => input.intake.load()),
+    load: fromPromise<void, Context>(({ input }) => input.buffer.load()),
     feed: fromCallback<Events, Context>(({ input, sendBack }) => input.connection.start(sendBack)),
     disconnect: fromPromise<void, Context>(({ input }) => input.connection.stop()),
     awaitRestart: fromPromise<void, Context>(({ input }) => input.connection.stop('restart')),
-    writeAhead: fromPromise<void, Context>(({ input }) => input.intake.writeAhead()),
+    flush: fromPromise<void, Context>(({ input }) => input.buffer.flush()),
   },
   actions: {
     take: assign(({ context, event }) => ({
       request: event as SourceRequest,
-      answerAfter: context.intake.received,
+      answerAfter: context.buffer.received,
     })),
     answer: enqueueActions(({ context, enqueue }, feed: 'ended' | undefined) => {
       enqueue(() => respond(context, feed === 'ended'));
@@ -107,9 +107,9 @@ export const receiverMachine = setup({
       if (request) enqueue(() => runtime.messenger.reject(request, error));
       enqueue.assign({ request: undefined });
     }),
-    /** Has the guards look again at the intake, which changes between events. */
+    /** Has the guards look again at the buffer, which changes between events. */
     reconsider: assign({}),
-    abandon: ({ context }) => context.intake.abandon(),
+    abandon: ({ context }) => context.buffer.abandon(),
     sayIfRunning: ({ context, event }, isRunning: boolean) => {
       assertEvent(event, 'source.locate');
       context.runtime.messenger.answer(event, isRunning);
@@ -117,7 +117,7 @@ export const receiverMachine = setup({
     trim: ({ context, event }) => {
       assertEvent(event, 'source.committed');
       // One that fails is made good by the next.
-      void handled(context.intake.commit(positionIn(event.advance)));
+      void handled(context.buffer.commit(positionIn(event.advance)));
     },
     warn: ({ context: { connection, restarts }, event }) => {
       assertEvent(event, 'feed.broke');
@@ -147,19 +147,19 @@ export const receiverMachine = setup({
   },
   guards: {
     isAsked: ({ context }) => context.request !== undefined,
-    mayCut: ({ context: { request, intake, answerAfter } }) =>
-      request?.type === 'source.cut' && intake.written >= answerAfter,
+    mayCut: ({ context: { request, buffer, answerAfter } }) =>
+      request?.type === 'source.cut' && buffer.written >= answerAfter,
     isAskedToReset: ({ context }) => context.request?.type === 'source.reset',
     hasNewCoordinator: ({ context: { request, finishedBy } }) =>
       request?.type === 'source.reset' && finishedBy !== undefined && finishedBy !== request.replyTo.host,
     isHalting: ({ context }) => context.halting,
-    hasFlushed: or([({ context }: { context: Context }) => context.intake.isEmpty, stateIn('#logFailed')]),
+    hasFlushed: or([({ context }: { context: Context }) => context.buffer.isEmpty, stateIn('#logFailed')]),
     isAskedToFinish: ({ context }) => context.request?.type === 'source.finish',
-    hasFinished: ({ context }) => context.request?.type === 'source.finish' && context.intake.isEmpty,
-    hasRecords: ({ context }) => !context.intake.isEmpty,
-    isUrgent: ({ context }) => context.intake.isRipe || context.request !== undefined,
-    isThrottled: ({ context }) => context.intake.isThrottled,
-    hasRoom: ({ context }) => !context.intake.isThrottled,
+    hasFinished: ({ context }) => context.request?.type === 'source.finish' && context.buffer.isEmpty,
+    hasRecords: ({ context }) => !context.buffer.isEmpty,
+    isUrgent: ({ context }) => context.buffer.shouldFlush || context.request !== undefined,
+    isThrottled: ({ context }) => context.buffer.isThrottled,
+    hasRoom: ({ context }) => !context.buffer.isThrottled,
     isUnavailable: (_, error: unknown) => error instanceof UnavailableError,
   },
   delays: {
@@ -174,14 +174,14 @@ export const receiverMachine = setup({
     const node = graph.sources[input.index];
     const first = settings.backpressure ? settings.backpressure.firstBatchRecords : Infinity;
     const maxRecords = Math.max(1, Math.min(first, (node.maxRate * graph.intervalMs) / 1000));
-    const intake = new Intake(
+    const buffer = new ReceiverBuffer(
       blockLog,
       node.name,
       { maxRecords, maxBytes: settings.maxBatchBytes },
       settings.deadLetters !== undefined,
     );
-    const connection = new Connection(input.runtime, node, intake);
-    return { ...input, intake, connection, answerAfter: 0, restarts: 0, halting: false };
+    const connection = new Connection(input.runtime, node, buffer);
+    return { ...input, buffer, connection, answerAfter: 0, restarts: 0, halting: false };
   },
   invoke: {
     src: 'mailbox',
@@ -312,7 +312,7 @@ export const receiverMachine = setup({
             },
             writing: {
               invoke: {
-                src: 'writeAhead',
+                src: 'flush',
                 input: itsContext,
                 onDone: 'idle',
                 onError: [

@@ -22,7 +22,7 @@ import { readSplits } from '../sources/read-splits.js';
 import { Exchange } from './exchange.js';
 import { Inbox } from './inbox.js';
 import { StageMeter } from './stage-meter.js';
-import { StageTimes } from './stage-times.js';
+import { WatermarkTracker } from './watermark-tracker.js';
 
 /** A replay has no flag to offer. */
 function lettersFor(
@@ -43,7 +43,7 @@ export class StageWork {
   private letters: DeadLetterCollector | undefined;
   private readonly state: StageState;
   private readonly meter: StageMeter;
-  private readonly times: StageTimes;
+  private readonly times: WatermarkTracker;
   private operator: Operator | undefined;
   /** A retry of an output leaves out the partitions that it has written. */
   private written = new Map<number, unknown>();
@@ -64,14 +64,14 @@ export class StageWork {
     this.inbox = this.emptyInbox();
     this.exchange = new Exchange(runtime.messenger, assignment, stage.id);
     this.meter = new StageMeter(runtime.activity, stage.id);
-    this.times = new StageTimes(runtime.graph, stage);
+    this.times = new WatermarkTracker(runtime.graph, stage);
     this.state = new StageState(database, stage.head.name ?? '', cacheBytes);
   }
 
   hasAllInput({ firing }: BatchHeader): boolean {
-    const edges = this.stage.feeds.filter((edge) => isDue(edge.from.head, firing));
+    const edges = this.stage.incoming.filter((edge) => isDue(edge.from.head, firing));
     const ends = edges.reduce((sum, edge) => sum + this.endpoints(edge).length, 0);
-    return this.inbox.ends >= ends + this.times.informants * this.workers.length;
+    return this.inbox.ends >= ends + this.times.upstreamStages * this.workers.length;
   }
 
   async run(header: RunHeader, splits: readonly PlannedSplit[], signal: AbortSignal): Promise<StageResult> {

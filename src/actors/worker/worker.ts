@@ -27,7 +27,7 @@ interface Input {
   readonly stateLog: StateLog;
 }
 
-type WorkerRequest = Request<'worker.survey' | 'worker.assign' | 'worker.run'>;
+type WorkerRequest = Request<'worker.halt' | 'worker.assign' | 'worker.run'>;
 
 interface Context extends Input {
   /** The request in hand. */
@@ -141,7 +141,7 @@ export const workerMachine = setup({
     },
   ],
   on: {
-    'worker.survey': { target: '.halting', actions: ['take', 'noteEpoch'] },
+    'worker.halt': { target: '.halting', actions: ['take', 'noteEpoch'] },
   },
   initial: 'joining',
   states: {

@@ -8,9 +8,9 @@ import { stepsIn, type Stage } from '../../plan/stages.js';
 import { advance, NO_WATERMARK, WHOLE } from '../../plan/watermarks.js';
 import type { RunHeader, StageReport } from '../messages/protocol.js';
 
-export class StageTimes {
+export class WatermarkTracker {
   /** How many stages of each worker tell this one of their maxEventTimes. */
-  readonly informants: number;
+  readonly upstreamStages: number;
   /** For each reader in its loop: the batch's greatest time, by shard. */
   private readonly seen: Map<TimeReader, Map<string, number>>;
 
@@ -18,7 +18,7 @@ export class StageTimes {
     private readonly graph: JobGraph,
     private readonly stage: Stage,
   ) {
-    this.informants = new Set(graph.feeds.get(stage.id)?.map((feed) => feed.stage)).size;
+    this.upstreamStages = new Set(graph.watermarkInputs.get(stage.id)?.map((feed) => feed.stage)).size;
     this.seen = new Map(
       stepsIn(stage).flatMap(({ reader }) => (reader ? [[reader, new Map<string, number>()]] : [])),
     );
@@ -41,7 +41,7 @@ export class StageTimes {
 
   /** For each stage that follows this one's watermarks. */
   *maxEventTimes(): Generator<[stage: number, MaxEventTime[]]> {
-    for (const [follower, feeds] of this.graph.feeds) {
+    for (const [follower, feeds] of this.graph.watermarkInputs) {
       const own = feeds.filter(({ stage }) => stage === this.stage.id);
       if (own.length === 0) continue;
       yield [
@@ -59,7 +59,7 @@ export class StageTimes {
     maxEventTimes: readonly MaxEventTime[],
   ): { clock?: EventClock; report: () => StageReport['eventTime'] } {
     const { graph, stage } = this;
-    const feeds = graph.feeds.get(stage.id);
+    const feeds = graph.watermarkInputs.get(stage.id);
     if (!feeds) return { report: () => undefined };
     const open = { keys: 0, until: -Infinity };
     if (feeds.length === 0) {

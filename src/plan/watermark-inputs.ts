@@ -6,7 +6,7 @@ import { stepsIn, type Stage } from './stages.js';
 export type WatermarkNode = NarrowNode & { readonly reader: TimeReader; readonly watermark: WatermarkRule };
 
 /** One `withWatermark` in one stage. After a union it runs in the stage of each side. */
-export interface Feed extends WatermarkRule {
+export interface WatermarkInput extends WatermarkRule {
   /** Its name in the operator's ledger entry. */
   readonly id: string;
   readonly label: string;
@@ -20,8 +20,8 @@ export interface Feed extends WatermarkRule {
   readonly shardsFinish: boolean;
 }
 
-/** By the id of an operator's stage. One that goes by batch time has no feeds. */
-export type Feeds = ReadonlyMap<number, readonly Feed[]>;
+/** By the id of an operator's stage. One that goes by batch time has no inputs. */
+export type WatermarkInputs = ReadonlyMap<number, readonly WatermarkInput[]>;
 
 export function isWatermark(node: Node): node is WatermarkNode {
   return node.kind === 'narrow' && node.watermark !== undefined;
@@ -31,26 +31,26 @@ export function nearestWatermarks(nodes: readonly Node[]): WatermarkNode[] {
   return ancestry(nodes, isWatermark).filter(isWatermark);
 }
 
-export function feedsOf(stages: readonly Stage[]): Feeds {
-  const feeds = new Map<number, Feed[]>();
+export function watermarkInputsOf(stages: readonly Stage[]): WatermarkInputs {
+  const inputs = new Map<number, WatermarkInput[]>();
   for (const { id, head } of stages) {
     if (head.kind !== 'wide' || !head.usesEventTime) continue;
     const own = nearestWatermarks(head.parents).flatMap((node, ordinal) =>
       stages
         .filter((stage) => stepsIn(stage).includes(node))
-        .map((stage, i) => feedOf(node, stage, ordinal, i)),
+        .map((stage, i) => inputOf(node, stage, ordinal, i)),
     );
-    feeds.set(id, own);
+    inputs.set(id, own);
   }
-  return feeds;
+  return inputs;
 }
 
-function feedOf(
+function inputOf(
   { reader, watermark }: WatermarkNode,
   { id: stage, head }: Stage,
   ordinal: number,
   side: number,
-): Feed {
+): WatermarkInput {
   const sources = ancestry([head]).flatMap((node) => (node.kind === 'source' ? node.name : []));
   const isAtSource = head.kind === 'source';
   return {

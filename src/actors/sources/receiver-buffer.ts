@@ -17,7 +17,7 @@ export interface BlockRange {
   readonly to: number;
 }
 
-interface Allowance {
+interface Budget {
   readonly maxRecords: number;
   readonly maxBytes: number;
 }
@@ -27,21 +27,21 @@ const BLOCK_BYTES = 512 * 1024;
 /** The buffer holds this many blocks' worth while the disk catches up. */
 const BUFFERED_BLOCKS = 4;
 
-interface Pending {
+interface PendingBlock {
   readonly records: unknown[];
   sizeBytes: number;
   durable?: Deferred<void>;
 }
 
-export class Intake {
+export class ReceiverBuffer {
   private blocks: BlockRef[] = [];
   /** The first record that no plan has taken. */
   private next = 0;
   private unplannedBytes = 0;
   /** Blocks to be, oldest first. */
-  private buffer: Pending[] = [];
+  private pending: PendingBlock[] = [];
   /** The first of them takes no more records: it is being written, or must be written again as it is. */
-  private sealed: Pending | undefined;
+  private sealed: PendingBlock | undefined;
   private buffered = { records: 0, sizeBytes: 0 };
   private room: Deferred<void> | undefined;
   /** The last record that is no dead letter, for a block that holds only letters to remember. */
@@ -59,18 +59,18 @@ export class Intake {
   constructor(
     private readonly log: BlockLog,
     private readonly source: string,
-    private allowance: Allowance,
-    private readonly keepsLetters = false,
+    private budget: Budget,
+    private readonly keepsDeadLetters = false,
   ) {}
 
   get isEmpty(): boolean {
-    return this.buffer.length === 0;
+    return this.pending.length === 0;
   }
 
   /** Waiting longer would gain nothing. */
-  get isRipe(): boolean {
+  get shouldFlush(): boolean {
     return (
-      this.buffer.length > 1 || this.buffer.some((block) => block.durable !== undefined || isFull(block))
+      this.pending.length > 1 || this.pending.some((block) => block.durable !== undefined || isFull(block))
     );
   }
 
@@ -92,7 +92,7 @@ export class Intake {
       this.abandon();
       this.onOvertaken();
     }
-    if (!this.keepsLetters || !this.isEmpty) return;
+    if (!this.keepsDeadLetters || !this.isEmpty) return;
     const { received } = this;
     const newest = await this.last();
     if (this.received === received) this.newest = newest;
@@ -117,7 +117,7 @@ export class Intake {
   addDurably(records: readonly unknown[]): Promise<void> {
     if (this.isOvertaken) return handled(Promise.reject(notDurable()));
     const copies = records.map(copy);
-    const block = copies.length > 0 ? this.openBlock() : this.buffer.at(-1);
+    const block = copies.length > 0 ? this.openBlock() : this.pending.at(-1);
     if (!block) return ROOM;
     for (const record of copies) this.append(block, record);
     void this.checkRoom();
@@ -126,27 +126,27 @@ export class Intake {
 
   /** The newest record, written or not. The log never trims its newest block. */
   async last(): Promise<unknown> {
-    const pending = this.buffer.at(-1);
+    const pending = this.pending.at(-1);
     if (pending) return copy(lastIn(pending.records));
     const block = this.blocks.at(-1);
     return block && lastIn(await this.log.read(this.source, block));
   }
 
   /** Writes the oldest buffered block. After an error it may be called again. */
-  async writeAhead(): Promise<void> {
-    const pending = (this.sealed = this.buffer[0]);
+  async flush(): Promise<void> {
+    const pending = (this.sealed = this.pending[0]);
     let block: BlockRef | undefined;
     while (!(block = await this.log.append(this.source, this.blocks.at(-1), pending.records))) {
       await this.load();
-      if (this.buffer[0] !== pending) return;
+      if (this.pending[0] !== pending) return;
     }
     if (block !== this.blocks.at(-1)) {
       this.blocks.push(block);
       this.unplannedBytes += block.sizeBytes;
     }
     this.written += pending.records.length;
-    if (this.buffer[0] === pending) {
-      this.buffer.shift();
+    if (this.pending[0] === pending) {
+      this.pending.shift();
       this.buffered.records -= pending.records.length;
       this.buffered.sizeBytes -= pending.sizeBytes;
     }
@@ -155,16 +155,16 @@ export class Intake {
   }
 
   /** The next batch's share of the written blocks. */
-  cut(allowance: Allowance): Omit<SourcePlan<number, BlockRange>, 'caughtUp'> {
-    this.allowance = allowance;
+  cut(budget: Budget): Omit<SourcePlan<number, BlockRange>, 'caughtUp'> {
+    this.budget = budget;
     // A sender that is held back has a backlog of its own, though the cut may take all that is here.
     const waiting = this.isThrottled ? [WHOLE] : undefined;
     const splits: Split<BlockRange>[] = [];
     let [next, sizeBytes] = [this.next, 0];
-    const limit = this.next + allowance.maxRecords;
+    const limit = this.next + budget.maxRecords;
     for (const block of this.blocks) {
       // A cut that ends inside a block leaves `next` short of the following one, which is no gap.
-      if (next >= limit || sizeBytes >= allowance.maxBytes) break;
+      if (next >= limit || sizeBytes >= budget.maxBytes) break;
       const from = next - block.first;
       const to = Math.min(block.count, limit - block.first);
       if (from < 0) throw missingBlock(this.source, { first: next, count: -from });
@@ -190,7 +190,7 @@ export class Intake {
 
   /** Lets go of everyone who waits. What was not written is lost, and those who asked to know are told. */
   abandon(): void {
-    for (const { durable } of this.buffer.splice(0)) durable?.reject(notDurable());
+    for (const { durable } of this.pending.splice(0)) durable?.reject(notDurable());
     this.buffered = { records: 0, sizeBytes: 0 };
     this.written = this.received;
     this.release();
@@ -214,15 +214,15 @@ export class Intake {
     void this.checkRoom();
   }
 
-  private openBlock(): Pending {
-    const last = this.buffer.at(-1);
+  private openBlock(): PendingBlock {
+    const last = this.pending.at(-1);
     if (last && last !== this.sealed && !isFull(last)) return last;
     const block = { records: [], sizeBytes: 0 };
-    this.buffer.push(block);
+    this.pending.push(block);
     return block;
   }
 
-  private append(block: Pending, record: unknown): void {
+  private append(block: PendingBlock, record: unknown): void {
     if (!(record instanceof DeadLetter)) this.newest = record;
     else if (block.records.length === 0) record.previous = this.newest;
     const sizeBytes = approximateBytes(record);
@@ -234,11 +234,11 @@ export class Intake {
   }
 
   private checkRoom(): Promise<void> {
-    const { maxRecords, maxBytes } = this.allowance;
+    const { maxRecords, maxBytes } = this.budget;
     const isFull =
       this.unplanned >= maxRecords ||
       this.unplannedBytes + this.buffered.sizeBytes >= maxBytes ||
-      this.buffer.length > BUFFERED_BLOCKS;
+      this.pending.length > BUFFERED_BLOCKS;
     if (isFull) return (this.room ??= deferred()).promise;
     this.release();
     return ROOM;
@@ -256,6 +256,6 @@ function lastIn(records: readonly unknown[]): unknown {
   return at >= 0 ? records[at] : (records[0] as DeadLetter | undefined)?.previous;
 }
 
-function isFull({ records, sizeBytes }: Pending): boolean {
+function isFull({ records, sizeBytes }: PendingBlock): boolean {
   return records.length >= BLOCK_RECORDS || sizeBytes >= BLOCK_BYTES;
 }

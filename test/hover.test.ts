@@ -7,7 +7,7 @@
 //    * ```ts
 //    * lines.count().print();
 //    * ```
-//    * @throws {@link SetupError} if the context has started.
+//    * @throws `SetupError` if the context has started.
 //    */
 //
 // One that cannot throw says "Never throws." in its description. An overload with no comment shows the first
@@ -50,6 +50,8 @@ test.for(folders)('%s: each public call has an example that compiles, and says w
     .flatMap(({ file, line, name, comment }) =>
       [
         comment.includes('@example') ? '' : 'has no @example',
+        // TypeScript reads a brace there as the start of a type, and shows the link in pieces.
+        comment.includes('@throws {@link') ? 'has @throws {@link X}: write @throws `X`' : '',
         /@throws +\S|Never\s+throws\./.test(comment) ? '' : 'has neither @throws nor "Never throws."',
       ]
         .filter(Boolean)

@@ -6,12 +6,24 @@ export type Duration = number | string;
 
 const UNIT_MS: Record<string, number> = { d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
 
-/** `n` seconds, in milliseconds. */
+/**
+ * Converts seconds to milliseconds, for use as a `Duration`. Never throws.
+ * @example
+ * ```ts
+ * lines.window(seconds(30), seconds(10)).count().print();
+ * ```
+ */
 export function seconds(n: number): number {
   return withoutFloatNoise(n * UNIT_MS.s);
 }
 
-/** `n` minutes, in milliseconds. */
+/**
+ * Converts minutes to milliseconds, for use as a `Duration`. Never throws.
+ * @example
+ * ```ts
+ * lines.window(minutes(5), minutes(1)).count().print();
+ * ```
+ */
 export function minutes(n: number): number {
   return withoutFloatNoise(n * UNIT_MS.m);
 }

@@ -49,6 +49,16 @@ export interface KMeansModel {
 
 /** Clusters points, and follows the clusters as they move. A cluster that dies takes half of the largest. */
 export class StreamingKMeans extends StreamingModel<Point, KMeansModel> {
+  /**
+   * Makes a k-means model, which `trainOn` then updates with each batch.
+   * @example
+   * ```ts
+   * const model = new StreamingKMeans({ randomCenters: { k: 3, dimensions: 2 }, halfLife: 10 });
+   * model.trainOn(points);
+   * ```
+   * @throws `SetupError` if an option is unknown or not valid, if both or neither of `initialCenters` and
+   * `randomCenters` are given, or if the model would exceed `maxModelNumbers`.
+   */
   constructor(options: KMeansOptions) {
     super('StreamingKMeans', options, () => kMeans(options));
   }

@@ -48,6 +48,15 @@ export interface LogisticModel {
 
 /** Fits a number by least squares. For an intercept, add a feature that is always 1. */
 export class StreamingLinearRegression extends StreamingModel<LabeledPoint, LinearModel> {
+  /**
+   * Makes a linear regression, which `trainOn` then fits by gradient descent.
+   * @example
+   * ```ts
+   * const model = new StreamingLinearRegression({ initialWeights: [0, 0], stepSize: 0.05 });
+   * model.trainOn(labeledPoints);
+   * ```
+   * @throws `SetupError` if an option is unknown or not valid, or if the model would exceed `maxModelNumbers`.
+   */
   constructor(options: RegressionOptions) {
     super('StreamingLinearRegression', options, () => linear(options));
   }
@@ -55,6 +64,15 @@ export class StreamingLinearRegression extends StreamingModel<LabeledPoint, Line
 
 /** Tells the label 0 from the label 1. For an intercept, add a feature that is always 1. */
 export class StreamingLogisticRegression extends StreamingModel<LabeledPoint, LogisticModel> {
+  /**
+   * Makes a binary classifier, which `trainOn` then fits by gradient descent.
+   * @example
+   * ```ts
+   * const model = new StreamingLogisticRegression({ initialWeights: [0, 0], regParam: 0.01 });
+   * model.trainOn(labeledPoints);
+   * ```
+   * @throws `SetupError` if an option is unknown or not valid, or if the model would exceed `maxModelNumbers`.
+   */
   constructor(options: LogisticRegressionOptions) {
     super('StreamingLogisticRegression', options, () => logistic(options));
   }

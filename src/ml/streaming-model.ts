@@ -64,7 +64,16 @@ export abstract class StreamingModel<Example, Model> {
     this.name = options.name;
   }
 
-  /** Updates the model with each batch of `stream`, exactly once. It counts as an output of the job. */
+  /**
+   * Updates the model with each batch of `stream`, exactly once. It counts as an output of the job.
+   * @example
+   * ```ts
+   * const model = new StreamingKMeans({ initialCenters: [[0, 0], [5, 5]] });
+   * model.trainOn(points);
+   * ```
+   * @throws `SetupError` if the argument is not a stream, the context has started, the model's name is taken, or the
+   * model belongs to another context that has not stopped. Also if the model is trained on a stream already.
+   */
   trainOn(stream: DStream<Example>): void {
     const [site, membership] = this.join('trainOn', stream);
     const { builder, name, trainedAt } = membership;
@@ -94,19 +103,45 @@ export abstract class StreamingModel<Example, Model> {
     builder.addOutput(site, node, {}, { write: () => {} });
   }
 
-  /** A prediction for each point, by the model that earlier batches left. */
+  /**
+   * Predicts a value for each point, with the model as earlier batches left it.
+   * @example
+   * ```ts
+   * const model = new StreamingKMeans({ initialCenters: [[0, 0], [5, 5]] });
+   * model.trainOn(points);
+   * model.predictOn(points).countByValue().print();
+   * ```
+   * @throws `SetupError` if the argument is not a stream, the context has started, the model's name is taken, or the
+   * model belongs to another context that has not stopped.
+   */
   predictOn(stream: DStream<Point>): DStream<number> {
     return this.predicting('predictOn', 'map', stream);
   }
 
-  /** As `predictOn`, for the value of each pair. */
+  /**
+   * Like `predictOn`, for the value of each pair. The keys are kept.
+   * @example
+   * ```ts
+   * const model = new StreamingLinearRegression({ initialWeights: [0, 0] });
+   * model.trainOn(labeledPoints);
+   * model.predictOnValues(labeledPoints.map(({ label, features }) => [label, features])).print();
+   * ```
+   * @throws `SetupError` if the argument is not a stream, the context has started, the model's name is taken, or the
+   * model belongs to another context that has not stopped.
+   */
   predictOnValues<K>(stream: DStream<Pair<K, Point>>): DStream<[K, number]> {
     return this.predicting('predictOnValues', 'mapValues', stream);
   }
 
   /**
    * A copy of the model that the last committed batch left. In `foreachRDD` it includes that batch's training. Until
-   * the job has started, it is the initial model.
+   * the job has started, it is the initial model. Never throws.
+   * @example
+   * ```ts
+   * const model = new StreamingKMeans({ initialCenters: [[0, 0], [5, 5]] });
+   * model.trainOn(points);
+   * points.foreachRDD(() => console.log(model.latestModel().centers));
+   * ```
    */
   latestModel(): Model {
     const { algorithm, membership } = this;

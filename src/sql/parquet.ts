@@ -35,13 +35,30 @@ export interface ParquetSaveOptions extends Named {
   readonly maxMemoryBytes?: number;
 }
 
-/** Writes each batch that has rows to `prefix-TIME[.suffix]/part-00000`, as Parquet, exactly once. */
+/**
+ * Writes each batch that has rows to `prefix-TIME[.suffix]/part-00000`, as Parquet, exactly once.
+ * @example
+ * ```ts
+ * saveAsParquetFiles(events, 'out/events', 'parquet', { compression: 'zstd' });
+ * ```
+ * @throws `SetupError` if DuckDB is not installed, `rows` is not a stream, the prefix or an option is not valid, or
+ * the context has started.
+ */
 export function saveAsParquetFiles(
   rows: DStream<object>,
   prefix: string,
   suffix?: string,
   options?: ParquetSaveOptions,
 ): void;
+/**
+ * Writes each batch that has rows to `prefix-TIME/part-00000`, as Parquet, exactly once.
+ * @example
+ * ```ts
+ * saveAsParquetFiles(events, 'out/events', { columns: { user: 'VARCHAR', amount: 'DOUBLE' } });
+ * ```
+ * @throws `SetupError` if DuckDB is not installed, `rows` is not a stream, the prefix or an option is not valid, or
+ * the context has started.
+ */
 export function saveAsParquetFiles(rows: DStream<object>, prefix: string, options: ParquetSaveOptions): void;
 export function saveAsParquetFiles(
   rows: DStream<object>,

@@ -36,13 +36,33 @@ export interface SqlOptions {
   readonly maxMemoryBytes?: number;
 }
 
-/** Runs one SELECT on RDDs and arrays, when an action asks for its rows. */
+/**
+ * Runs one SELECT on RDDs and arrays, when an action asks for its rows.
+ * @example
+ * ```ts
+ * events.foreachRDD(async (rdd) => {
+ *   console.log(await sql('SELECT sum(amount) AS total FROM events', { events: rdd }).collect());
+ * });
+ * ```
+ * @throws `SetupError` if DuckDB is not installed, the query is not text, or a table or an option is not valid. An
+ * error in the SQL itself rejects the action.
+ */
 export function sql<Row = SqlRow>(
   query: string,
   tables: Readonly<Record<string, Exclude<SqlTable, DStream<object>>>>,
   options?: SqlOptions,
 ): RDD<Row>;
-/** Runs one SELECT on each batch of the streams among `tables`, which must have the same slide. */
+/**
+ * Runs one SELECT on each batch of the streams among `tables`, which must have the same slide.
+ * @example
+ * ```ts
+ * const query = 'SELECT "user", sum(amount) AS total FROM events WHERE amount > $least GROUP BY ALL';
+ * sql<{ user: string; total: number }>(query, { events }, { params: { least: 10 } }).print();
+ * ```
+ * @throws `SetupError` if DuckDB is not installed, the query is not text, a table or an option is not valid, the
+ * streams differ in slide or context, or the context has started. An error in the SQL itself rejects `start()`, or
+ * fails the batch if it depends on the rows.
+ */
 export function sql<Row = SqlRow>(
   query: string,
   tables: Readonly<Record<string, SqlTable>>,

@@ -22,7 +22,16 @@ export interface ReplayedBatch<T = unknown> extends OutputBatch<T> {
   readonly output: string;
 }
 
-/** Runs `job` on what `--record` saved, at full speed. It gives what each output got, and rejects if the job fails. */
+/**
+ * Runs `job` on what `--record` saved, at full speed. Returns the records that each output got.
+ * @example
+ * ```ts
+ * const batches = await replay(job, 'monday.rec', { runOutputs: false });
+ * for (const { output, time, records } of batches) console.log(output, time, records.length);
+ * ```
+ * @throws It rejects with a `SetupError` if an option or the job is not valid, or the file is no recording of this
+ * job's sources; with a `StorageError` if the recording is damaged; and with the job's error if a batch fails.
+ */
 export async function replay<T = unknown>(
   job: Job,
   file: string,

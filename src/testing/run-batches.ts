@@ -41,7 +41,17 @@ export interface OutputBatch<T> {
 
 type Pipeline = (...inputs: DStream<unknown>[]) => unknown;
 
-/** One entry for each batch in which the stream that `pipeline` returns fires. It rejects if the job fails. */
+/**
+ * Runs `pipeline` on the given batches, on a manual clock. Returns one entry for each batch in which the stream that
+ * it returns fires.
+ * @example
+ * ```ts
+ * const output = await runBatches((words) => words.countByValue(), { inputs: [[['a', 'b', 'a'], ['b']]] });
+ * console.log(output[1]); // { time: 2000, records: [['b', 1]] }
+ * ```
+ * @throws It rejects with a `SetupError` if an option or the pipeline is not valid, and with the job's error if a
+ * batch fails, such as an `OperatorError`.
+ */
 export async function runBatches<Records extends readonly Inferred[], T>(
   pipeline: (...inputs: NoInfer<{ [I in keyof Records]: DStream<Records[I]> }>) => DStream<T>,
   options: RunBatchesOptions<Records>,

@@ -17,7 +17,14 @@ const OPTIONS = ['sinks', 'batchSize', 'maxReplyBytes', 'timeout'];
 /** How long a stop waits to settle open transactions. One that is left open holds its events until it times out. */
 const LAST_CALL_MS = 1000;
 
-/** Pulls events from Spark's Flume sinks. A transaction is committed only once its events are durable. */
+/**
+ * Pulls events from Spark's Flume sinks. A transaction is committed only once its events are durable.
+ * @example
+ * ```ts
+ * ssc.receiverStream(flumePollingReceiver({ sinks: ['agent-1:9988', 'agent-2:9988'] })).count().print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid. It does not connect until the job starts.
+ */
 export function flumePollingReceiver<D extends Decoder = 'text'>(
   options: FlumePollingOptions<D>,
 ): Receiver<FlumeEvent<Decoded<D>>> {

@@ -19,7 +19,14 @@ const OPTIONS = ['port', 'host', 'compression', 'maxRequestBytes', 'maxConnectio
 /** How long a stop waits for batches that are being written. */
 const LAST_ANSWER_MS = 1000;
 
-/** Listens for the Avro sinks of Flume agents. An agent is told OK only once its events are durable. */
+/**
+ * Listens for the Avro sinks of Flume agents. An agent is told OK only once its events are durable.
+ * @example
+ * ```ts
+ * ssc.receiverStream(flumeReceiver({ port: 4141 })).map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid. It does not listen until the job starts.
+ */
 export function flumeReceiver<D extends Decoder = 'text'>(
   options: FlumeOptions<D>,
 ): Receiver<FlumeEvent<Decoded<D>>> {

@@ -42,8 +42,15 @@ const OPTIONS = ['url', 'headers', 'format', 'resume', 'stallTimeout', 'maxMessa
 const ACCEPT = { sse: 'text/event-stream', ndjson: '*/*', either: 'text/event-stream, */*;q=0.9' };
 
 /**
- * The messages of a long-lived HTTP answer, reconnecting as needed. Pass it to `ssc.receiverStream`. A message
- * that does not decode is skipped with a warning, unless `onMalformed` is `'fail'`.
+ * Receives the lines or server-sent events of a long-lived HTTP response, and reconnects as needed. Pass it to
+ * `ssc.receiverStream`. Unless `onMalformed` says otherwise, a message that does not decode is a dead letter if the
+ * job keeps them, or else is skipped with a warning.
+ * @example
+ * ```ts
+ * const changes = ssc.receiverStream(httpReceiver({ url: 'https://example.com/changes', decode: 'json' }));
+ * changes.map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid. It does not connect until the job starts.
  */
 export function httpReceiver<D extends Decoder = 'text'>(
   options: HttpOptions<D>,

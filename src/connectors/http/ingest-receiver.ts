@@ -50,7 +50,16 @@ const LAST_ANSWERS_MS = 1500;
 const WARN_EVERY_MS = 10_000;
 const TRY_AGAIN = { 'retry-after': '1' };
 
-/** Listens for records that are posted over HTTP. Pass it to `ssc.receiverStream`. It needs a checkpoint. */
+/**
+ * Listens for records that are posted over HTTP. Pass it to `ssc.receiverStream`. It needs a checkpoint.
+ * @example
+ * ```ts
+ * const posted = ssc.receiverStream(ingestReceiver({ port: 8080, path: '/events', decode: 'json' }));
+ * posted.map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid, or if `host` is not a loopback address and there is no
+ * `token`. It does not listen until the job starts.
+ */
 export function ingestReceiver<D extends Decoder = 'text'>(
   options: IngestOptions<D>,
 ): Receiver<IngestMessage<Decoded<D>>> {

@@ -16,7 +16,15 @@ const OPTIONS = [
   ...['transactionTimeout', 'retryFor', ...CONNECTION_OPTIONS],
 ];
 
-/** Writes to a Kafka topic, exactly once for those who read it with `read_committed`. Pass it to `stream.sink`. */
+/**
+ * Writes to a Kafka topic, exactly once for those who read it with `read_committed`. Pass it to `stream.sink`.
+ * @example
+ * ```ts
+ * events.sink(kafkaSink({ brokers: 'localhost:9092', topic: 'payments', key: (event) => event.user }));
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid, or the Kafka client is not installed. It does not connect
+ * until the job starts.
+ */
 export function kafkaSink<T>(options: KafkaSinkOptions<T>): Sink<T> {
   const settings = settingsOf(options);
   const prefix = checkName(options.transactionalIdPrefix ?? 'millrace', 'transactionalIdPrefix');

@@ -18,7 +18,16 @@ import type { KafkaSource, KafkaSourceOptions, OffsetRange } from './types.js';
 
 const REMEMBERED_BATCHES = 100;
 
-/** Reads Kafka topics exactly once. Pass it to `ssc.source`. */
+/**
+ * Reads Kafka topics exactly once. Pass it to `ssc.source`.
+ * @example
+ * ```ts
+ * const clicks = ssc.source(kafkaSource({ brokers: 'localhost:9092', topics: 'clicks', decode: 'json' }));
+ * clicks.map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid, or the Kafka client is not installed. It does not connect
+ * until the job starts.
+ */
 export function kafkaSource<D extends Decoder = 'text', K extends Decoder = 'text'>(
   options: KafkaSourceOptions<D, K>,
 ): KafkaSource<Decoded<D>, Decoded<K>> {

@@ -74,7 +74,17 @@ export interface OffsetRange {
 
 /** What `kafkaSource` gives. */
 export interface KafkaSource<Value = string, Key = string> extends Source<KafkaRecord<Value, Key>> {
-  /** For use in `foreachRDD` or `transform`: a range for each partition that gives the batch at `time` input. */
+  /**
+   * The offsets that the batch at `time` reads: a range for each partition that has input. Call it in `foreachRDD` or
+   * `transform`.
+   * @example
+   * ```ts
+   * const source = kafkaSource({ brokers: 'localhost:9092', topics: 'clicks' });
+   * ssc.source(source).foreachRDD((_rdd, time) => console.log(source.offsetRanges(time)));
+   * ```
+   * @throws `SetupError` if `time` is not that of one of the last 100 batches, or if it is called in another thread or
+   * process than the coordinator's.
+   */
   offsetRanges(time: number): OffsetRange[];
 }
 

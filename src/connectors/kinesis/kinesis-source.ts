@@ -13,7 +13,16 @@ import type { Position, ShardRange } from './positions.js';
 import { RangeReader } from './range-reader.js';
 import { ShardPlanner } from './shard-planner.js';
 
-/** Every record of a Kinesis data stream, exactly once. Pass it to `ssc.source`. */
+/**
+ * Reads a Kinesis data stream exactly once. Pass it to `ssc.source`.
+ * @example
+ * ```ts
+ * const clicks = ssc.source(kinesisSource({ stream: 'clicks', region: 'eu-west-1', decode: 'json' }));
+ * clicks.map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid, or the AWS SDK is not installed. It does not connect
+ * until the job starts.
+ */
 export function kinesisSource<D extends Decoder = 'text'>(
   options: KinesisOptions<D>,
 ): Source<KinesisRecord<Decoded<D>>> {

@@ -17,8 +17,14 @@ import type { JetStreamSinkOptions } from './types.js';
 const IN_FLIGHT = { messages: 512, bytes: 2 * 2 ** 20 };
 
 /**
- * Publishes each record to a JetStream stream, once. Pass it to `sink`. It warns at the start if the stream's
- * settings allow less, as a work queue's do.
+ * Publishes each record to a JetStream stream exactly once. Pass it to `stream.sink`. It warns at the start if the
+ * stream's settings weaken that guarantee, as a work queue's do.
+ * @example
+ * ```ts
+ * const servers = 'nats://localhost:4222';
+ * events.sink(jetStreamSink({ servers, stream: 'PAYMENTS', subject: (event) => ['payments', event.user] }));
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid. It does not connect until the job starts.
  */
 export function jetStreamSink<T>(options: JetStreamSinkOptions<T>): Sink<T> {
   checkKnown(options, [...SERVER_OPTIONS, ...STREAM_OPTIONS, 'subject', 'value', 'headers', 'id', 'encode']);

@@ -31,7 +31,15 @@ type StartAt = NonNullable<JetStreamSourceOptions['startAt']>;
 const NO_JETSTREAM_TRIES = 8;
 const REMEDY = "Set onGone: 'skip' to go on with what is left.";
 
-/** A JetStream stream, exactly once. Pass it to `ssc.source`. */
+/**
+ * Reads a JetStream stream exactly once. Pass it to `ssc.source`.
+ * @example
+ * ```ts
+ * const orders = ssc.source(jetStreamSource({ servers: 'nats://localhost:4222', stream: 'ORDERS' }));
+ * orders.map(({ subject }) => subject).countByValue().print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid. It does not connect until the job starts.
+ */
 export function jetStreamSource<D extends Decoder = 'text'>(
   options: JetStreamSourceOptions<D>,
 ): Source<JetStreamMessage<Decoded<D>>> {

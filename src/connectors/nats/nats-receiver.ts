@@ -25,7 +25,15 @@ interface Received {
   readonly error?: unknown;
 }
 
-/** A core NATS subscription, at most once. Pass it to `ssc.receiverStream`. */
+/**
+ * Receives from a core NATS subscription, at most once. Pass it to `ssc.receiverStream`.
+ * @example
+ * ```ts
+ * const logs = ssc.receiverStream(natsReceiver({ servers: 'nats://localhost:4222', subject: 'logs.>' }));
+ * logs.map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid. It does not connect until the job starts.
+ */
 export function natsReceiver<D extends Decoder = 'text'>(
   options: NatsReceiverOptions<D>,
 ): Receiver<NatsMessage<Decoded<D>>> {

@@ -10,7 +10,16 @@ import { Connection } from './connection.js';
 import { commandsOf, transactionOf, type Outcome } from './transaction.js';
 import type { RedisSinkOptions } from './types.js';
 
-/** Runs each record's commands in Redis, exactly once. Pass it to `sink`. */
+/**
+ * Runs each record's commands in Redis, exactly once. Pass it to `sink`.
+ * @example
+ * ```ts
+ * const url = 'redis://localhost:6379';
+ * pairs.sink(redisSink({ url, commands: ([word, count]) => [['HINCRBY', 'counts', word, count]] }));
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid, or the package `redis` is not installed. It does not
+ * connect until the job starts.
+ */
 export function redisSink<T>(options: RedisSinkOptions<T>): Sink<T> {
   checkKnown(options, [
     'url',

@@ -3,7 +3,7 @@ import type { Logger } from '../../core/logger.js';
 
 /**
  * A replayable source. Every process of a job builds its own instance. `open`, `plan` and `committed` run
- * beside the coordinator; `read` runs on any worker, perhaps in another thread or on another machine, so it
+ * on the coordinator; `read` runs on any worker, perhaps in another thread or on another machine, so it
  * may rely on nothing but its range.
  *
  * A `SourceError` or `SetupError` from `open` or `plan` fails the job. Any other error is logged, and the
@@ -12,19 +12,19 @@ import type { Logger } from '../../core/logger.js';
 export interface Source<T, Position = unknown, Range = unknown> {
   /** What it reads, such as a topic. It must hold no secret. It keeps two unnamed sources from swapping positions. */
   readonly origin?: string;
-  /** Set this if `committed` tells a sender to forget data. The job then needs a lasting checkpoint. */
+  /** Set this if `committed` tells a sender to forget data. The job then needs a durable checkpoint. */
   readonly acknowledges?: boolean;
-  /** Its shards are like files: one that has no input waiting no longer holds a watermark back. */
+  /** Set this if its shards end, as files do. A shard with no input waiting then does not hold the watermark back. */
   readonly shardsFinish?: boolean;
-  /** What follows an `InputGoneError` from `read`: fail the job (the default), or warn and drop the split. */
+  /** What happens when `read` throws an `InputGoneError`: fail the job (the default), or warn and drop the split. */
   readonly onGone?: 'fail' | 'skip';
   /** Called before the first `plan`, and again after a `close`. */
   open?(context: SourceContext): void | Promise<void>;
-  /** Names the next batch's input. It must go on from `request.positions`, not from its last answer. */
+  /** Chooses the next batch's input. It must continue from `request.positions`, not from its last answer. */
   plan(request: PlanRequest<Position>): SourcePlan<Position, Range> | Promise<SourcePlan<Position, Range>>;
   /** The records of one range, in chunks. It must give the same records every time, or throw. */
   read(range: Range, context: ReadContext): AsyncIterable<readonly T[]> | Iterable<readonly T[]>;
-  /** Called beside the coordinator before a batch runs, or runs again, with its ranges in source order. */
+  /** Called on the coordinator before a batch runs, or runs again, with its ranges in source order. */
   onBatch?(time: number, ranges: readonly Range[]): void;
   /** Everything before these positions has been committed. A crash may repeat or skip a call. */
   committed?(positions: ReadonlyMap<string, Position>): void | Promise<void>;
@@ -99,8 +99,8 @@ export interface ReadContext {
   /** Fires when the batch is abandoned. */
   readonly signal: AbortSignal;
   /**
-   * Sets aside input that does not decode: its raw text or bytes, why, and where it is, such as `'row 7 of orders'`.
-   * It is undefined unless the job keeps dead letters.
+   * Makes a dead letter of input that does not decode: its raw text or bytes, why, and where it is, such as
+   * `'row 7 of orders'`. It is undefined unless the job keeps dead letters.
    */
   readonly deadLetter?: (raw: unknown, error: unknown, position?: string) => void;
 }

@@ -21,7 +21,16 @@ const LAST_READ = { mostMs: 1000, mostBytes: 16 * 2 ** 20 };
 /** A sender that stays down is told of again after this many attempts, which is about a minute. */
 const RETRIES_A_WARNING = 30;
 
-/** Receives on a SUB or PULL socket. ZeroMQ has no acknowledgements, so what is in flight at a crash is lost. */
+/**
+ * Receives on a SUB or PULL socket. ZeroMQ has no acknowledgements, so what is in flight at a crash is lost.
+ * @example
+ * ```ts
+ * const receiver = zeromqReceiver({ socket: 'sub', connect: 'tcp://127.0.0.1:5556', topics: ['prices'] });
+ * ssc.receiverStream(receiver).map(({ value }) => value).print();
+ * ```
+ * @throws `SetupError` if an option is unknown or not valid, or the package `zeromq` is not installed. It opens no
+ * socket until the job starts.
+ */
 export function zeromqReceiver<D extends Decoder = 'text'>(
   options: ZeromqOptions<D>,
 ): Receiver<ZeromqMessage<Decoded<D>>> {

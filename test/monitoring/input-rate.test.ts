@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Journal } from '../../src/actors/coordinator/journal.js';
+import { Journal } from '../../src/actors/reporting/job-history.js';
 
 test('a steady input shows a steady rate while the batches slip behind the clock', () => {
   let now = 0;

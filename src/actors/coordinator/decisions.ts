@@ -6,7 +6,7 @@ import type { Budget } from '../../plan/rate.js';
 import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
-import type { Journal } from './journal.js';
+import type { Journal } from '../reporting/job-history.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 

@@ -11,7 +11,7 @@ import { mailbox } from '../messages/messenger.js';
 import { subjects, type Progress, type Request, type StageResult } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Journal } from './journal.js';
+import type { Journal } from '../reporting/job-history.js';
 
 export interface Input {
   readonly runtime: Runtime;

@@ -10,7 +10,7 @@ import { subjects, type SourceCut } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { eventTimePlan } from './event-time.js';
 import { updateChanges } from './shared.js';
-import { ownerChanges } from './takeover.js';
+import { ownerChanges } from './compatibility-check.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 
 interface Planning {

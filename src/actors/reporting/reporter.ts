@@ -14,10 +14,10 @@ import type { coordinatorMachine } from '../coordinator/coordinator.js';
 import { subjects, type Request } from '../messages/protocol.js';
 import { statesOf } from '../runtime/actor-states.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { Correspondents } from './correspondents.js';
+import { Correspondents } from './report-poller.js';
 import { jobReport } from './job-report.js';
-import { noteLosses } from './losses.js';
-import { StopOrder } from './stop-order.js';
+import { noteLosses } from './lost-processes.js';
+import { StopOrder } from './stop-request.js';
 
 interface Reported {
   readonly runtime: Runtime;

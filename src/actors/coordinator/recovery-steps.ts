@@ -8,9 +8,9 @@ import { subjects } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { receiverHosts, workersOf, workforce, type Context } from './decisions.js';
 import { installShared } from './shared.js';
-import { namesToDrop, unfinishedPlan } from './takeover.js';
+import { namesToDrop, unfinishedPlan } from './compatibility-check.js';
 import type { LeaderTerm } from './leader-term.js';
-import { Upgrade } from './upgrade.js';
+import { Upgrade } from './upgrade-steps.js';
 
 export async function recover(
   { runtime, batchLog, cluster, warnings }: Context,

@@ -5,7 +5,7 @@ import { KEPT_BATCHES, type BatchInHand, type BatchRecord } from '../../monitori
 import type { BatchDetail, Fault } from '../../monitoring/reports/status.js';
 import type { JobGraph } from '../../plan/job-graph.js';
 import { stageOf } from '../../plan/stages.js';
-import type { Batch } from './leader-term.js';
+import type { Batch } from '../coordinator/leader-term.js';
 
 const KEPT_FAULTS = 20;
 const MAX_FAULT_LENGTH = 2000;

@@ -10,7 +10,7 @@ import type { Epoch } from '../../storage/storage.js';
 import { groupsOn, workersIn, type Assignment } from '../messages/assignment.js';
 import { subjects } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
-import { ownerChanges, unfinishedPlan } from './takeover.js';
+import { ownerChanges, unfinishedPlan } from './compatibility-check.js';
 
 /** Those that have an entry for each name. */
 const BY_NAME = [

@@ -3,7 +3,7 @@
 import type { Actor } from 'xstate';
 import type { ProcessReport } from '../../monitoring/reports/observation.js';
 import type { coordinatorMachine } from '../coordinator/coordinator.js';
-import type { Correspondents } from './correspondents.js';
+import type { Correspondents } from './report-poller.js';
 
 export function noteLosses(
   coordinator: Actor<typeof coordinatorMachine>,

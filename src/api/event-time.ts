@@ -6,10 +6,10 @@ import type { Site } from '../core/site.js';
 import { dropDuplicates } from '../operators/keyed/drop-duplicates.js';
 import { intervalJoin } from '../operators/keyed/interval-join.js';
 import { keyedOperator } from '../operators/keyed/keyed-operator.js';
-import { TimeReader } from '../operators/time-reader.js';
+import { TimeReader, type TimedStep, type TimestampAssigner } from '../operators/time-reader.js';
 import { gotPromise, type Step } from '../operators/narrow.js';
 import { isWatermark, nearestWatermarks, type WatermarkNode } from '../plan/watermark-inputs.js';
-import type { Node, WideNode } from '../plan/node.js';
+import type { NarrowNode, Node, WideNode } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
 import { EVENT_TIME_STATE, type StateDescriptor } from '../state/descriptor.js';
 import { at, durationAt, plainFunction } from './checks.js';
@@ -66,14 +66,17 @@ export function watermarkNode(
   const limit = (value: Duration, what: string): number =>
     value === Infinity ? value : durationAt(site, value, what);
   const maxAheadMs = Math.min(limit(maxAhead, 'maxAhead'), FURTHEST_MS);
-  const reader = new TimeReader(plainFunction(site, timeOf), maxAheadMs);
+  const assigner = { timeOf: plainFunction(site, timeOf), maxAheadMs };
   const watermark = {
     latenessMs: spanOf(site, lateness, 'lateness'),
     idleMs: limit(idle, 'idle'),
     inOrder: at(site, () => oneOf('inOrder', inOrder, [true, false])),
   };
-  const step = { kind: 'filter', fn: (record: unknown) => reader.read(record) >= 0 } as const;
-  return { kind: 'narrow', site, parents: [parent], step, reader, watermark };
+  const node = timedNode(site, parent, assigner, (reader) => ({
+    kind: 'filter',
+    fn: (record) => reader.read(record) >= 0,
+  }));
+  return { ...node, watermark };
 }
 
 /** A thousand years. A time must fit the six bytes that a stored key has for it. */
@@ -92,13 +95,14 @@ export function duplicatesNode(
   const name = builder.nameFor(site, options, ['within', 'time']);
   const withinMs = spanOf(site, options.within, 'within');
   const byBatch = options.time === undefined && nearestWatermarks([parent]).length === 0;
-  const reader = byBatch ? undefined : readerFor(site, parent, options.time ?? inheritedTime(site, parent));
-  const keyed = (record: unknown): unknown => {
-    const key = id(record);
-    if (key instanceof Promise) throw gotPromise(key);
-    if (key === undefined || key === null) throw new ValueError(`its id is ${key}. Give every record one.`);
-    return [key, [reader?.read(record) ?? 0, record]];
-  };
+  const keyed: Node = byBatch
+    ? { kind: 'narrow', site, parents: [parent], step: keyById(id) }
+    : timedNode(
+        site,
+        parent,
+        assignerFor(site, parent, options.time ?? inheritedTime(site, parent)),
+        (reader) => keyById(id, reader),
+      );
   const sort = byBatch ? 'ids by batch time' : 'ids by event time';
   const own = {
     name,
@@ -106,7 +110,17 @@ export function duplicatesNode(
     text: String(id),
     create: () => keyedOperator(dropDuplicates(withinMs, byBatch)),
   };
-  return eventNode(site, [stamping(site, parent, reader, { kind: 'map', fn: keyed })], own);
+  return eventNode(site, [keyed], own);
+}
+
+function keyById(id: (record: unknown) => unknown, reader?: TimeReader): Step {
+  const keyed = (record: unknown): unknown => {
+    const key = id(record);
+    if (key instanceof Promise) throw gotPromise(key);
+    if (key === undefined || key === null) throw new ValueError(`its id is ${key}. Give every record one.`);
+    return [key, [reader?.read(record) ?? 0, record]];
+  };
+  return { kind: 'map', fn: keyed };
 }
 
 export function intervalJoinNode(
@@ -122,8 +136,11 @@ export function intervalJoinNode(
   const name = builder.nameFor(site, options, ['time', 'otherTime', 'within', 'before', 'after']);
   const [beforeMs, afterMs] = [spanOf(site, before ?? 0, 'before'), spanOf(site, after ?? 0, 'after')];
   const parents = sides.map((side, i) => {
-    const reader = readerFor(site, side, i === 0 ? time : otherTime);
-    return stamping(site, side, reader, { kind: 'mapValues', fn: (value) => [reader.read(value), value] });
+    const assigner = assignerFor(site, side, i === 0 ? time : otherTime);
+    return timedNode(site, side, assigner, (reader) => ({
+      kind: 'mapValues',
+      fn: (value) => [reader.read(value), value],
+    }));
   });
   const own = {
     name,
@@ -144,12 +161,18 @@ export function eventNode(
 }
 
 /** The step that reads each record's time before the shuffle, where a bad one can be set aside. */
-export function stamping(site: Site, parent: Node, reader: TimeReader | undefined, step: Step): Node {
-  return { kind: 'narrow', site, parents: [parent], step, reader };
+export function timedNode(
+  site: Site,
+  parent: Node,
+  assigner: TimestampAssigner,
+  stepFor: TimedStep['stepFor'],
+): NarrowNode & { readonly timed: TimedStep } {
+  const step = stepFor(new TimeReader(assigner));
+  return { kind: 'narrow', site, parents: [parent], step, timed: { ...assigner, stepFor } };
 }
 
 /** It refuses a stream that has no watermark. */
-export function readerFor(site: Site, parent: Node, timeOf: unknown): TimeReader {
+export function assignerFor(site: Site, parent: Node, timeOf: unknown): TimestampAssigner {
   const read = plainFunction(site, timeOf, 'time');
   refuseAfterWindow(site, parent);
   if (!hasWatermark(parent)) {
@@ -158,10 +181,8 @@ export function readerFor(site: Site, parent: Node, timeOf: unknown): TimeReader
         `Add one after each source: .withWatermark((e) => e.at, { lateness: '5s' }).`,
     );
   }
-  return new TimeReader(
-    read,
-    Math.max(...nearestWatermarks([parent]).map(({ reader }) => reader.maxAheadMs)),
-  );
+  const maxAheadMs = Math.max(...nearestWatermarks([parent]).map(({ timed }) => timed.maxAheadMs));
+  return { timeOf: read, maxAheadMs };
 }
 
 function hasWatermark(node: Node): boolean {
@@ -184,7 +205,7 @@ function inheritedTime(site: Site, parent: Node): unknown {
     isWatermark(node) ||
     ((node.kind === 'union' || (node.kind === 'narrow' && node.step.kind === 'filter')) &&
       node.parents.every(isUnchanged));
-  const functions = new Set(nearestWatermarks([parent]).map(({ reader }) => reader.timeOf));
+  const functions = new Set(nearestWatermarks([parent]).map(({ timed }) => timed.timeOf));
   if (isUnchanged(parent) && functions.size === 1) return [...functions][0];
   throw site.refuse(`it cannot tell the event time of these records. Add { time: (e) => e.at }.`);
 }

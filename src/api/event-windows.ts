@@ -10,7 +10,7 @@ import type { Node } from '../plan/node.js';
 import { aggregatorOf, durationAt, plainFunction } from './checks.js';
 import type { Held, Inferred, Reduced } from './dataset.js';
 import type { DStream, EventTimeDStream } from './dstream.js';
-import { eventNode, readerFor, stamping, type TimeOf } from './event-time.js';
+import { assignerFor, eventNode, timedNode, type TimeOf } from './event-time.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 import { add } from './nodes.js';
 
@@ -60,10 +60,11 @@ export class EventWindows<K, V> {
   ) {
     const { sort, create } = shapeOf(site, options);
     const name = builder.nameFor(site, options, ['time', 'window', 'slide', 'gap']);
-    const reader = readerFor(site, pairs, options.time);
-    const fn = (value: unknown): unknown =>
-      this.needsValues ? [reader.read(value), value] : reader.read(value);
-    const node = eventNode(site, [stamping(site, pairs, reader, { kind: 'mapValues', fn })], {
+    const timed = timedNode(site, pairs, assignerFor(site, pairs, options.time), (reader) => ({
+      kind: 'mapValues',
+      fn: (value) => (this.needsValues ? [reader.read(value), value] : reader.read(value)),
+    }));
+    const node = eventNode(site, [timed], {
       name,
       holds: () => `${sort}, by ${this.method ?? 'count'}`,
       text: `${sort} ${String(options.time)}`,

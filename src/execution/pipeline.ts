@@ -1,26 +1,26 @@
-// Drives one stage's chunks through its fused loops, and hands on the blocks that leave it.
+// Runs one stage's chunks through its fused loops, and sends on the blocks that leave it.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { compareOrders, type Block } from '../data/block.js';
 import type { DeadLetterCollector } from '../data/dead-letters.js';
 import type { BatchShape } from '../state/log-entries.js';
 import { OutputBuffer } from '../operators/output-buffer.js';
-import type { Branch, Loop } from '../operators/narrow.js';
+import type { Branch, Loop, Step } from '../operators/narrow.js';
 import type { Chunk } from '../operators/operator.js';
-import type { Head } from '../plan/node.js';
+import type { Head, NarrowNode } from '../plan/node.js';
 import type { Edge, Stage, ChainNode } from '../plan/stages.js';
 
 /** The longest that a stage holds the event loop, give or take a chunk. */
 const TURN_MS = 10;
 
 /** Resolves when there is room for more. `last` ends the edge's batch. */
-type Ship = (edge: Edge, blocks: Block[], last: boolean) => void | Promise<void>;
+type Send = (edge: Edge, blocks: Block[], last: boolean) => void | Promise<void>;
 
 interface Run {
   readonly header: BatchShape;
   readonly emits: boolean;
   readonly signal?: AbortSignal;
   readonly letters?: DeadLetterCollector;
-  /** Called before any other stage has had a turn. */
+  /** Called when the loop has run on a chunk, before its blocks are sent. */
   readonly afterChunk?: (chunk: Chunk) => void;
 }
 
@@ -34,12 +34,21 @@ interface Port {
 export class Pipeline {
   private readonly ports: (Port | undefined)[];
 
-  constructor(stage: Stage, compile: (branches: Branch[]) => Loop) {
+  /** `stepOf` lets the caller put its own step in place of a node's. */
+  constructor(
+    stage: Stage,
+    compile: (branches: Branch[]) => Loop,
+    stepOf = (node: NarrowNode): Step => node.step,
+  ) {
     this.ports = Array.from(stage.ports, (chainNodes?: ChainNode[]) => {
       const buffers: Port['buffers'] = [];
       const toBranch = (chainNode: ChainNode): Branch => {
         if ('node' in chainNode)
-          return { site: chainNode.node.site, step: chainNode.node.step, next: chainNode.next.map(toBranch) };
+          return {
+            site: chainNode.node.site,
+            step: stepOf(chainNode.node),
+            next: chainNode.next.map(toBranch),
+          };
         const { index, input, route, to } = chainNode.edge;
         const condense = to.head.kind === 'wide' ? to.head.condense : undefined;
         const buffer = new OutputBuffer(
@@ -58,7 +67,7 @@ export class Pipeline {
   async run(
     chunks: Iterable<Chunk> | AsyncIterable<Chunk>,
     { header, emits, signal, letters, afterChunk }: Run,
-    ship: Ship,
+    send: Send,
   ): Promise<number> {
     let records = 0;
     let turnEnds = performance.now() + TURN_MS;
@@ -72,7 +81,7 @@ export class Pipeline {
         afterChunk?.(chunk);
         for (const { edge, buffer } of port.buffers) {
           const blocks = buffer.take();
-          if (blocks.length > 0) await ship(edge, blocks, false);
+          if (blocks.length > 0) await send(edge, blocks, false);
         }
       }
       if (performance.now() < turnEnds) continue;
@@ -83,7 +92,7 @@ export class Pipeline {
     for (const port of emits ? this.ports : []) {
       if (!port) continue;
       endRun(port, header);
-      for (const { edge, buffer } of port.buffers) await ship(edge, buffer.take(), true);
+      for (const { edge, buffer } of port.buffers) await send(edge, buffer.take(), true);
     }
     return records;
   }

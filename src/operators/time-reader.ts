@@ -2,17 +2,43 @@
 import { formatDuration } from '../core/duration.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import { gotPromise } from './narrow.js';
+import { gotPromise, type Step } from './narrow.js';
 
-/** Workers that share a thread share it too, so its stage sets and empties it around each chunk. */
+/** How a record's event time is found and checked. Flink calls it a timestamp assigner. */
+export interface TimestampAssigner {
+  readonly timeOf: (record: unknown) => unknown;
+  readonly maxAheadMs: number;
+}
+
+/** A step that reads event times. Each stage that runs it builds it around a reader of its own. */
+export interface TimedStep extends TimestampAssigner {
+  readonly stepFor: (reader: TimeReader) => Step;
+}
+
+/** One stage's reader for one step, on one worker. */
 export class TimeReader {
-  now = 0;
-  greatest = -Infinity;
+  private readonly timeOf: TimestampAssigner['timeOf'];
+  private readonly maxAheadMs: number;
+  private now = 0;
+  private maxEventTime = -Infinity;
 
-  constructor(
-    readonly timeOf: (record: unknown) => unknown,
-    readonly maxAheadMs: number,
-  ) {}
+  constructor({ timeOf, maxAheadMs }: TimestampAssigner) {
+    this.timeOf = timeOf;
+    this.maxAheadMs = maxAheadMs;
+  }
+
+  /** `now` comes from the plan, so a batch that runs again refuses the same records. */
+  beginBatch(now: number): void {
+    this.now = now;
+    this.maxEventTime = -Infinity;
+  }
+
+  /** The maximum event time read since the last call, or -Infinity if none was read. */
+  takeMaxEventTime(): number {
+    const { maxEventTime } = this;
+    this.maxEventTime = -Infinity;
+    return maxEventTime;
+  }
 
   /** In whole milliseconds. */
   read(record: unknown): number {
@@ -21,7 +47,7 @@ export class TimeReader {
       typeof given === 'number' ? given : given instanceof Date ? given.getTime() : NaN,
     );
     if (!(time >= 0 && time <= this.now + this.maxAheadMs)) throw this.refusal(given, time);
-    if (time > this.greatest) this.greatest = time;
+    if (time > this.maxEventTime) this.maxEventTime = time;
     return time;
   }
 

@@ -5,7 +5,7 @@ import type { Receiver } from '../connectors/spi/receiver.js';
 import type { BatchMark, PartitionInfo, WriteContext } from '../connectors/spi/sink.js';
 import type { Site } from '../core/site.js';
 import type { Source } from '../connectors/spi/source.js';
-import type { TimeReader } from '../operators/time-reader.js';
+import type { TimedStep } from '../operators/time-reader.js';
 import type { Route } from '../operators/output-buffer.js';
 import type { Step } from '../operators/narrow.js';
 import type { Operator } from '../operators/operator.js';
@@ -36,8 +36,8 @@ export interface SourceNode extends Common {
 export interface NarrowNode extends Common {
   readonly kind: 'narrow';
   readonly step: Step;
-  /** The step reads event times with it. */
-  readonly reader?: TimeReader;
+  /** Set if the step reads event times. Stages then run `timed.stepFor`, and `step` only identifies the node. */
+  readonly timed?: TimedStep;
   /** The step is a `withWatermark`. */
   readonly watermark?: WatermarkRule;
 }

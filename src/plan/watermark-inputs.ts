@@ -1,26 +1,26 @@
 // Which `withWatermark` steps each event-time operator follows, and in which stages those run.
-import type { TimeReader } from '../operators/time-reader.js';
+import type { TimedStep } from '../operators/time-reader.js';
 import { ancestry, type NarrowNode, type Node, type WatermarkRule } from './node.js';
 import { stepsIn, type Stage } from './stages.js';
 
-export type WatermarkNode = NarrowNode & { readonly reader: TimeReader; readonly watermark: WatermarkRule };
+export type WatermarkNode = NarrowNode & { readonly timed: TimedStep; readonly watermark: WatermarkRule };
 
-/** One `withWatermark` in one stage. After a union it runs in the stage of each side. */
+/** An input of an operator's watermark: one `withWatermark` in one stage. After a union it runs in the stage of each side. */
 export interface WatermarkInput extends WatermarkRule {
   /** Its name in the operator's ledger entry. */
   readonly id: string;
   readonly label: string;
   readonly stage: number;
-  readonly reader: TimeReader;
+  readonly node: WatermarkNode;
   /** The sources whose records reach it. */
   readonly sources: readonly string[];
   /** Its stage reads the source, and so can tell the shards apart. */
   readonly isAtSource: boolean;
-  /** A shard that has no input waiting is no longer told from the rest. */
+  /** A shard with no backlog counts as finished, and is merged with the other finished shards. */
   readonly shardsFinish: boolean;
 }
 
-/** By the id of an operator's stage. One that goes by batch time has no inputs. */
+/** By the id of an operator's stage. An operator that goes by batch time has an empty list. */
 export type WatermarkInputs = ReadonlyMap<number, readonly WatermarkInput[]>;
 
 export function isWatermark(node: Node): node is WatermarkNode {
@@ -46,19 +46,20 @@ export function watermarkInputsOf(stages: readonly Stage[]): WatermarkInputs {
 }
 
 function inputOf(
-  { reader, watermark }: WatermarkNode,
+  node: WatermarkNode,
   { id: stage, head }: Stage,
   ordinal: number,
   side: number,
 ): WatermarkInput {
-  const sources = ancestry([head]).flatMap((node) => (node.kind === 'source' ? node.name : []));
+  const sources = ancestry([head]).flatMap((other) => (other.kind === 'source' ? other.name : []));
+  const { watermark } = node;
   const isAtSource = head.kind === 'source';
   return {
     ...watermark,
     id: isAtSource ? `${ordinal}/${head.name}` : `${ordinal}#${side}`,
     label: sources.join(', '),
     stage,
-    reader,
+    node,
     sources,
     isAtSource,
     shardsFinish:

@@ -60,10 +60,11 @@ export class EventWindows<K, V> {
   ) {
     const { sort, create } = shapeOf(site, options);
     const name = builder.nameFor(site, options, ['time', 'window', 'slide', 'gap']);
-    const timed = timedNode(site, pairs, assignerFor(site, pairs, options.time), (reader) => ({
-      kind: 'mapValues',
-      fn: (value) => (this.needsValues ? [reader.read(value), value] : reader.read(value)),
-    }));
+    const timed = timedNode(site, pairs, assignerFor(site, pairs, options.time), (reader) => {
+      const fn = (value: unknown): unknown =>
+        this.needsValues ? [reader.read(value), value] : reader.read(value);
+      return { kind: 'mapValues', fn };
+    });
     const node = eventNode(site, [timed], {
       name,
       holds: () => `${sort}, by ${this.method ?? 'count'}`,

@@ -1,8 +1,8 @@
-// What plans and the ledger hold of event time. All of it is stored.
+// What plans and the ledger hold of event time. These types are part of the storage format.
 
 /** The part of a plan that watermarks depend on. A job without them has none. */
 export interface EventTimePlan {
-  /** The present, against which an event time may be too far ahead. */
+  /** The clock's time at planning. An event time more than `maxAhead` beyond it is refused. */
   readonly now: number;
   /** By source: the shards that still have input after this batch. `all` is for a source that cannot tell which. */
   readonly waiting: readonly (readonly [source: string, shards: readonly string[] | 'all'])[];
@@ -11,7 +11,7 @@ export interface EventTimePlan {
 }
 
 /** How far one partition of a source has got, and for how long it has had no input. */
-export type ShardProgress = readonly [shard: string, greatest: number, quietMs: number];
+export type ShardProgress = readonly [shard: string, maxEventTime: number, quietMs: number];
 
 /** One event-time operator's entry in the ledger. */
 export interface Watermark {
@@ -19,16 +19,16 @@ export interface Watermark {
   readonly time: number;
   /** How many records have come too late. */
   readonly late: number;
-  /** For each `withWatermark` upstream, on each source. */
-  readonly feeds: readonly (readonly [feed: string, shards: readonly ShardProgress[]])[];
+  /** By watermark input: each `withWatermark` upstream, on each source. The field's name is part of the format. */
+  readonly feeds: readonly (readonly [input: string, shards: readonly ShardProgress[]])[];
   /** The source and shard that are furthest behind. Absent while all are idle. */
   readonly heldBy?: string;
 }
 
-/** The greatest event time that one worker has met in one batch. */
-export type MaxEventTime = readonly [feed: string, shard: string, greatest: number];
+/** The maximum event time that one worker has read from one shard in one batch. */
+export type MaxEventTime = readonly [input: string, shard: string, maxEventTime: number];
 
-/** What an operator sees of its watermark in one batch, and what it has to tell. */
+/** What an operator sees of its watermark in one batch, and the counts that it reports. */
 export interface EventClock {
   /** As earlier batches left it: records are judged against this. */
   readonly before: number;

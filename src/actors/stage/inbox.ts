@@ -10,14 +10,12 @@ import { SpillFile } from '../../storage/spill-file.js';
 import type { Notice } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 
-/** Of the limit. The rest is left for the key group that the operator has open. */
+/** The share of the limit that is held in memory before blocks spill. The rest is left for the key group that the operator has open. */
 const HELD_SHARE = 0.25;
 /** What stays in memory of a block on disk. */
 const SPILLED_BLOCK_BYTES = 256;
 
 export class Inbox {
-  /** How many edges have ended, counting each sender's. */
-  ends = 0;
   records = 0;
   readonly maxEventTimes: MaxEventTime[] = [];
   private readonly inputs: Block[][] = [];
@@ -26,7 +24,7 @@ export class Inbox {
   private readonly file: SpillFile | undefined;
   private spillError: Error | undefined;
   private heldBytes = 0;
-  /** What opening the blocks adds. It is by key group, since an operator takes one group at a time. */
+  /** The memory that loading and unpacking the blocks will take. It is kept by key group, since an operator takes one group at a time. */
   private readonly openingBytes = new Map<number | undefined, number>();
   private mostOpeningBytes = 0;
 
@@ -39,7 +37,7 @@ export class Inbox {
     if (head.kind === 'wide' && head.route.kind === 'key') this.file = new SpillFile(folder);
   }
 
-  add({ input, blocks, last }: Notice<'stage.blocks'>): void {
+  add({ input, blocks }: Notice<'stage.blocks'>): void {
     const list = (this.inputs[input] ??= []);
     for (const block of blocks) {
       this.records += countOf(block);
@@ -47,13 +45,10 @@ export class Inbox {
       else this.hold(block, list);
     }
     if (this.isOverfull) this.inputs.length = 0;
-    if (last) this.ends++;
   }
 
-  /** It counts as the end of a edge. */
   addMaxEventTimes({ maxEventTimes }: Notice<'stage.maxEventTimes'>): void {
     for (const maxEventTime of maxEventTimes) this.maxEventTimes.push(maxEventTime);
-    this.ends++;
   }
 
   /** For each of `inputs` inputs, the partition's blocks in their order, whatever order they came in. */

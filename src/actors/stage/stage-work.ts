@@ -1,4 +1,4 @@
-// What one stage does on one worker: runs its head, passes the records through its loop, and ships them on.
+// What one stage does on one worker: runs its head, passes the records through its loop, and sends them on.
 import { BLOCK_RECORDS, countOf, type Block } from '../../data/block.js';
 import { SourceError, StorageError } from '../../core/errors.js';
 import type { EventClock } from '../../state/event-time.js';
@@ -24,8 +24,8 @@ import { Inbox } from './inbox.js';
 import { StageMeter } from './stage-meter.js';
 import { WatermarkTracker } from './watermark-tracker.js';
 
-/** A replay has no flag to offer. */
-function lettersFor(
+/** A collector that keeps no dead letters only suggests `--dead-letters` in errors, and a replay has no such flag. */
+function deadLetterCollectorFor(
   { graph, script }: Runtime,
   { time, maxLetterBytes }: RunHeader,
 ): DeadLetterCollector | undefined {
@@ -33,7 +33,7 @@ function lettersFor(
   return new DeadLetterCollector({ job: graph.name, time, maxBytes: maxLetterBytes });
 }
 
-/** It lasts for one epoch. After a failure only an output's may run again. */
+/** It lasts for one epoch. After a failure it may run again only if its stage is an output. */
 export class StageWork {
   inbox: Inbox;
   readonly exchange: Exchange;
@@ -43,7 +43,7 @@ export class StageWork {
   private letters: DeadLetterCollector | undefined;
   private readonly state: StageState;
   private readonly meter: StageMeter;
-  private readonly times: WatermarkTracker;
+  private readonly watermarks: WatermarkTracker;
   private operator: Operator | undefined;
   /** A retry of an output leaves out the partitions that it has written. */
   private written = new Map<number, unknown>();
@@ -64,22 +64,23 @@ export class StageWork {
     this.inbox = this.emptyInbox();
     this.exchange = new Exchange(runtime.messenger, assignment, stage.id);
     this.meter = new StageMeter(runtime.activity, stage.id);
-    this.times = new WatermarkTracker(runtime.graph, stage);
+    this.watermarks = new WatermarkTracker(runtime.graph, stage);
     this.state = new StageState(database, stage.head.name ?? '', cacheBytes);
   }
 
-  hasAllInput({ firing }: BatchHeader): boolean {
+  /** How many end-of-batch markers the stage must receive before it runs. */
+  expectedMarkers({ firing }: BatchHeader): number {
     const edges = this.stage.incoming.filter((edge) => isDue(edge.from.head, firing));
-    const ends = edges.reduce((sum, edge) => sum + this.endpoints(edge).length, 0);
-    return this.inbox.ends >= ends + this.times.upstreamStages * this.workers.length;
+    const fromEdges = edges.reduce((sum, edge) => sum + this.endpoints(edge).length, 0);
+    return fromEdges + this.watermarks.upstreamStages * this.workers.length;
   }
 
   async run(header: RunHeader, splits: readonly PlannedSplit[], signal: AbortSignal): Promise<StageResult> {
     const { head, id } = this.stage;
     const [endRun, recordsIn] = [this.meter.begin(), this.inbox.records];
     let recordsOut = 0;
-    this.letters = lettersFor(this.runtime, header);
-    const eventTime = this.times.clock(header, this.inbox.maxEventTimes);
+    this.letters = deadLetterCollectorFor(this.runtime, header);
+    const eventTime = this.watermarks.clock(header, this.inbox.maxEventTimes);
     try {
       if (head.kind === 'output') await this.write(head, header, signal);
       else
@@ -120,20 +121,28 @@ export class StageWork {
     eventClock: EventClock | undefined,
     signal: AbortSignal,
   ): Promise<number> {
-    const { letters, times } = this;
-    times.begin(header);
-    this.pipeline ??= new Pipeline(this.stage, (branches) =>
-      this.meter.holding(fuse(branches, { keepsLetters: letters?.areKept })),
+    const { letters, watermarks } = this;
+    watermarks.beginBatch(header);
+    this.pipeline ??= new Pipeline(
+      this.stage,
+      (branches) => this.meter.holding(fuse(branches, { keepsLetters: letters?.areKept })),
+      watermarks.stepOf,
     );
     const chunks =
       head.kind === 'source'
         ? readSplits(head, splits, this.runtime, signal, letters)
         : this.meter.marked(this.operate(head, header, eventClock, signal));
-    const run = { header, emits: isDue(head, header.firing), signal, letters, afterChunk: times.afterChunk };
-    const records = await this.pipeline.run(chunks, run, this.ship);
-    for (const [follower, maxEventTimes] of times.maxEventTimes()) {
+    const run = {
+      header,
+      emits: isDue(head, header.firing),
+      signal,
+      letters,
+      afterChunk: watermarks.afterChunk,
+    };
+    const records = await this.pipeline.run(chunks, run, this.send);
+    for (const [downstream, maxEventTimes] of watermarks.maxEventTimes()) {
       for (const worker of this.workers) {
-        const subject = subjects.stage(worker, this.assignment.epoch, follower);
+        const subject = subjects.stage(worker, this.assignment.epoch, downstream);
         await this.runtime.messenger.tell(subject, { type: 'stage.maxEventTimes', maxEventTimes });
       }
     }
@@ -193,7 +202,7 @@ export class StageWork {
     }
   }
 
-  private readonly ship = async (edge: Edge, all: Block[], last: boolean): Promise<void> => {
+  private readonly send = async (edge: Edge, all: Block[], last: boolean): Promise<void> => {
     const { bus } = this.runtime.messenger;
     const { epoch, hosts } = this.assignment;
     for (const worker of this.endpoints(edge)) {
@@ -219,7 +228,7 @@ export class StageWork {
     }
   };
 
-  /** The workers at the other end of a edge, whichever way it runs. */
+  /** The workers at the other end of an edge, whichever way it runs. */
   private endpoints(edge: Edge): string[] {
     return edge.route.kind === 'stay' ? [this.runtime.messenger.host] : this.workers;
   }

@@ -13,6 +13,11 @@ export interface Input {
 
 export interface Context extends Input {
   readonly run?: Request<'stage.run'>;
+  /**
+   * The end-of-batch markers received so far. Each sender ends each of its edges with one, and a message of maximum
+   * event times counts as one. They are kept after a failure, like the inbox, so that an output can be retried.
+   */
+  readonly markers: number;
 }
 
 export const stageMachine = setup({
@@ -35,12 +40,16 @@ export const stageMachine = setup({
   },
   actions: {
     take: assign({ run: ({ event }) => event as Request<'stage.run'> }),
-    // An `assign`, since a plain action would run only after the guards have looked.
-    file: assign(({ context: { work }, event }) => {
-      if (event.type === 'stage.blocks') work.inbox.add(event);
-      else if (event.type === 'stage.maxEventTimes') work.inbox.addMaxEventTimes(event);
-      return {};
-    }),
+    bufferBlocks: ({ context, event }) => {
+      assertEvent(event, 'stage.blocks');
+      context.work.inbox.add(event);
+    },
+    bufferMaxEventTimes: ({ context, event }) => {
+      assertEvent(event, 'stage.maxEventTimes');
+      context.work.inbox.addMaxEventTimes(event);
+    },
+    countMarker: assign({ markers: ({ context }) => context.markers + 1 }),
+    resetMarkers: assign({ markers: 0 }),
     exchange: ({ context, event }) => {
       assertEvent(event, 'stage.exchange');
       context.work.exchange.receive(event);
@@ -49,19 +58,23 @@ export const stageMachine = setup({
     refuse: ({ context }, error: unknown) => context.messenger.reject(context.run!, error),
   },
   guards: {
-    hasAllInput: ({ context: { work, run } }) => work.hasAllInput(run!.header),
+    endsEdge: ({ event }) => event.type === 'stage.blocks' && event.last,
+    hasAllInput: ({ context: { work, run, markers } }) => markers >= work.expectedMarkers(run!.header),
   },
 }).createMachine({
   id: 'stage',
-  context: ({ input }) => input,
+  context: ({ input }) => ({ ...input, markers: 0 }),
   invoke: [
     { src: 'mailbox', input: itsContext },
     { src: 'closeInbox', input: itsContext },
   ],
   // A quicker worker's blocks may come before this worker hears of the batch.
   on: {
-    'stage.blocks': { actions: 'file' },
-    'stage.maxEventTimes': { actions: 'file' },
+    'stage.blocks': [
+      { guard: 'endsEdge', actions: ['bufferBlocks', 'countMarker'] },
+      { actions: 'bufferBlocks' },
+    ],
+    'stage.maxEventTimes': { actions: ['bufferMaxEventTimes', 'countMarker'] },
     'stage.exchange': { actions: 'exchange' },
   },
   initial: 'idle',
@@ -76,7 +89,10 @@ export const stageMachine = setup({
       invoke: {
         src: 'compute',
         input: itsContext,
-        onDone: { target: 'idle', actions: { type: 'answer', params: itsOutput<StageResult> } },
+        onDone: {
+          target: 'idle',
+          actions: ['resetMarkers', { type: 'answer', params: itsOutput<StageResult> }],
+        },
         onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
       },
     },

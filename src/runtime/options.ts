@@ -10,6 +10,7 @@ import { checkKnown, wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { uiAddressOf } from '../monitoring/ui-address.js';
 import { checkGains, DEFAULT_GAINS, type Backpressure } from '../plan/rate.js';
+import { DEFAULT_THRESHOLDS } from '../storage/thresholds.js';
 
 /** What `defineJob` and `new StreamingContext` take. */
 export interface JobOptions extends NatsOptions {
@@ -134,6 +135,7 @@ export function settingsOf(options: JobOptions): Settings & { name: string; inte
     maxUnfoldedBytes: number('maxUnfoldedBytes', Math.min(64 * 2 ** 20, Math.ceil(stateCacheBytes / 32))),
     outputRetries: number('outputRetries', 5, 0),
     stopTimeoutMs: parseDuration(options.stopTimeout ?? 10_000 + 2 * intervalMs, 'stopTimeout'),
+    thresholds: DEFAULT_THRESHOLDS,
   };
 }
 

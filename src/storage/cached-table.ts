@@ -9,11 +9,11 @@ import type { Database } from './database.js';
 import { enlarged, KeptKeys } from './kept-keys.js';
 import { Part, startingWith, statePrefix } from './key-space.js';
 import { readChanges, readRow, rowKey, type Row } from './rows.js';
+import type { Thresholds } from './thresholds.js';
 
 /** As a slot's time: the key has no value. */
 const ABSENT = -1;
-/** A table no larger than this is read whole, so that a new key costs no look-up. */
-const SMALL_TABLE_ROWS = 512;
+/** A table larger than this is not read whole, however few rows it has. */
 const SMALL_TABLE_BYTES = 128 * 1024;
 const BYTES_PER_SLOT = 64;
 /** Objects on the heap are about this many times their encoded size. */
@@ -38,11 +38,12 @@ export class CachedTable implements KeyedTable {
     state: string,
     group: number,
     private readonly batch: { readonly time: number },
+    { smallTableRows }: Thresholds,
   ) {
     this.rowPrefix = statePrefix(group, Part.Rows, state);
     for (const [, blob] of database.entries(startingWith(statePrefix(group, Part.Deltas, state))))
       this.apply(blob, false);
-    if (this.isSmall()) this.loadAll();
+    if (this.isSmall(smallTableRows)) this.loadAll();
   }
 
   /** Takes back what a table of this group drained earlier in the batch. */
@@ -153,9 +154,9 @@ export class CachedTable implements KeyedTable {
     this.note(blob.length, keys.length);
   }
 
-  private isSmall(): boolean {
+  private isSmall(maxRows: number): boolean {
     const rows = startingWith(this.rowPrefix);
-    if (this.database.keys(rows, SMALL_TABLE_ROWS + 1).length > SMALL_TABLE_ROWS) return false;
+    if (this.database.keys(rows, maxRows + 1).length > maxRows) return false;
     let bytes = 0;
     for (const [, stored] of this.database.entries(rows))
       if ((bytes += stored.length) > SMALL_TABLE_BYTES) return false;

@@ -15,13 +15,10 @@ import {
   STATE_PREFIX_BYTES,
 } from './key-space.js';
 import { readChanges, rowKey, rowWrite, type Changes } from './rows.js';
+import type { Thresholds } from './thresholds.js';
 
-/** A key group is compacted when it has this many deltas, however small. */
-const MAX_DELTAS = 128;
 /** Deltas that merge to this share of their size are stored again as one, which costs a tenth of writing rows. */
 const MERGED_SHARE = 0.5;
-/** The most keys handled between two turns of the event loop. */
-const SLICE_KEYS = 4096;
 /** With this many times the limit uncompacted, the next batch waits. */
 const STALL_FACTOR = 2;
 
@@ -34,6 +31,7 @@ export class Backlog {
     private readonly database: Database,
     groups: readonly number[],
     private readonly limitBytes: number,
+    private readonly thresholds: Thresholds,
   ) {
     for (const group of groups) for (const key of this.deltaKeys(group)) this.count(group, 1, sizeIn(key));
   }
@@ -48,10 +46,11 @@ export class Backlog {
 
   /** The key group to compact next, if any is due. */
   due(): number | undefined {
+    const { maxDeltas } = this.thresholds;
     let [largest, largestBytes] = [0, 0];
     for (const [group, { deltas, sizeBytes }] of this.groups) {
       // Each group has its own threshold, so that they do not all come due in one batch.
-      if (deltas >= MAX_DELTAS + (group % MAX_DELTAS)) return group;
+      if (deltas >= maxDeltas + (group % maxDeltas)) return group;
       if (sizeBytes > largestBytes) [largest, largestBytes] = [group, sizeBytes];
     }
     return this.sizeBytes > this.limitBytes ? largest : undefined;
@@ -96,7 +95,7 @@ export class Backlog {
         i < keys.length
           ? rowWrite(prefix, { key: keys[i], value: values[i], time: time - ages![i] })
           : [rowKey(prefix, removed[i - keys.length])];
-      if (slice.push(write) < SLICE_KEYS) continue;
+      if (slice.push(write) < this.thresholds.compactionSliceKeys) continue;
       await this.database.write(slice);
       signal.throwIfAborted();
       slice = [];
@@ -119,7 +118,7 @@ export class Backlog {
         latest[4]!.push(latest[0] - time + (ages ? ages[i] : 0));
       }
       for (const key of removed) if (index.size === index.add(key)) latest[3].push(key);
-      if ((sinceTurn += keys.length + removed.length) < SLICE_KEYS) continue;
+      if ((sinceTurn += keys.length + removed.length) < this.thresholds.compactionSliceKeys) continue;
       await nextTurn();
       signal.throwIfAborted();
       sinceTurn = 0;

@@ -20,6 +20,7 @@ import {
 import { deltaWrites } from './stage-state.js';
 import { FencedError, missingBlock } from './storage.js';
 import type { BatchLog, BlockLog, BlockRef, Epoch, History, StateLog } from './storage.js';
+import type { Thresholds } from './thresholds.js';
 
 export function readMeta<T>(
   database: Pick<Database, 'get'>,
@@ -104,10 +105,7 @@ export function localStateLog(database: Database): StateLog {
   };
 }
 
-/** A trim is a write to the disk, so small blocks wait until there are this many, or they hold this much. */
-const TRIM = { blocks: 32, bytes: 64 * 1024 };
-
-export function localBlockLog(database: Database): BlockLog {
+export function localBlockLog(database: Database, { trimAfter }: Thresholds): BlockLog {
   const untrimmed = new Map<string, { blocks: number; bytes: number }>();
   const keyOf = (source: string, block: BlockRef): Buffer => blockKey(idOf(source), block);
 
@@ -142,8 +140,8 @@ export function localBlockLog(database: Database): BlockLog {
     erase: (source) => database.clear(startingWith(blockPrefix(source))),
 
     trim(source, keep) {
-      const { blocks, bytes } = untrimmed.get(source) ?? TRIM;
-      if (blocks < TRIM.blocks && bytes < TRIM.bytes) return Promise.resolve();
+      const { blocks, bytes } = untrimmed.get(source) ?? trimAfter;
+      if (blocks < trimAfter.blocks && bytes < trimAfter.bytes) return Promise.resolve();
       untrimmed.delete(source);
       const keys = database.keys({ start: blockPrefix(source), end: keyOf(source, keep) });
       return database.write(keys.map((key) => [key]));

@@ -5,6 +5,7 @@ import { CachedTable } from './cached-table.js';
 import type { Database, Write } from './database.js';
 import { numbered, Part, startingWith, statePrefix } from './key-space.js';
 import { paneRange, StoredPanes } from './stored-panes.js';
+import type { Thresholds } from './thresholds.js';
 
 /** A table is reloaded to shed its empty slots once it has this many, and twice as many as last time. */
 const MIN_EMPTY_SLOTS = 1024;
@@ -44,6 +45,7 @@ export class StageState implements OperatorState {
     private readonly database: Database,
     private readonly name: string,
     private readonly cacheBytes: number,
+    private readonly thresholds: Thresholds,
   ) {}
 
   /** The batch before must be committed, since evicted tables are read back from the database. */
@@ -109,7 +111,7 @@ export class StageState implements OperatorState {
   }
 
   private load(group: number): CachedTable {
-    const table = new CachedTable(this.database, this.name, group, this.batch);
+    const table = new CachedTable(this.database, this.name, group, this.batch, this.thresholds);
     const drained = this.drained.get(group);
     if (drained) table.resume(drained);
     this.emptyAtLoad[group] = table.emptySlots;

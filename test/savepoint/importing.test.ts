@@ -21,6 +21,7 @@ import { Savepoint } from '../../src/storage/savepoint/file.js';
 import { standingIn } from '../../src/storage/savepoint/image.js';
 import { importIntoFolder } from '../../src/storage/savepoint/into-folder.js';
 import { withOffer } from '../../src/storage/savepoint/offer.js';
+import { DEFAULT_THRESHOLDS } from '../../src/storage/thresholds.js';
 import { natsClient, natsServer } from '../support/cluster.js';
 import { folderWith } from '../support/process.js';
 
@@ -43,7 +44,7 @@ async function setUp() {
   await epoch.appendCommit({ batch: 1, time: 5, epoch: 1, layout: [0, 0], changes: [['any', 'name', 7]] }, [
     deltas,
   ]);
-  const blocks = localBlockLog(database);
+  const blocks = localBlockLog(database, DEFAULT_THRESHOLDS);
   await blocks.append('feed', await blocks.append('feed', { first: 0, count: 9, sizeBytes: 0 }, ['a']), [
     'b',
   ]);
@@ -159,7 +160,7 @@ test('when an import into a cluster stands still, no coordinator starts, another
   });
   const frozen = start();
   await vi.waitUntil(() => wake, { timeout: 30_000 });
-  const log = new JetStreamBatchLog(jetStream);
+  const log = new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS);
   await expect(log.claim(signal)).rejects.toThrow('waits for a savepoint');
 
   await start();
@@ -184,7 +185,7 @@ test('a folder whose job only enrolled a receiver takes a savepoint, unless it h
   const prepare = async (name: string, changes, records?) => {
     await inFolder(join(folder, name), async ({ database }) => {
       await (await localBatchLog(database).claim(signal)).appendCommit({ ...enrolment, changes }, []);
-      if (records) await localBlockLog(database).append('feed', undefined, records);
+      if (records) await localBlockLog(database, DEFAULT_THRESHOLDS).append('feed', undefined, records);
     });
     return join(folder, name);
   };
@@ -198,7 +199,9 @@ test('a folder whose job only enrolled a receiver takes a savepoint, unless it h
 test('so does a cluster, unless it has input or a living process', async () => {
   const { target, file, contents, logger, inFolder } = await setUp();
   const jetStream = await jetStreamOf('job');
-  await (await new JetStreamBatchLog(jetStream).claim(signal)).appendCommit(enrolment, []);
+  await (
+    await new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS).claim(signal)
+  ).appendCommit(enrolment, []);
   const start = (patienceMs: number) =>
     withOffer(file, 'job', logger, (offer) =>
       importIntoCluster(offer, jetStream, { where: 'NATS', patienceMs, logger, signal }),
@@ -240,7 +243,7 @@ test.each([0, 9])("a stray block from record %i on is never taken for the savepo
 test('a copy of a cluster keeps no block of a source that is dropped meanwhile', async () => {
   const { target, inFolder } = await setUp();
   const jetStream = await jetStreamOf('job');
-  await new JetStreamBatchLog(jetStream).claim(signal);
+  await new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS).claim(signal);
   const blocks = new JetStreamBlockLog(jetStream);
   const block = await blocks.append('feed', undefined, ['a']);
   const state = jetStream.state.bind(jetStream);
@@ -252,14 +255,14 @@ test('a copy of a cluster keeps no block of a source that is dropped meanwhile',
   await inFolder(target, async ({ database }) => {
     await copyOut(jetStream, database);
     database.refresh();
-    expect(await localBlockLog(database).list('feed')).toEqual([]);
+    expect(await localBlockLog(database, DEFAULT_THRESHOLDS).list('feed')).toEqual([]);
   });
 });
 
 test('a copy of a cluster moves on to a later batch if the job trims blocks that the earlier one needs', async () => {
   const { target, inFolder } = await setUp();
   const jetStream = await jetStreamOf('job');
-  const epoch = await new JetStreamBatchLog(jetStream).claim(signal);
+  const epoch = await new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS).claim(signal);
   const blocks = new JetStreamBlockLog(jetStream);
   const first = await blocks.append('feed', undefined, ['a']);
   const state = jetStream.state.bind(jetStream);
@@ -276,6 +279,8 @@ test('a copy of a cluster moves on to a later batch if the job trims blocks that
   await inFolder(target, async ({ database }) => {
     expect(await copyOut(jetStream, database)).toBe(true);
     expect(standingIn(database).lastCommit?.batch).toBe(1);
-    expect(await localBlockLog(database).list('feed')).toMatchObject([{ first: 2, count: 1 }]);
+    expect(await localBlockLog(database, DEFAULT_THRESHOLDS).list('feed')).toMatchObject([
+      { first: 2, count: 1 },
+    ]);
   });
 });

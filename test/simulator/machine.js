@@ -1,5 +1,6 @@
 // A machine that runs one process of the job, and starts another whenever that ends, as a supervisor would.
 import { StreamingContext } from '../../dist/index.js';
+import { describe } from './stacks.js';
 import { Thread, world } from './world.js';
 
 class Process {
@@ -28,8 +29,8 @@ export class Machine {
   starts = 0;
   isRetired = false;
 
-  constructor(name, job, options) {
-    Object.assign(this, { name, job, options });
+  constructor(name, job, thresholds, options) {
+    Object.assign(this, { name, job, thresholds, options });
   }
 
   start() {
@@ -42,17 +43,25 @@ export class Machine {
     const note = (line) => world.note(line);
     const ssc = new StreamingContext({ ...this.options(), logger: { info: note, warn: note, error: note } });
     process.ssc = ssc;
+    let hasThresholds = false;
+    ssc.launcher = {
+      adapt: (setup) => {
+        hasThresholds = true;
+        return { ...setup, settings: { ...setup.settings, thresholds: this.thresholds } };
+      },
+    };
     this.job.declare(ssc);
     ssc.addStreamingListener({ onBatchCompleted: ({ batchTime }) => note(`committed batch ${batchTime}`) });
     void ssc.start();
     try {
       await ssc.awaitTermination();
+      if (!hasThresholds) world.violate('The job ran without its thresholds. Update machine.js.');
       note('stopped');
     } catch (error) {
       note(`failed: ${error.message}`);
       // A process that cannot reach NATS at all when it starts gives up, and says so.
       if (!/\(injected\)|^Cannot join the job: .*TIMEOUT/.test(error.message))
-        world.violate(`The job failed: ${error.stack}`);
+        world.violate(`The job failed: ${describe(error)}`);
     }
     world.after(0, () => this.process === process && this.exit());
   }

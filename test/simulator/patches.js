@@ -1,19 +1,6 @@
-// The only changes that the simulator makes to the built code. Each is `[file, text, replacement]`, and must apply.
+// Bugs to plant, to show that the simulator finds them. They are its only changes to the built code.
 
-/** Thresholds that a run of a few seconds would never reach. Each seed picks a value, or keeps the real one. */
-export const TUNABLES = [
-  ['storage/jetstream/batch-log.js', 'MESSAGES_PER_SUMMARY', [3, 10]],
-  ['storage/jetstream/log-state.js', 'MIN_CHANGELOG_BYTES', [100_000, 400_000]],
-  ['storage/compaction.js', 'MAX_DELTAS', [2, 4]],
-  ['storage/compaction.js', 'SLICE_KEYS', [1, 3]],
-  ['storage/cached-table.js', 'SMALL_TABLE_ROWS', [0]],
-  ['storage/local-logs.js', 'TRIM', [{ blocks: 1, bytes: 1 }]],
-];
-
-/** A stack has the project's path. Its length would decide how messages are cut, and so what a seed does. */
-const NO_PATHS = [['actors/messages/failure.js', 'String(stack)', "'at a function\\n'.repeat(60)"]];
-
-/** Bugs to plant, to show that the simulator finds them. */
+/** Each patch is `[file, text, replacement]`, and must apply. */
 export const BUGS = {
   // A coordinator that has been deposed may still append to the log.
   'no-fencing': [
@@ -43,12 +30,3 @@ export const BUGS = {
     ],
   ],
 };
-
-export function patchesFor(bug) {
-  const tunables = TUNABLES.map(([file, name]) => [
-    file,
-    `const ${name} =`,
-    `globalThis.tune.${name} = (value) => ${name} = value ?? real_${name}; let ${name}; const real_${name} =`,
-  ]);
-  return [...NO_PATHS, ...tunables, ...(bug ? BUGS[bug] : [])];
-}

@@ -1,10 +1,10 @@
-// One seed: a random job on random machines, a spell of faults, and then calm, in which the job must finish.
+// One seed: a random job on random machines, a period of faults, and then one without, in which the job must finish.
 import '../../dist/actors/platforms/cluster.js';
 import { startFaults } from './faults.js';
 import { RandomJob } from './job.js';
 import { Machine } from './machine.js';
 import { NatsServer } from './nats-server.js';
-import { TUNABLES } from './patches.js';
+import { randomThresholds } from './thresholds.js';
 import { START_TIME, world } from './world.js';
 
 const FAULTS_MS = 15_000;
@@ -13,12 +13,11 @@ const PATIENCE_MS = 120_000;
 export async function simulate(seed) {
   world.reset(seed);
   const { random } = world;
-  for (const [, name, values] of TUNABLES)
-    globalThis.tune[name](random.pick([undefined, ...values, ...values]));
+  const thresholds = randomThresholds(random);
   world.server = new NatsServer(random.pick([1024, 2 ** 20]), seed % 4 === 0 ? 16_384 : -1);
   const job = new RandomJob(seed);
   const isCluster = random.chance(0.8);
-  const machines = machinesFor(job, isCluster);
+  const machines = machinesFor(job, isCluster, thresholds);
   world.note(`${isCluster ? `a cluster of ${machines.length}` : 'one process'} runs ${job}`);
   for (const machine of machines) world.after(random.next() * 1000, () => machine.start());
   const produce = () => (job.produce(), (producer = world.after(random.next() * 400, produce)));
@@ -66,7 +65,7 @@ function receivesTwice(machines) {
   return new Set(running).size < running.length;
 }
 
-function machinesFor(job, isCluster) {
+function machinesFor(job, isCluster, thresholds) {
   const { random } = world;
   const shared = {
     name: 'simulated',
@@ -81,6 +80,10 @@ function machinesFor(job, isCluster) {
   };
   return Array.from({ length: isCluster ? random.between(2, 3) : 1 }, (_, i) => {
     const role = i === 0 ? 'all' : random.pick(['all', 'all', 'all', 'coordinator', 'worker']);
-    return new Machine('abc'[i], job, () => ({ ...shared, role, workers: random.pick([1, 1, 2]) }));
+    return new Machine('abc'[i], job, thresholds, () => ({
+      ...shared,
+      role,
+      workers: random.pick([1, 1, 2]),
+    }));
   });
 }

@@ -8,6 +8,7 @@ import { provision } from '../../src/storage/jetstream/provision.js';
 import { Snapshots } from '../../src/storage/jetstream/snapshots.js';
 import { packEntries } from '../../src/storage/packed-entries.js';
 import { UnavailableError } from '../../src/storage/storage.js';
+import { DEFAULT_THRESHOLDS } from '../../src/storage/thresholds.js';
 import { eventually, natsClient, natsServer } from '../support/cluster.js';
 
 const names = namesOf('job');
@@ -75,7 +76,7 @@ test('an upload that is called off leaves no chunks, nor does one that an outage
 test('a claim removes the snapshots and deltas that no commit names, and none that come after it', async () => {
   const { jetStream, snapshots, load, stored, chunks, only } = await setUp();
   const changelog = `${names.prefix}.changelog`;
-  const epoch = await new JetStreamBatchLog(jetStream).claim(signal);
+  const epoch = await new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS).claim(signal);
   const [, kept] = [await snapshots.save(0, 1, bytes, 1), await snapshots.save(1, 1, bytes, 1)];
   const seqs = await jetStream.putChunks(changelog, bytes);
   const bundle = { batch: 2, epoch: 1, groups: [0], seqs, sizeBytes: bytes.length };
@@ -84,7 +85,7 @@ test('a claim removes the snapshots and deltas that no commit names, and none th
   ]);
   await jetStream.putChunks(changelog, bytes);
 
-  await new JetStreamBatchLog(jetStream).claim(signal);
+  await new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS).claim(signal);
   const [later] = await Promise.all([snapshots.save(0, 2, bytes, 2), jetStream.putChunks(changelog, bytes)]);
   await eventually(async () => {
     expect(await chunks()).toEqual({ ...only(kept), ...only(later) });

@@ -2,12 +2,13 @@ import { expect, onTestFinished, test } from 'vitest';
 import { openCheckpoint } from '../../src/storage/checkpoint-folder.js';
 import { readChanges } from '../../src/storage/rows.js';
 import { StageState } from '../../src/storage/stage-state.js';
+import { DEFAULT_THRESHOLDS } from '../../src/storage/thresholds.js';
 import { folderWith } from '../support/process.js';
 
 async function stateWith(cacheBytes: number): Promise<StageState> {
   const { database, close } = await openCheckpoint(folderWith(), 'job');
   onTestFinished(close);
-  const state = new StageState(database, 'state', cacheBytes);
+  const state = new StageState(database, 'state', cacheBytes, DEFAULT_THRESHOLDS);
   state.begin(1000);
   return state;
 }

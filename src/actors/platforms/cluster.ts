@@ -115,7 +115,7 @@ export async function openClusterPlatform(setup: JobSetup, end: End, stop: Abort
     host,
     folder: settings.checkpoint ?? caches[0]?.folder ?? '',
     access,
-    batchLog: new JetStreamBatchLog(access.jetStream),
+    batchLog: new JetStreamBatchLog(access.jetStream, settings.thresholds),
     workers: workers.map((host, i) => ({ host, database: caches[i].database })),
     join(onChange) {
       const enrolment = {

@@ -17,7 +17,7 @@ export async function openLocalPlatform(setup: JobSetup): Promise<Platform> {
   return {
     host,
     folder,
-    access: localAccess(database),
+    access: localAccess(setup, database),
     batchLog: localBatchLog(database),
     workers: workers.map((host) => ({ host, database })),
     join: (onChange) =>
@@ -44,8 +44,8 @@ function openFolder({ graph, settings, logger }: JobSetup): Promise<Checkpoint> 
   });
 }
 
-export function localAccess(database: Database): Access {
-  const blockLog = localBlockLog(database);
+export function localAccess({ settings }: JobSetup, database: Database): Access {
+  const blockLog = localBlockLog(database, settings.thresholds);
   return { links: [], blockLog, stateLog: localStateLog, keep: () => {}, close: () => Promise.resolve() };
 }
 

@@ -9,6 +9,7 @@ import type { SharedEntries } from '../../state/shared-values.js';
 import type { JobGraph } from '../../plan/job-graph.js';
 import type { Backpressure } from '../../plan/rate.js';
 import type { BlockLog } from '../../storage/storage.js';
+import type { Thresholds } from '../../storage/thresholds.js';
 import type { Messenger } from '../messages/messenger.js';
 
 /** The job's options, checked and with their defaults. */
@@ -42,6 +43,8 @@ export interface Settings {
   readonly maxUnfoldedBytes: number;
   readonly outputRetries: number;
   readonly stopTimeoutMs: number;
+  /** No option sets these. */
+  readonly thresholds: Thresholds;
 }
 
 /** A job, ready to run. */

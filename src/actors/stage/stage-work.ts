@@ -65,7 +65,7 @@ export class StageWork {
     this.exchange = new Exchange(runtime.messenger, assignment, stage.id);
     this.meter = new StageMeter(runtime.activity, stage.id);
     this.watermarks = new WatermarkTracker(runtime.graph, stage);
-    this.state = new StageState(database, stage.head.name ?? '', cacheBytes);
+    this.state = new StageState(database, stage.head.name ?? '', cacheBytes, runtime.settings.thresholds);
   }
 
   /** How many end-of-batch markers the stage must receive before it runs. */

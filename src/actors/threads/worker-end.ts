@@ -43,7 +43,7 @@ export async function serveAsWorker(built: JobSetup, seed: ThreadSeed): Promise<
   const database = new Database(seed.database.file, seed.database.durable);
   const access = settings.nats
     ? await (await import('../platforms/cluster.js')).clusterAccess(setup, [host], failThread)
-    : localAccess(database);
+    : localAccess(setup, database);
   const messenger = new Messenger(new ThreadBus(false, [new PortLink(seed.ports), ...access.links]), host);
   const runtime = { ...setup, messenger, blockLog: access.blockLog, folder, activity };
   const worker = spawn(

@@ -42,7 +42,12 @@ async function migrate(context: Context, signal: AbortSignal): Promise<Migrated>
   const { deltas, groups } = await runMigrationStep(runtime, stateLog.database, request, signal);
   const receipt = await stateLog.write(batch, epoch, deltas, signal);
   stateLog.database.refresh();
-  const backlog = new Backlog(stateLog.database, request.groups, runtime.settings.maxUnfoldedBytes);
+  const backlog = new Backlog(
+    stateLog.database,
+    request.groups,
+    runtime.settings.maxUnfoldedBytes,
+    runtime.settings.thresholds,
+  );
   return { backlog, written: { batch, epoch, deltas }, answer: { groups, receipt } };
 }
 
@@ -64,7 +69,12 @@ export const checkpointWriterMachine = setup({
     restore: fromPromise<Backlog, Context>(async ({ input, signal }) => {
       const { groups, restorePoint } = inHand<'writer.restore'>(input);
       await input.stateLog.restore(groups, restorePoint, signal);
-      return new Backlog(input.stateLog.database, groups, input.runtime.settings.maxUnfoldedBytes);
+      return new Backlog(
+        input.stateLog.database,
+        groups,
+        input.runtime.settings.maxUnfoldedBytes,
+        input.runtime.settings.thresholds,
+      );
     }),
     migrate: fromPromise<Migrated, Context>(({ input, signal }) => migrate(input, signal)),
     write: fromPromise<unknown, Context>(({ input: { stateLog, written }, signal }) =>

@@ -37,7 +37,8 @@ export async function runMigrationStep(
   for (const group of groups.filter((group) => !done.includes(group))) {
     if (room <= 0) break;
     database.refresh();
-    const changes = await migrated(new CachedTable(database, name, group, { time: 0 }), migrate, signal);
+    const table = new CachedTable(database, name, group, { time: 0 }, settings.thresholds);
+    const changes = await migrated(table, migrate, signal);
     step.groups.push(group);
     if (kind === 'dryRun' || changes[1].length === 0) continue;
     const blob = encode(changes);

@@ -5,13 +5,13 @@ import { encode } from '../../data/codec.js';
 import type { Commit, Plan } from '../../state/log-entries.js';
 import { seal } from '../checksum.js';
 import { FencedError, UnavailableError, type BatchLog, type Epoch } from '../storage.js';
+import type { Thresholds } from '../thresholds.js';
 import { gap, maxBytesOf, type JetStream } from './client.js';
 import { partOf, readLog, type Part, type Tail } from './log-reader.js';
 import { MESSAGE_OVERHEAD_BYTES, type Entry, type LogState, type Receipt } from './log-state.js';
 import { Sweeper } from './sweep.js';
 
-/** A summary replaces the log when that has this many messages, or this many bytes and more than the last one. */
-const MESSAGES_PER_SUMMARY = 128;
+/** A summary replaces the log once that has grown by this many bytes more than the last summary took. */
 const BYTES_PER_SUMMARY = 4 * 2 ** 20;
 /** A stream with a size limit is trimmed at this share of it, which leaves room for what comes meanwhile. */
 const SHARE_OF_LIMIT = 1 / 4;
@@ -24,7 +24,10 @@ export class JetStreamBatchLog implements BatchLog {
   private held = Infinity;
   private readonly sweeper: Sweeper;
 
-  constructor(private readonly jetStream: JetStream) {
+  constructor(
+    private readonly jetStream: JetStream,
+    private readonly thresholds: Thresholds,
+  ) {
     this.sweeper = new Sweeper(jetStream);
   }
 
@@ -33,7 +36,7 @@ export class JetStreamBatchLog implements BatchLog {
     this.held = Infinity;
     try {
       const known = this.latest?.tail.number ?? 0;
-      const { jetStream } = this;
+      const { jetStream, thresholds } = this;
       const { names } = jetStream;
       const [{ state, tail, length, info }, changelog, objects] = await Promise.all([
         readLog(jetStream),
@@ -49,7 +52,15 @@ export class JetStreamBatchLog implements BatchLog {
         );
       }
       const maxBytes = { log: maxBytesOf(info), changelog: maxBytesOf(changelog) };
-      const epoch = new JetStreamEpoch(jetStream, state, tail, length, maxBytes, info.state.bytes);
+      const epoch = new JetStreamEpoch(
+        jetStream,
+        thresholds,
+        state,
+        tail,
+        length,
+        maxBytes,
+        info.state.bytes,
+      );
       await epoch.append({ kind: 'claim', logId: randomUUID() });
       void this.sweeper.sweep(state, changelog, objects);
       this.held = epoch.number;
@@ -75,6 +86,7 @@ export class JetStreamEpoch implements Epoch {
 
   constructor(
     private readonly jetStream: JetStream,
+    private readonly thresholds: Thresholds,
     private readonly state: LogState,
     public tail: Tail,
     length: number,
@@ -114,7 +126,7 @@ export class JetStreamEpoch implements Epoch {
     await this.append({ kind: 'commit', commit, receipts: receipts as Receipt[] });
     await this.tendSnapshots(commit.batch);
     const { messages, sizeBytes } = this.sinceSummary;
-    const isLong = messages >= MESSAGES_PER_SUMMARY + this.summaryBytes / 4096;
+    const isLong = messages >= this.thresholds.messagesPerSummary + this.summaryBytes / 4096;
     const isFilling = this.storedBytes >= this.maxBytes.log * SHARE_OF_LIMIT + this.summaryBytes;
     if (isLong || isFilling || sizeBytes >= BYTES_PER_SUMMARY + this.summaryBytes) await this.summarise();
   }
@@ -164,11 +176,12 @@ export class JetStreamEpoch implements Epoch {
   private async tendSnapshots(batch: number): Promise<void> {
     const { jetStream, state, round } = this;
     const { objects, changelog } = jetStream.names;
+    const maxChangelogBytes = this.maxBytes.changelog * SHARE_OF_LIMIT;
     if (round && state.hasSnapshotsSince(round.batch)) {
       this.round = undefined;
       void jetStream.purge(objects, round.firstSeq);
       void jetStream.purge(changelog, state.firstChangelogSeq);
-    } else if (!round && state.needsSnapshots(this.maxBytes.changelog * SHARE_OF_LIMIT)) {
+    } else if (!round && state.needsSnapshots(this.thresholds.minChangelogBytes, maxChangelogBytes)) {
       this.round = { batch, firstSeq: (await jetStream.state(objects)).last_seq + 1 };
     }
   }

@@ -14,6 +14,7 @@ import type { Savepoint } from '../savepoint/file.js';
 import { entriesWithBlocksAt, hasBegun, withBlocksAt, type Blocks } from '../savepoint/image.js';
 import { epochAfter, type Offer } from '../savepoint/offer.js';
 import { FencedError, UnavailableError, type BlockRef } from '../storage.js';
+import { DEFAULT_THRESHOLDS } from '../thresholds.js';
 import { JetStreamEpoch } from './batch-log.js';
 import { JetStreamBlockLog } from './block-log.js';
 import type { JetStream } from './client.js';
@@ -97,6 +98,8 @@ async function copyIn(
   const { last_seq: leftOver } = await jetStream.state(objects);
   const epoch = new JetStreamEpoch(
     jetStream,
+    // This epoch commits no batch, so it never reaches a threshold.
+    DEFAULT_THRESHOLDS,
     state,
     { ...tail, epoch: Math.max(tail.epoch, epochAfter(savepoint)) },
     length,

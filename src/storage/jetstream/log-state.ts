@@ -58,7 +58,6 @@ export type Entry =
 
 /** Snapshots are due when the changelog outweighs them this many times, so their cost follows the input. */
 const CHANGELOG_TO_STATE = 4;
-const MIN_CHANGELOG_BYTES = 16 * 2 ** 20;
 /** What a bundle counts for at least: each is a request when a worker rebuilds. */
 const MIN_BUNDLE_COST = 64 * 1024;
 /** About what the server stores with each message, and counts against a stream's limit. */
@@ -118,8 +117,8 @@ export class LogState {
     };
   }
 
-  /** They are due at `maxChangelogBytes` at the latest. */
-  needsSnapshots(maxChangelogBytes: number): boolean {
+  /** Whether a round of snapshots is due. It is due at `maxChangelogBytes` at the latest. */
+  needsSnapshots(minChangelogBytes: number, maxChangelogBytes: number): boolean {
     if (this.bundles.some(({ erases }) => erases)) return true;
     const storedBytes = this.bundles.reduce(
       (sum, { sizeBytes, seqs }) => sum + sizeBytes + seqs.length * MESSAGE_OVERHEAD_BYTES,
@@ -130,7 +129,7 @@ export class LogState {
       (sum, { sizeBytes }) => sum + Math.max(sizeBytes, MIN_BUNDLE_COST),
       0,
     );
-    if (changelogBytes <= MIN_CHANGELOG_BYTES) return false;
+    if (changelogBytes <= minChangelogBytes) return false;
     let stateBytes = 0;
     for (const { sizeBytes } of this.snapshots.values()) stateBytes += sizeBytes;
     return changelogBytes > CHANGELOG_TO_STATE * stateBytes;

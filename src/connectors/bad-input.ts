@@ -1,5 +1,5 @@
 // What becomes of input that does not decode, and how seldom the log hears of it. Files and messages share this.
-import { OFFER } from '../data/dead-letters.js';
+import { DEAD_LETTERS_HINT } from '../data/dead-letters.js';
 import { oneOf } from '../core/option-checks.js';
 
 /** An option such as `onMalformed`, which may be left out. */
@@ -32,7 +32,7 @@ export function fateOf(
 
 /** A failure's message, with the offer of dead letters unless the source's option would overrule them. */
 export function withOffer(message: string, choice: Choice): string {
-  return choice === undefined ? `${message} ${OFFER}` : message;
+  return choice === undefined ? `${message} ${DEAD_LETTERS_HINT}` : message;
 }
 
 /** Counts skipped records. The first few get a warning each, and the rest only a total. */

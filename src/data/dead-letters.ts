@@ -4,7 +4,7 @@ import { deadLetterRecordOf, type DeadLetterRecord } from './dead-letter-record.
 import type { Site } from '../core/site.js';
 import { registerClass } from './value-types.js';
 
-export const OFFER = 'To set such records aside and go on, run with --dead-letters DIR.';
+export const DEAD_LETTERS_HINT = 'To set such records aside and go on, run with --dead-letters DIR.';
 
 const MAX_ERROR_CHARS = 2000;
 const MAX_KINDS = 100;
@@ -85,7 +85,7 @@ export class DeadLetterCollector {
 
   /** It offers dead letters if they would have let the job go on. */
   failure(site: Site, error: unknown, record: unknown): Error {
-    const remedy = !this.areKept && isRecordsFault(error) ? OFFER : undefined;
+    const remedy = !this.areKept && isRecordsFault(error) ? DEAD_LETTERS_HINT : undefined;
     return site.failureWith(remedy, error, this.batch.time, record);
   }
 

@@ -16,7 +16,7 @@ const MAX_DEPTH = 8;
 const SHARED_TEXT_LENGTH = 256;
 
 /** It counts an object only the first time that it meets it. */
-export class HeapGauge {
+export class HeapSizeEstimator {
   private readonly objects = new WeakSet<object>();
   private readonly texts = new Set<string>();
 

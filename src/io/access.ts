@@ -15,15 +15,15 @@ export function isLoopback(host: string): boolean {
 }
 
 /** A web page can reach loopback under a name of its own site, which the Host header then shows. */
-export function namesLoopback({ host = '' }: IncomingHttpHeaders): boolean {
+export function hasLoopbackHost({ host = '' }: IncomingHttpHeaders): boolean {
   return isLoopback(host.replace(/:\d+$/, '').replace(/^\[|\]$/g, ''));
 }
 
-export function isFromPage(headers: IncomingHttpHeaders): boolean {
+export function isFromBrowser(headers: IncomingHttpHeaders): boolean {
   return headers.origin !== undefined || headers['sec-fetch-site'] !== undefined;
 }
 
-export function bears({ authorization = '' }: IncomingHttpHeaders, token: string): boolean {
+export function hasBearerToken({ authorization = '' }: IncomingHttpHeaders, token: string): boolean {
   return isSameSecret(/^Bearer +(.*)/i.exec(authorization)?.[1] ?? '', token);
 }
 

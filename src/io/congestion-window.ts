@@ -8,7 +8,7 @@ const QUEUE_MS = 250;
 const MAX_LATENCY_MS = 500;
 
 /** One message on its way. */
-export interface Flight {
+export interface InFlight {
   readonly sentAt: number;
   readonly sizeBytes: number;
   /** What was on its way then, itself included. */
@@ -24,7 +24,7 @@ export class CongestionWindow {
     this.bytes = 2 * minBytes;
   }
 
-  answered({ sentAt, sizeBytes, totalBytes }: Flight): void {
+  answered({ sentAt, sizeBytes, totalBytes }: InFlight): void {
     const now = performance.now();
     const tookMs = Math.max(now - sentAt, 0.01);
     this.latencyMs = Math.min(this.latencyMs, tookMs);

@@ -1,7 +1,7 @@
 // Who may ask. Without a token the server is on loopback, and trusts whoever calls it by that name.
 import { createHmac } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { bears, isFromPage, isSameSecret, namesLoopback } from '../io/access.js';
+import { hasBearerToken, isFromBrowser, isSameSecret, hasLoopbackHost } from '../io/access.js';
 import { json, refusal, type Reply } from './reply.js';
 
 /** They tell nothing of the job's data, and a prober is not easily given a secret. */
@@ -14,13 +14,13 @@ export function guard(
   token: string | undefined,
 ): Reply | undefined {
   const reads = method === 'GET' || method === 'HEAD';
-  if (!reads && isFromPage(headers)) return refusal(403, 'A web page cannot change the job.');
+  if (!reads && isFromBrowser(headers)) return refusal(403, 'A web page cannot change the job.');
   if (token === undefined) {
-    return namesLoopback(headers)
+    return hasLoopbackHost(headers)
       ? undefined
       : refusal(403, 'Without a token, the Host header must name a loopback address.');
   }
-  if (PROBES.includes(url.pathname) || bears(headers, token)) return undefined;
+  if (PROBES.includes(url.pathname) || hasBearerToken(headers, token)) return undefined;
 
   const { name, value } = cookieOf(token);
   if (reads && url.pathname === '/' && isSameSecret(url.searchParams.get('token') ?? '', token)) {

@@ -7,7 +7,7 @@ import { ManualClock } from '../core/manual-clock.js';
 import { preview } from '../core/preview.js';
 import type { Source } from '../connectors/spi/source.js';
 import type { Output, OutputNode, SourceNode } from '../plan/node.js';
-import type { Frame } from '../storage/recording/frames.js';
+import type { RecordingFrame } from '../storage/recording/frames.js';
 import { Recording, type RecordedBatch } from '../storage/recording/recording.js';
 import { createActorSystem, type ActorSystem } from './actor-system.js';
 import type { Job } from './job.js';
@@ -113,7 +113,7 @@ function recordedSource(
   recording: Recording,
   byTime: ReadonlyMap<number, RecordedBatch>,
   name: string,
-): Source<unknown, never, Frame> {
+): Source<unknown, never, RecordingFrame> {
   return {
     plan({ time }) {
       const { input, sources, shards } = byTime.get(time)!;

@@ -5,9 +5,9 @@ import { natsAddressOf, type NatsOptions } from '../io/nats-address.js';
 import { allowStandIns } from '../data/value-types.js';
 import { inspectCheckpoint } from '../storage/checkpoint-folder.js';
 import { Database } from '../storage/database.js';
-import { withDraft } from '../storage/savepoint/draft.js';
+import { withAtomicFile } from '../storage/savepoint/atomic-file.js';
 import { savepointOf } from '../storage/savepoint/file.js';
-import { withImageOf } from '../storage/savepoint/image.js';
+import { withCheckpointView } from '../storage/savepoint/checkpoint-view.js';
 import { overviewOf, type Overview } from './stored-job.js';
 
 export type SavepointSource = { readonly checkpoint: string } | (NatsOptions & { readonly job: string });
@@ -19,11 +19,11 @@ export interface Saved extends Overview {
 
 export function takeSavepoint(source: SavepointSource, path: string, mayReplace: boolean): Promise<Saved> {
   allowStandIns();
-  return withDraft(path, mayReplace, async (draft) => {
+  return withAtomicFile(path, mayReplace, async (output) => {
     const stored =
       'checkpoint' in source
         ? await inspectCheckpoint(source.checkpoint)
-        : { job: source.job, database: new Database(join(draft.folder, 'cluster.mdb'), false) };
+        : { job: source.job, database: new Database(join(output.folder, 'cluster.mdb'), false) };
     const where = 'checkpoint' in source ? source.checkpoint : `The job ${JSON.stringify(source.job)}`;
     try {
       const isRunning =
@@ -32,11 +32,11 @@ export function takeSavepoint(source: SavepointSource, path: string, mayReplace:
           : await (
               await import('../actors/platforms/cluster.js')
             ).copyCluster(natsAddressOf(source), source.job, stored.database);
-      return await withImageOf(stored, where, async (image) => {
-        if (image.standing.epoch === 0)
+      return await withCheckpointView(stored, where, async (view) => {
+        if (view.logHead.epoch === 0)
           throw new SetupError(`${where} holds nothing to save. Run the job first.`);
-        const sizeBytes = await draft.publish(savepointOf(image));
-        return { ...(await overviewOf(image)), sizeBytes, isRunning };
+        const sizeBytes = await output.publish(savepointOf(view));
+        return { ...(await overviewOf(view)), sizeBytes, isRunning };
       });
     } finally {
       await stored.database.close();

@@ -21,7 +21,7 @@ import {
   type Usage,
 } from '../storage/savepoint/contents.js';
 import { Savepoint } from '../storage/savepoint/file.js';
-import { withImageOf, type Image } from '../storage/savepoint/image.js';
+import { withCheckpointView, type CheckpointView } from '../storage/savepoint/checkpoint-view.js';
 import { stateJsonOf } from './state-json.js';
 
 export type StoredAt = { readonly checkpoint: string } | { readonly savepoint: string };
@@ -59,12 +59,12 @@ export interface Overview {
   readonly holdings: readonly Holding[];
 }
 
-export async function withStoredJob<T>(at: StoredAt, read: (image: Image) => Promise<T>): Promise<T> {
+export async function withStoredJob<T>(at: StoredAt, read: (view: CheckpointView) => Promise<T>): Promise<T> {
   allowStandIns();
   if ('checkpoint' in at) {
     const stored = await inspectCheckpoint(at.checkpoint);
     try {
-      return await withImageOf(stored, at.checkpoint, read);
+      return await withCheckpointView(stored, at.checkpoint, read);
     } finally {
       await stored.database.close();
     }
@@ -78,8 +78,8 @@ export async function withStoredJob<T>(at: StoredAt, read: (image: Image) => Pro
   }
 }
 
-export async function overviewOf(image: Image): Promise<Overview> {
-  const [ledger, usages] = [await ledgerOf(image), await usageOf(image)];
+export async function overviewOf(view: CheckpointView): Promise<Overview> {
+  const [ledger, usages] = [await ledgerOf(view), await usageOf(view)];
   const holdings: Holding[] = [
     ...[...ledger.scope<ManifestEntry>(scopes.manifest)].map(([name, entry]) => ({
       name,
@@ -93,13 +93,13 @@ export async function overviewOf(image: Image): Promise<Overview> {
       total,
     })),
   ];
-  const { standing } = image;
+  const { logHead } = view;
   // An upgrade's commits repeat the time of the last batch, and have none before the first.
-  const lastCommit = standing.lastCommit?.time ? standing.lastCommit : undefined;
-  const isOpen = (standing.openPlan ?? ledger.scope<Plan>(scopes.upgrade).get('plan')) !== undefined;
-  const openBatch = isOpen ? (standing.lastCommit?.batch ?? 0) + 1 : undefined;
+  const lastCommit = logHead.lastCommit?.time ? logHead.lastCommit : undefined;
+  const isOpen = (logHead.openPlan ?? ledger.scope<Plan>(scopes.upgrade).get('plan')) !== undefined;
+  const openBatch = isOpen ? (logHead.lastCommit?.batch ?? 0) + 1 : undefined;
   holdings.sort((a, b) => (a.name < b.name ? -1 : 1));
-  return { job: image.job, lastCommit, openBatch, holdings };
+  return { job: view.job, lastCommit, openBatch, holdings };
 }
 
 function contentOf(
@@ -125,27 +125,27 @@ function contentOf(
 }
 
 /** Every key of a state as a line of JSON, some lines at a time. */
-export async function* linesOf(image: Image, name: string): AsyncGenerator<string> {
-  await checkKeyed(image, name);
-  for await (const some of keysOf(image, name)) yield some.map(lineOf).join('');
+export async function* linesOf(view: CheckpointView, name: string): AsyncGenerator<string> {
+  await checkKeyed(view, name);
+  for await (const some of keysOf(view, name)) yield some.map(lineOf).join('');
 }
 
 /** The line of the key that `text` stands for: as JSON, or else as it is, or else as `linesOf` would show it. */
-export async function lineFor(image: Image, name: string, text: string): Promise<string | undefined> {
-  await checkKeyed(image, name);
+export async function lineFor(view: CheckpointView, name: string, text: string): Promise<string | undefined> {
+  await checkKeyed(view, name);
   const parsed = jsonIn(text);
   // A whole number that a double would round must not find its neighbour.
   const isRounded = /^-?\d{16,}$/.test(text) && String(parsed[0]) !== text;
   const keys = isRounded ? [text] : [...parsed, text];
   for (const key of keys) {
-    const found = await lookUp(image, name, key);
+    const found = await lookUp(view, name, key);
     if (found) return lineOf(found);
   }
   // JSON cannot spell a bigint, a date, bytes or an instance, so the place of such a key is not known.
   const ids = keys.map(keyId);
   const isMeant = (shown: string): boolean =>
     shown === text || (!mayRound(shown) && ids.includes(keyId(JSON.parse(shown))));
-  for await (const some of otherKeysOf(image, name)) {
+  for await (const some of otherKeysOf(view, name)) {
     const found = some.find(({ key }) => isMeant(stateJsonOf(key)));
     if (found) return lineOf(found);
   }
@@ -169,8 +169,8 @@ function lineOf({ key, value }: Keyed): string {
   return `{"key":${stateJsonOf(key)},"value":${stateJsonOf(value)}}\n`;
 }
 
-async function checkKeyed(image: Image, name: string): Promise<void> {
-  const manifest = (await ledgerOf(image)).scope<ManifestEntry>(scopes.manifest);
+async function checkKeyed(view: CheckpointView, name: string): Promise<void> {
+  const manifest = (await ledgerOf(view)).scope<ManifestEntry>(scopes.manifest);
   const entry = manifest.get(name);
   if (entry?.migrating) {
     const [from, { to }] = [entry.version ?? 1, entry.migrating];

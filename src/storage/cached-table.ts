@@ -6,8 +6,8 @@ import { messageOf, ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { KeyedTable } from '../state/operator-state.js';
 import type { Database } from './database.js';
-import { enlarged, KeptKeys } from './kept-keys.js';
-import { Part, startingWith, statePrefix } from './key-space.js';
+import { enlarged, PackedKeyIndex } from './packed-key-index.js';
+import { StatePart, startingWith, statePrefix } from './key-space.js';
 import { readChanges, readRow, rowKey, type Row } from './rows.js';
 import type { Thresholds } from './thresholds.js';
 
@@ -20,7 +20,7 @@ const BYTES_PER_SLOT = 64;
 const HEAP_FACTOR = 3;
 
 export class CachedTable implements KeyedTable {
-  private readonly index = new KeptKeys();
+  private readonly index = new PackedKeyIndex();
   private readonly values: unknown[] = [];
   private readonly times: number[] = [];
   private readonly rowPrefix: Buffer;
@@ -29,8 +29,8 @@ export class CachedTable implements KeyedTable {
   private dirty: number[] = [];
   private isDirty = new Uint8Array(0);
   private live = 0;
-  /** How many more keys have a value than at the last `takeGain`. */
-  private gain = 0;
+  /** How many more keys have a value than at the last `takeKeyCountChange`. */
+  private keyCountChange = 0;
   private readonly seen = { bytes: 0, values: 0 };
 
   constructor(
@@ -40,8 +40,8 @@ export class CachedTable implements KeyedTable {
     private readonly batch: { readonly time: number },
     { smallTableRows }: Thresholds,
   ) {
-    this.rowPrefix = statePrefix(group, Part.Rows, state);
-    for (const [, blob] of database.entries(startingWith(statePrefix(group, Part.Deltas, state))))
+    this.rowPrefix = statePrefix(group, StatePart.Rows, state);
+    for (const [, blob] of database.entries(startingWith(statePrefix(group, StatePart.Deltas, state))))
       this.apply(blob, false);
     if (this.isSmall(smallTableRows)) this.loadAll();
   }
@@ -107,22 +107,22 @@ export class CachedTable implements KeyedTable {
   }
 
   set(slot: number, value: unknown): void {
-    if (!this.has(slot)) this.gain++;
+    if (!this.has(slot)) this.keyCountChange++;
     this.put(slot, value, this.batch.time);
     this.touch(slot);
   }
 
   delete(slot: number): void {
     if (!this.has(slot)) return;
-    this.gain--;
+    this.keyCountChange--;
     this.put(slot, undefined, ABSENT);
     this.touch(slot);
   }
 
-  takeGain(): number {
-    const { gain } = this;
-    this.gain = 0;
-    return gain;
+  takeKeyCountChange(): number {
+    const { keyCountChange } = this;
+    this.keyCountChange = 0;
+    return keyCountChange;
   }
 
   /** This batch's changes as a blob, if there are any. */

@@ -39,7 +39,7 @@ export interface Checkpoint {
 /** With no `path`, the checkpoint is temporary, and closing deletes it. */
 export async function openCheckpoint(path: string | undefined, job: string): Promise<Checkpoint> {
   try {
-    return path === undefined ? await openTemporary() : await openLasting(resolve(path), job);
+    return path === undefined ? await openTemporary() : await openDurable(resolve(path), job);
   } catch (error) {
     if (error instanceof MillraceError) throw error;
     const code = codeOf(error);
@@ -101,18 +101,18 @@ async function openTemporary(): Promise<Checkpoint> {
   };
 }
 
-async function openLasting(folder: string, job: string): Promise<Checkpoint> {
+async function openDurable(folder: string, job: string): Promise<Checkpoint> {
   await mkdir(folder, { recursive: true });
   await readMarker(folder, job);
   await access(folder, constants.W_OK);
-  const claim = await lockFolder(folder);
-  if ('owner' in claim) {
+  const lock = await lockFolder(folder);
+  if ('owner' in lock) {
     throw new InUseError(
-      `The checkpoint ${folder} is in use by ${claim.owner}. Stop that, or use another folder.`,
+      `The checkpoint ${folder} is in use by ${lock.owner}. Stop that, or use another folder.`,
     );
   }
   let database: Database | undefined;
-  const close = async (): Promise<void> => Promise.resolve(database?.close()).finally(claim.release);
+  const close = async (): Promise<void> => Promise.resolve(database?.close()).finally(lock.release);
   try {
     // Read again: another process may have come and gone before the lock was ours.
     const isNew = !(await readMarker(folder, job));
@@ -162,8 +162,8 @@ function parseMarker(text: string): Marker | undefined {
 }
 
 async function writeMarker(folder: string, marker: Marker): Promise<void> {
-  const draft = join(folder, `${MARKER_FILE}.new`);
-  await writeFile(draft, `${JSON.stringify(marker)}\n`, { flush: true });
-  await rename(draft, join(folder, MARKER_FILE));
+  const temporary = join(folder, `${MARKER_FILE}.new`);
+  await writeFile(temporary, `${JSON.stringify(marker)}\n`, { flush: true });
+  await rename(temporary, join(folder, MARKER_FILE));
   await syncFolder(folder);
 }

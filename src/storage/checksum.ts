@@ -5,16 +5,16 @@ import { StorageError } from '../core/errors.js';
 const CHECKSUM_BYTES = 4;
 
 /** With a `key`, the checksum covers that too. */
-export function seal(data: Uint8Array, key?: Uint8Array): Buffer {
-  const sealed = Buffer.allocUnsafe(CHECKSUM_BYTES + data.length);
-  sealed.writeUInt32BE(checksumOf(data, key));
-  sealed.set(data, CHECKSUM_BYTES);
-  return sealed;
+export function addChecksum(data: Uint8Array, key?: Uint8Array): Buffer {
+  const checksummed = Buffer.allocUnsafe(CHECKSUM_BYTES + data.length);
+  checksummed.writeUInt32BE(checksumOf(data, key));
+  checksummed.set(data, CHECKSUM_BYTES);
+  return checksummed;
 }
 
 /** `where` names the place for an error message. */
-export function unseal(sealed: Uint8Array, where: string, key?: Uint8Array): Buffer {
-  const bytes = Buffer.from(sealed.buffer, sealed.byteOffset, sealed.length);
+export function verifyChecksum(checksummed: Uint8Array, where: string, key?: Uint8Array): Buffer {
+  const bytes = Buffer.from(checksummed.buffer, checksummed.byteOffset, checksummed.length);
   const data = bytes.subarray(CHECKSUM_BYTES);
   // Four zeros would pass for no data, and nothing that is stored is empty.
   if (data.length > 0 && bytes.readUInt32BE() === checksumOf(data, key)) return data;

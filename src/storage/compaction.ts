@@ -9,7 +9,7 @@ import {
   groupPrefix,
   numbered,
   numberIn,
-  Part,
+  StatePart,
   rowPrefixOf,
   startingWith,
   STATE_PREFIX_BYTES,
@@ -23,7 +23,7 @@ const MERGED_SHARE = 0.5;
 const STALL_FACTOR = 2;
 
 /** The uncompacted deltas of one worker's key groups. */
-export class Backlog {
+export class CompactionBacklog {
   private readonly groups = new Map<number, { deltas: number; sizeBytes: number }>();
   private sizeBytes = 0;
 
@@ -127,7 +127,7 @@ export class Backlog {
   }
 
   private deltaKeys(group: number): Buffer[] {
-    return this.database.keys(startingWith(groupPrefix(group, Part.Deltas)));
+    return this.database.keys(startingWith(groupPrefix(group, StatePart.Deltas)));
   }
 
   private count(group: number, deltas: number, sizeBytes: number): void {

@@ -1,7 +1,7 @@
 // One LMDB file as a sorted map of bytes to checksummed bytes.
 import { open, type RangeOptions, type RootDatabase } from 'lmdb';
 import { messageOf, StorageError } from '../core/errors.js';
-import { seal, unseal } from './checksum.js';
+import { addChecksum, verifyChecksum } from './checksum.js';
 
 /** A put, or with no value a delete. */
 export type Write = readonly [key: Buffer, value?: Uint8Array];
@@ -12,7 +12,7 @@ export interface KeyRange {
   readonly end: Buffer;
 }
 
-export type Entry = [key: Buffer, value: Buffer];
+export type DatabaseEntry = [key: Buffer, value: Buffer];
 
 const CLEAR_SLICE_KEYS = 8192;
 /** How much `verify` reads, so that a start takes no longer with more state. */
@@ -52,8 +52,8 @@ export class Database {
   }
 
   get(key: Buffer): Buffer | undefined {
-    const sealed = this.opened().getBinary(key);
-    return sealed && unseal(sealed, this.file, key);
+    const checksummed = this.opened().getBinary(key);
+    return checksummed && verifyChecksum(checksummed, this.file, key);
   }
 
   keys(range: KeyRange, limit?: number): Buffer[] {
@@ -75,11 +75,14 @@ export class Database {
 
   private rows(options: RangeOptions): Iterable<[key: Buffer, value: Buffer]> {
     const rows = this.opened().getRange(options);
-    return rows.map(({ key, value }): [Buffer, Buffer] => [Buffer.from(key), unseal(value, this.file, key)]);
+    return rows.map(({ key, value }): [Buffer, Buffer] => [
+      Buffer.from(key),
+      verifyChecksum(value, this.file, key),
+    ]);
   }
 
   /** Runs `read` on the database as it is now, whatever is written meanwhile. */
-  async frozen<T>(read: (view: Pick<Database, 'get' | 'entries'>) => Promise<T>): Promise<T> {
+  async inReadTransaction<T>(read: (view: Pick<Database, 'get' | 'entries'>) => Promise<T>): Promise<T> {
     this.refresh();
     const transaction = this.opened().useReadTransaction();
     const entries = (range: KeyRange): Iterable<[Buffer, Buffer]> => this.rows({ ...range, transaction });
@@ -152,7 +155,8 @@ export class Database {
     }
     try {
       await lmdb.batch(() => {
-        for (const [key, value] of writes) void (value ? lmdb.put(key, seal(value, key)) : lmdb.remove(key));
+        for (const [key, value] of writes)
+          void (value ? lmdb.put(key, addChecksum(value, key)) : lmdb.remove(key));
       });
     } catch (error) {
       // lmdb gives the reason as a second promise, which must be handled too.

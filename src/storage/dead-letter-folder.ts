@@ -20,7 +20,7 @@ export class DeadLetterFolder {
   /** Makes the folder, and throws a `SetupError` unless a file can be written there. */
   async check(): Promise<void> {
     try {
-      const probe = this.draftOf(0);
+      const probe = this.temporaryFileOf(0);
       await this.writeDurably(probe, []);
       await rm(probe, { force: true });
       await syncFolder(this.path);
@@ -34,9 +34,9 @@ export class DeadLetterFolder {
   /** Resolves with the file's path once it is durable. */
   write(time: number, lines: readonly string[]): Promise<string> {
     return this.explained(async () => {
-      const draft = this.draftOf(time);
-      await this.writeDurably(draft, chunksOf(lines));
-      await rename(draft, this.fileOf(time));
+      const temporary = this.temporaryFileOf(time);
+      await this.writeDurably(temporary, chunksOf(lines));
+      await rename(temporary, this.fileOf(time));
       await syncFolder(this.path);
       return this.fileOf(time);
     });
@@ -46,8 +46,10 @@ export class DeadLetterFolder {
   clear(time: number): Promise<void> {
     return this.explained(async () => {
       await this.make();
-      const drafts = (await readdir(this.path)).filter((name) => name.startsWith(`.${this.stem}-${time}.`));
-      for (const path of [this.fileOf(time), ...drafts.map((name) => join(this.path, name))])
+      const temporaries = (await readdir(this.path)).filter((name) =>
+        name.startsWith(`.${this.stem}-${time}.`),
+      );
+      for (const path of [this.fileOf(time), ...temporaries.map((name) => join(this.path, name))])
         await rm(path, { force: true });
       await syncFolder(this.path);
     });
@@ -58,7 +60,7 @@ export class DeadLetterFolder {
   }
 
   /** A deposed coordinator may still be writing its own. */
-  private draftOf(time: number): string {
+  private temporaryFileOf(time: number): string {
     return join(this.path, `.${this.stem}-${time}.${randomUUID()}.tmp`);
   }
 

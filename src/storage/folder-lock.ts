@@ -15,25 +15,25 @@ const LOCKED = [11, 35];
 
 const heldHere = new Set<string>();
 
-export type Claim = { readonly release: () => Promise<void> } | { readonly owner: string };
+export type LockResult = { readonly release: () => Promise<void> } | { readonly owner: string };
 
-export async function lockFolder(folder: string): Promise<Claim> {
+export async function lockFolder(folder: string): Promise<LockResult> {
   const path = realpathSync(folder);
   if (heldHere.has(path)) return { owner: 'another job in this process' };
   heldHere.add(path);
-  let claim: Claim | undefined;
+  let lock: LockResult | undefined;
   try {
     for (let attempt = 1; ; attempt++) {
-      claim = await tryLock(path);
-      if ('release' in claim || attempt === ATTEMPTS) return claim;
+      lock = await tryLock(path);
+      if ('release' in lock || attempt === ATTEMPTS) return lock;
       await sleep(10 + Math.random() * 60);
     }
   } finally {
-    if (!claim || 'owner' in claim) heldHere.delete(path);
+    if (!lock || 'owner' in lock) heldHere.delete(path);
   }
 }
 
-async function tryLock(path: string): Promise<Claim> {
+async function tryLock(path: string): Promise<LockResult> {
   let lmdb: ReturnType<typeof open> | undefined;
   try {
     const opened = (lmdb = open(join(path, LOCK_FILE), { noSubdir: true, noSync: true }));

@@ -11,7 +11,7 @@ export enum Area {
 }
 
 /** What a key group holds. */
-export enum Part {
+export enum StatePart {
   Deltas = 1,
   Rows,
   Panes,
@@ -88,7 +88,7 @@ export function idOf(name: string): string {
 }
 
 /** Of a key that belongs to a key group. */
-export function placeOf(key: Buffer): { group: number; part: Part; stateId: string } {
+export function parseStateKey(key: Buffer): { group: number; part: StatePart; stateId: string } {
   return { group: key.readUInt16BE(1), part: key[3], stateId: key.toString('hex', 4, STATE_PREFIX_BYTES) };
 }
 
@@ -108,19 +108,19 @@ export const CONTENTS: KeyRange = { start: Buffer.of(Area.Ledger), end: Buffer.o
 /** Above every key group. */
 export const GROUP_LIMIT = 0xffff;
 
-export function groupPrefix(group: number, ...part: [Part?]): Buffer {
+export function groupPrefix(group: number, ...part: [StatePart?]): Buffer {
   return Buffer.of(Area.Groups, group >>> 8, group & 0xff, ...(part as number[]));
 }
 
 /** Followed by batch and size for a delta; by the key for a row; by time, batch and sequence for a pane. */
-export function statePrefix(group: number, part: Part, state: string): Buffer {
+export function statePrefix(group: number, part: StatePart, state: string): Buffer {
   return Buffer.concat([groupPrefix(group, part), nameId(state)]);
 }
 
 /** The prefix of the rows that a delta is compacted into. */
 export function rowPrefixOf(deltaKey: Buffer): Buffer {
   const prefix = Buffer.from(deltaKey.subarray(0, STATE_PREFIX_BYTES));
-  prefix[3] = Part.Rows;
+  prefix[3] = StatePart.Rows;
   return prefix;
 }
 

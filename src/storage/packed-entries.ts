@@ -1,14 +1,14 @@
 // A database's entries as one run of bytes, for a snapshot or a savepoint.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StorageError } from '../core/errors.js';
-import type { Entry } from './database.js';
+import type { DatabaseEntry } from './database.js';
 
 /** Before each entry: the length of its key in 2 bytes, and of its value in 4. */
 const LENGTHS_BYTES = 6;
 /** The most entries handled between two turns of the event loop. */
 export const SLICE_ENTRIES = 4096;
 
-export async function packEntries(entries: Iterable<Entry>, signal?: AbortSignal): Promise<Buffer> {
+export async function packEntries(entries: Iterable<DatabaseEntry>, signal?: AbortSignal): Promise<Buffer> {
   const slices: Buffer[] = [];
   let parts: Buffer[] = [];
   for (const [key, value] of entries) {
@@ -23,7 +23,7 @@ export async function packEntries(entries: Iterable<Entry>, signal?: AbortSignal
   return Buffer.concat([...slices, ...parts]);
 }
 
-export function* unpackEntries(bytes: Buffer): Generator<Entry> {
+export function* unpackEntries(bytes: Buffer): Generator<DatabaseEntry> {
   for (let at = 0; at < bytes.length;) {
     if (at + LENGTHS_BYTES > bytes.length) throw cutShort();
     const keyEnd = at + LENGTHS_BYTES + bytes.readUInt16BE(at);

@@ -3,7 +3,7 @@ import { decode, encode } from '../data/codec.js';
 import { StorageError } from '../core/errors.js';
 import { keyId } from '../data/keys.js';
 import type { Database, KeyRange, Write } from './database.js';
-import { digest, Part, startingWith, STATE_PREFIX_BYTES, statePrefix } from './key-space.js';
+import { digest, StatePart, startingWith, STATE_PREFIX_BYTES, statePrefix } from './key-space.js';
 
 /** Several batches' changes, merged, have `ages`: how long before `time` each key was set. */
 export type Changes = [time: number, keys: unknown[], values: unknown[], removed: unknown[], ages?: number[]];
@@ -66,12 +66,12 @@ export function committedValue(database: Database, state: string, group: number,
   database.refresh();
   const id = keyId(key);
   const isWanted = (other: unknown): boolean => keyId(other) === id;
-  for (const deltaKey of database.keys(startingWith(statePrefix(group, Part.Deltas, state))).reverse()) {
+  for (const deltaKey of database.keys(startingWith(statePrefix(group, StatePart.Deltas, state))).reverse()) {
     const [, keys, values, removed] = readChanges(database.get(deltaKey)!);
     const at = keys.findIndex(isWanted);
     if (at >= 0 || removed.some(isWanted)) return values[at];
   }
-  const bytes = rowKey(statePrefix(group, Part.Rows, state), key);
+  const bytes = rowKey(statePrefix(group, StatePart.Rows, state), key);
   const stored = database.get(bytes);
   return stored && readRow(bytes, stored).value;
 }

@@ -1,9 +1,9 @@
 // One operator's state on one worker for one epoch. An abort discards it, and with it all that is uncommitted.
-import { HeapGauge } from '../data/heap-size.js';
+import { HeapSizeEstimator } from '../data/heap-size.js';
 import type { Delta, OperatorState } from '../state/operator-state.js';
 import { CachedTable } from './cached-table.js';
 import type { Database, Write } from './database.js';
-import { numbered, Part, startingWith, statePrefix } from './key-space.js';
+import { numbered, StatePart, startingWith, statePrefix } from './key-space.js';
 import { paneRange, StoredPanes } from './stored-panes.js';
 import type { Thresholds } from './thresholds.js';
 
@@ -14,12 +14,12 @@ const MIN_EMPTY_SLOTS = 1024;
  * Within a batch the cache may grow to this many times its size. Between batches, tables are evicted in turn. Within
  * one it can only be the table just used, and without this room that would be the same few in every batch.
  */
-const OVERDRAFT = 1.25;
+const IN_BATCH_CACHE_FACTOR = 1.25;
 
 const ERASE_SLICE_KEYS = 8192;
 
 /** Bytes by key group. */
-class Tally {
+class BytesByGroup {
   total = 0;
   private readonly sizes: number[] = [];
 
@@ -34,12 +34,12 @@ export class StageState implements OperatorState {
   private readonly paneStores: (StoredPanes | undefined)[] = [];
   private readonly emptyAtLoad: number[] = [];
   private readonly batch = { time: 0 };
-  private readonly cached = new Tally();
-  private readonly built = new Tally();
+  private readonly cached = new BytesByGroup();
+  private readonly built = new BytesByGroup();
   private nextToEvict = 0;
   /** This batch's changes to the tables that it has evicted. */
   private readonly drained = new Map<number, Buffer | undefined>();
-  private drainedGain = 0;
+  private drainedKeyCountChange = 0;
 
   constructor(
     private readonly database: Database,
@@ -74,14 +74,14 @@ export class StageState implements OperatorState {
     const table = this.tables[group];
     if (!table) return;
     this.cached.set(group, table.sizeBytes);
-    if (this.cached.total <= this.cacheBytes * OVERDRAFT) return;
+    if (this.cached.total <= this.cacheBytes * IN_BATCH_CACHE_FACTOR) return;
     this.drained.set(group, table.drain());
-    this.drainedGain += table.takeGain();
+    this.drainedKeyCountChange += table.takeKeyCountChange();
     this.evict(group);
   }
 
   mayKeep(group: number, built: unknown): boolean {
-    this.built.set(group, built === undefined ? 0 : new HeapGauge().bytesOf(built));
+    this.built.set(group, built === undefined ? 0 : new HeapSizeEstimator().bytesOf(built));
     if (this.built.total <= this.cacheBytes) return true;
     this.built.set(group, 0);
     return false;
@@ -99,10 +99,13 @@ export class StageState implements OperatorState {
   }
 
   /** How many more keys the state has than before the batch. */
-  takeGain(): number {
-    const gain = this.tables.reduce((sum, table) => sum + (table?.takeGain() ?? 0), this.drainedGain);
-    this.drainedGain = 0;
-    return gain;
+  takeKeyCountChange(): number {
+    const keyCountChange = this.tables.reduce(
+      (sum, table) => sum + (table?.takeKeyCountChange() ?? 0),
+      this.drainedKeyCountChange,
+    );
+    this.drainedKeyCountChange = 0;
+    return keyCountChange;
   }
 
   private evict(group: number): void {
@@ -134,7 +137,7 @@ export async function eraseState(
   };
   database.refresh();
   for (const { state, group } of deltas.filter(({ erased }) => erased)) {
-    for (const part of [Part.Deltas, Part.Rows, Part.Panes]) {
+    for (const part of [StatePart.Deltas, StatePart.Rows, StatePart.Panes]) {
       const range = startingWith(statePrefix(group, part, state));
       for (;;) {
         for (const key of database.keys(range, ERASE_SLICE_KEYS - slice.length)) slice.push([key]);
@@ -151,8 +154,8 @@ export function deltaWrites(database: Database, batch: number, deltas: readonly 
   const writes: Write[] = [];
   for (const { state, group, changes, dropped, added } of deltas) {
     if (changes)
-      writes.push([numbered(statePrefix(group, Part.Deltas, state), batch, changes.length), changes]);
-    const prefix = statePrefix(group, Part.Panes, state);
+      writes.push([numbered(statePrefix(group, StatePart.Deltas, state), batch, changes.length), changes]);
+    const prefix = statePrefix(group, StatePart.Panes, state);
     for (const [after, until] of dropped) {
       for (const key of database.keys(paneRange(prefix, after, until))) writes.push([key]);
     }

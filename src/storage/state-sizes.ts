@@ -1,6 +1,6 @@
 // About how much disk each state takes. A reading measures a few key groups, and remembers the others.
 import type { Database } from './database.js';
-import { Part, startingWith, statePrefix } from './key-space.js';
+import { StatePart, startingWith, statePrefix } from './key-space.js';
 
 const READING_MS = 3;
 /** Entries stand for the rest once there are this many, or they hold this much. */
@@ -36,7 +36,7 @@ export class StateSizes {
 
   private measure(group: number, state: string): number {
     let total = 0;
-    for (const part of [Part.Deltas, Part.Rows, Part.Panes]) {
+    for (const part of [StatePart.Deltas, StatePart.Rows, StatePart.Panes]) {
       const range = startingWith(statePrefix(group, part, state));
       let [entries, bytes] = [0, 0];
       for (const [key, value] of this.database.entries(range)) {

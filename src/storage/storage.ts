@@ -40,7 +40,7 @@ export interface Epoch {
 }
 
 /** Tells one run of batches from another of the same job, in another folder or cluster. */
-export interface History {
+export interface Lineage {
   readonly id: string;
   /** The id of the savepoint that it began with. */
   readonly origin?: string;
@@ -77,7 +77,7 @@ export interface BlockLog {
 }
 
 /** The key groups that only one worker has at hand, and the batch that they are good for. */
-export interface Holdings {
+export interface CachedGroups {
   readonly batch: number;
   readonly groups: readonly number[];
 }
@@ -88,7 +88,7 @@ export interface StateLog {
   readonly database: Database;
   /** Resolves when no write is under way. */
   settled(): Promise<void>;
-  holdings(): Holdings;
+  cachedGroups(): CachedGroups;
   restore(groups: readonly number[], restorePoint: unknown, signal: AbortSignal): Promise<void>;
   /** Returns a receipt. The deltas count once a commit holds it. */
   write(batch: number, epoch: number, deltas: readonly Delta[], signal: AbortSignal): Promise<unknown>;

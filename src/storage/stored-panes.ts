@@ -2,7 +2,7 @@
 import { decode, encode } from '../data/codec.js';
 import type { Delta, Panes } from '../state/operator-state.js';
 import type { Database, KeyRange } from './database.js';
-import { numbered, numberIn, Part, STATE_PREFIX_BYTES, statePrefix } from './key-space.js';
+import { numbered, numberIn, StatePart, STATE_PREFIX_BYTES, statePrefix } from './key-space.js';
 
 /** The keys of the panes with `after < time <= until`. */
 export function paneRange(prefix: Buffer, after: number, until: number): KeyRange {
@@ -20,7 +20,7 @@ export class StoredPanes implements Panes {
     state: string,
     group: number,
   ) {
-    this.prefix = statePrefix(group, Part.Panes, state);
+    this.prefix = statePrefix(group, StatePart.Panes, state);
   }
 
   add(time: number, data: unknown): void {

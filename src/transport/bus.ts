@@ -6,7 +6,7 @@ export interface Bus {
   /** Resolves when there is room for more. A message that has no subscriber is dropped. */
   send(subject: string, message: object): Promise<void>;
   /** Sends to an actor of the same host, always by reference: what stays on a worker need not be storable. */
-  hand(subject: string, message: object): Promise<void>;
+  sendByReference(subject: string, message: object): Promise<void>;
   /** A subject has one subscriber at a time. Returns the function that unsubscribes. */
   subscribe(subject: string, handler: (message: never) => void): () => void;
   /** Whether messages reach this subject by reference, and so may hold what cannot be encoded. */

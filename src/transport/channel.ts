@@ -3,19 +3,19 @@
 //
 // A silent receiver may only be busy in a user's function, so the sender does not send its frames again on a
 // timer. It sends a small probe, and the receiver asks for what it turns out to lack.
-import { CongestionWindow, type Flight } from '../io/congestion-window.js';
+import { CongestionWindow, type InFlight } from '../io/congestion-window.js';
 import { deferred, type Deferred } from '../core/deferred.js';
 import { bytesOf } from '../data/value-types.js';
 
-export enum Kind {
+export enum FrameKind {
   Data,
   Probe,
   Ack,
   Resend,
 }
 
-export interface Frame {
-  readonly kind: Kind;
+export interface ChannelFrame {
+  readonly kind: FrameKind;
   /** Data: its own number. Probe: the next that will be sent. Ack and Resend: the next that is wanted. */
   readonly number: number;
   /** The oldest frame that the sender still has. */
@@ -36,7 +36,7 @@ const ACK_BYTES = MIN_CREDIT_BYTES / 4;
 /** What a frame counts for at least, so that their number is bounded too. */
 const MIN_FRAME_COST = 1024;
 
-export function packFrame({ kind, number, oldest, round, starts, ends, data }: Frame): Buffer {
+export function packFrame({ kind, number, oldest, round, starts, ends, data }: ChannelFrame): Buffer {
   const bytes = Buffer.allocUnsafe(HEADER_BYTES + data.length);
   bytes[0] = kind;
   bytes[1] = Number(starts) + 2 * Number(ends);
@@ -47,8 +47,8 @@ export function packFrame({ kind, number, oldest, round, starts, ends, data }: F
   return bytes;
 }
 
-export function unpackFrame(packed: Uint8Array): Frame | undefined {
-  if (packed.length < HEADER_BYTES || !(packed[0] in Kind)) return undefined;
+export function unpackFrame(packed: Uint8Array): ChannelFrame | undefined {
+  if (packed.length < HEADER_BYTES || !(packed[0] in FrameKind)) return undefined;
   const bytes = bytesOf(packed);
   const [round, number, oldest] = [bytes.readUInt32BE(2), bytes.readDoubleBE(6), bytes.readDoubleBE(14)];
   // NaN or a fraction would stay in a channel's counters for good.
@@ -57,18 +57,18 @@ export function unpackFrame(packed: Uint8Array): Frame | undefined {
   return { kind: bytes[0], number, oldest, round, starts, ends, data: bytes.subarray(HEADER_BYTES) };
 }
 
-function signal(kind: Kind, number: number, oldest: number, round: number): Frame {
+function controlFrame(kind: FrameKind, number: number, oldest: number, round: number): ChannelFrame {
   return { kind, number, oldest, round, starts: false, ends: false, data: NO_DATA };
 }
 
 const costOf = (data: Uint8Array): number => Math.max(data.length, MIN_FRAME_COST);
 
-export class Sender {
-  private readonly pieces: Pick<Frame, 'starts' | 'ends' | 'data'>[] = [];
-  /** How many of the pieces are on their way, and what they count for. */
+export class ChannelSender {
+  private readonly fragments: Pick<ChannelFrame, 'starts' | 'ends' | 'data'>[] = [];
+  /** How many of the fragments are on their way, and what they count for. */
   private sent = 0;
   private sentBytes = 0;
-  private readonly flights: Flight[] = [];
+  private readonly flights: InFlight[] = [];
   private readonly credit = new CongestionWindow(MIN_CREDIT_BYTES);
   private round = 0;
   private room: Deferred<void> | undefined;
@@ -77,40 +77,41 @@ export class Sender {
   constructor(
     private oldest: number,
     private readonly frameBytes: number,
-    private readonly transmit: (frame: Frame) => void,
+    private readonly transmit: (frame: ChannelFrame) => void,
   ) {}
 
   get nextNumber(): number {
-    return this.oldest + this.pieces.length;
+    return this.oldest + this.fragments.length;
   }
 
   /** Resolves when the whole message is on its way. */
   send(message: Uint8Array): Promise<void> {
     for (let at = 0; at < message.length; at += this.frameBytes) {
       const end = at + this.frameBytes;
-      this.pieces.push({ starts: at === 0, ends: end >= message.length, data: message.subarray(at, end) });
+      this.fragments.push({ starts: at === 0, ends: end >= message.length, data: message.subarray(at, end) });
     }
     this.pump();
-    return this.sent === this.pieces.length ? Promise.resolve() : (this.room ??= deferred()).promise;
+    return this.sent === this.fragments.length ? Promise.resolve() : (this.room ??= deferred()).promise;
   }
 
-  receive({ kind, number, round }: Frame): void {
+  receive({ kind, number, round }: ChannelFrame): void {
     const done = Math.max(0, Math.min(number - this.oldest, this.sent));
-    this.pieces.splice(0, done);
+    this.fragments.splice(0, done);
     const flights = this.flights.splice(0, done);
     const sizeBytes = flights.reduce((sum, flight) => sum + flight.sizeBytes, 0);
     if (sizeBytes >= ACK_BYTES) this.credit.answered({ ...flights[done - 1], sizeBytes });
     this.sentBytes -= sizeBytes;
     this.oldest += done;
     this.sent -= done;
-    if (kind === Kind.Resend && round === this.round)
+    if (kind === FrameKind.Resend && round === this.round)
       [this.sent, this.sentBytes, this.flights.length, this.round] = [0, 0, 0, round + 1];
     this.pump();
   }
 
   /** Call it now and then. */
   probe(): void {
-    if (this.sent > 0) this.transmit(signal(Kind.Probe, this.oldest + this.sent, this.oldest, this.round));
+    if (this.sent > 0)
+      this.transmit(controlFrame(FrameKind.Probe, this.oldest + this.sent, this.oldest, this.round));
   }
 
   /** Gives up what has not arrived. */
@@ -119,37 +120,37 @@ export class Sender {
   }
 
   private pump(): void {
-    while (this.sent < this.pieces.length && this.sentBytes < this.credit.bytes) {
-      const piece = this.pieces[this.sent];
+    while (this.sent < this.fragments.length && this.sentBytes < this.credit.bytes) {
+      const fragment = this.fragments[this.sent];
       const number = this.oldest + this.sent++;
-      const sizeBytes = costOf(piece.data);
+      const sizeBytes = costOf(fragment.data);
       this.flights.push({ sentAt: performance.now(), sizeBytes, totalBytes: (this.sentBytes += sizeBytes) });
-      this.transmit({ ...piece, kind: Kind.Data, number, oldest: this.oldest, round: this.round });
+      this.transmit({ ...fragment, kind: FrameKind.Data, number, oldest: this.oldest, round: this.round });
     }
-    if (this.sent < this.pieces.length) return;
+    if (this.sent < this.fragments.length) return;
     this.room?.resolve();
     this.room = undefined;
   }
 }
 
-export class Recipient {
+export class ChannelReceiver {
   private wanted = -1;
   private parts: Uint8Array[] | undefined;
   private unacknowledgedBytes = 0;
 
   constructor(
-    private readonly transmit: (frame: Frame) => void,
+    private readonly transmit: (frame: ChannelFrame) => void,
     private readonly deliver: (message: Uint8Array) => void,
   ) {}
 
-  receive({ kind, number, oldest, round, starts, ends, data }: Frame): void {
+  receive({ kind, number, oldest, round, starts, ends, data }: ChannelFrame): void {
     // One of the two ends has given the other up for dead, and so a new epoch has begun.
     if (oldest > this.wanted) [this.wanted, this.parts] = [oldest, undefined];
-    if (number > this.wanted) return this.reply(Kind.Resend, round);
-    if (kind === Kind.Probe) return this.reply(Kind.Ack, round);
+    if (number > this.wanted) return this.reply(FrameKind.Resend, round);
+    if (kind === FrameKind.Probe) return this.reply(FrameKind.Ack, round);
     if (number < this.wanted) return;
     this.wanted++;
-    if ((this.unacknowledgedBytes += costOf(data)) >= ACK_BYTES) this.reply(Kind.Ack, round);
+    if ((this.unacknowledgedBytes += costOf(data)) >= ACK_BYTES) this.reply(FrameKind.Ack, round);
     if (starts) this.parts = [];
     const { parts } = this;
     parts?.push(data);
@@ -158,8 +159,8 @@ export class Recipient {
     this.deliver(parts.length === 1 ? data : Buffer.concat(parts));
   }
 
-  private reply(kind: Kind, round: number): void {
+  private reply(kind: FrameKind, round: number): void {
     this.unacknowledgedBytes = 0;
-    this.transmit(signal(kind, this.wanted, 0, round));
+    this.transmit(controlFrame(kind, this.wanted, 0, round));
   }
 }

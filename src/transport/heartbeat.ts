@@ -3,9 +3,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KV, NatsConnection, NatsError } from 'nats';
 import type { ClusterView, Member } from './cluster-view.js';
-import { MISSED_BEATS, Roster, type Beat } from './roster.js';
+import { MISSED_BEATS, FailureDetector, type HeartbeatMessage } from './failure-detector.js';
 
-export interface Enrolment {
+export interface HeartbeatConfig {
   readonly bucket: string;
   /** Where beats go as well, if the bucket's subjects do not reach every process. */
   readonly relaySubject: string;
@@ -17,7 +17,7 @@ export interface Enrolment {
   readonly patienceMs: number;
 }
 
-export type News =
+export type MembershipEvent =
   | { readonly type: 'view'; readonly cluster: ClusterView }
   /** The job has drained or failed in another process. */
   | { readonly type: 'ended'; readonly outcome: unknown }
@@ -33,8 +33,8 @@ const LEASE = 'leader';
 const BEATS_BEFORE_VIEW = 2;
 
 export class Heartbeat {
-  private readonly roster = new Roster();
-  private own: Beat;
+  private readonly detector = new FailureDetector();
+  private own: HeartbeatMessage;
   private leader: string | undefined;
   private lastView = '';
   private hearsItself = false;
@@ -44,15 +44,15 @@ export class Heartbeat {
   constructor(
     private readonly connection: NatsConnection,
     private readonly store: KV,
-    private readonly enrolment: Enrolment,
-    private readonly tell: (news: News) => void,
+    private readonly config: HeartbeatConfig,
+    private readonly emit: (event: MembershipEvent) => void,
   ) {
-    this.own = { ...enrolment.member, fingerprint: enrolment.fingerprint, since: Number.MAX_SAFE_INTEGER };
+    this.own = { ...config.member, fingerprint: config.fingerprint, since: Number.MAX_SAFE_INTEGER };
     // A plain subscription sees every put as it is made. Unlike a watch, it needs no repair after a restart.
-    connection.subscribe(`$KV.${enrolment.bucket}.member.*`, {
+    connection.subscribe(`$KV.${config.bucket}.member.*`, {
       callback: (error, message) => void (error ?? this.hear(message.data)),
     });
-    connection.subscribe(enrolment.relaySubject, {
+    connection.subscribe(config.relaySubject, {
       callback: (error, message) => {
         if (error) return;
         this.relays = true;
@@ -63,31 +63,31 @@ export class Heartbeat {
 
   /** Resolves after `quit`. */
   async run(): Promise<void> {
-    const beatMs = this.enrolment.timeoutMs / MISSED_BEATS;
-    const joinBy = performance.now() + this.enrolment.patienceMs;
+    const beatMs = this.config.timeoutMs / MISSED_BEATS;
+    const joinBy = performance.now() + this.config.patienceMs;
     let countedAt = -Infinity;
     for (let failures = 0; !this.own.gone && !this.connection.isClosed();) {
       this.pause = new AbortController();
       try {
         const revision = await this.announce();
         this.own = { ...this.own, since: Math.min(this.own.since, revision) };
-        // A beat that comes early, to answer news, is not a measure of time.
+        // A beat that comes early, to answer a change, is not a measure of time.
         if (performance.now() - countedAt >= beatMs) {
           countedAt = performance.now();
-          this.roster.countBeat();
+          this.detector.countBeat();
         }
-        this.roster.hear(this.own);
-        if (this.roster.beats >= BEATS_BEFORE_VIEW) await this.tendLease();
+        this.detector.hear(this.own);
+        if (this.detector.beats >= BEATS_BEFORE_VIEW) await this.updateLease();
         failures = 0;
       } catch (error) {
         failures++;
         if (failures >= MISSED_BEATS && isRefusal(error))
-          this.tell({
+          this.emit({
             type: 'denied',
             message: `JetStream refuses this process's heartbeats: ${(error as Error).message}. Lift that limit.`,
           });
         else if (this.lastView ? failures === MISSED_BEATS : performance.now() > joinBy)
-          this.tell({ type: 'trouble', message: (error as Error).message });
+          this.emit({ type: 'trouble', message: (error as Error).message });
       }
       const restMs = failures > 0 ? beatMs : countedAt + beatMs + 1 - performance.now();
       await sleep(restMs, undefined, { signal: this.pause.signal }).catch(() => {});
@@ -111,7 +111,7 @@ export class Heartbeat {
    */
   private async announce(): Promise<number> {
     const beat = JSON.stringify(this.own);
-    const relay = (): void => this.connection.publish(this.enrolment.relaySubject, Buffer.from(beat));
+    const relay = (): void => this.connection.publish(this.config.relaySubject, Buffer.from(beat));
     const { relays } = this;
     if (relays) relay();
     const revision = await this.store.put(`member.${this.own.host}`, beat);
@@ -123,30 +123,30 @@ export class Heartbeat {
     const beat = parseBeat(data);
     if (beat?.host === this.own.host) this.hearsItself = true;
     if (!beat || beat.host === this.own.host) return;
-    const isNews = beat.gone !== undefined || !this.roster.living().some(({ host }) => host === beat.host);
-    this.roster.hear(beat);
-    this.heedOutcome(beat);
-    if (isNews) this.pause.abort();
+    const isChange = beat.gone !== undefined || !this.detector.alive().some(({ host }) => host === beat.host);
+    this.detector.hear(beat);
+    this.reportOutcome(beat);
+    if (isChange) this.pause.abort();
     if (this.lastView) this.report();
   }
 
-  private heedOutcome({ gone, fingerprint }: Beat): void {
+  private reportOutcome({ gone, fingerprint }: HeartbeatMessage): void {
     if (gone?.outcome === undefined || fingerprint !== this.own.fingerprint) return;
-    this.tell({ type: 'ended', outcome: gone.outcome });
+    this.emit({ type: 'ended', outcome: gone.outcome });
     this.own = { ...this.own, mayLead: false };
   }
 
-  private async tendLease(): Promise<void> {
-    const { roster, store } = this;
+  private async updateLease(): Promise<void> {
+    const { detector, store } = this;
     const lease = await store.get(LEASE);
     const lastBeat = lease && parseBeat(lease.value);
     const [holder, previousSeq] = [(!lastBeat && lease?.string()) || undefined, lease?.revision ?? 0];
     // The coordinator's graph is the job's: an older process may have been away while the job was replaced.
-    const senior = roster.living().find(({ host }) => host === holder) ?? roster.living()[0];
-    if (senior.fingerprint !== this.own.fingerprint) return this.tell({ type: 'refused' });
+    const authority = detector.alive().find(({ host }) => host === holder) ?? detector.alive()[0];
+    if (authority.fingerprint !== this.own.fingerprint) return this.emit({ type: 'refused' });
     // The job ended while this process was part of it, but cut off.
-    if (lastBeat && previousSeq > this.own.since) this.heedOutcome(lastBeat);
-    const isFree = roster.leaseHasExpired(previousSeq) || holder === undefined;
+    if (lastBeat && previousSeq > this.own.since) this.reportOutcome(lastBeat);
+    const isFree = detector.leaseHasExpired(previousSeq) || holder === undefined;
     const { host, mayLead, leaving } = this.own;
     this.leader = holder === host || !isFree ? holder : undefined;
     if (holder === host || (isFree && mayLead && !leaving)) {
@@ -160,15 +160,15 @@ export class Heartbeat {
   }
 
   private report(): void {
-    const members = this.roster
-      .living()
+    const members = this.detector
+      .alive()
       .filter(
         ({ fingerprint, since }) => fingerprint === this.own.fingerprint && since < Number.MAX_SAFE_INTEGER,
       )
       .map(({ host, workers, mayLead, leaving }) => ({ host, workers, mayLead, leaving }));
     const cluster = { members, leader: this.leader };
     const view = JSON.stringify(cluster);
-    if (view !== this.lastView) this.tell({ type: 'view', cluster });
+    if (view !== this.lastView) this.emit({ type: 'view', cluster });
     this.lastView = view;
   }
 
@@ -190,9 +190,9 @@ function isRefusal(error: unknown): boolean {
   return code === 400 || description.includes('maximum bytes');
 }
 
-function parseBeat(data: Uint8Array): Beat | undefined {
+function parseBeat(data: Uint8Array): HeartbeatMessage | undefined {
   try {
-    const beat = JSON.parse(Buffer.from(data).toString()) as Beat;
+    const beat = JSON.parse(Buffer.from(data).toString()) as HeartbeatMessage;
     return typeof beat.host === 'string' && Array.isArray(beat.workers) ? beat : undefined;
   } catch {
     return undefined;

@@ -4,11 +4,11 @@ import { Worker } from 'node:worker_threads';
 import { settlesWithin } from '../core/clock.js';
 import { handled } from '../core/deferred.js';
 import type { NatsAddress } from '../io/nats-address.js';
-import type { Enrolment, News } from './heartbeat.js';
+import type { HeartbeatConfig, MembershipEvent } from './heartbeat.js';
 
-export interface HeartbeatSeed {
+export interface HeartbeatThreadData {
   readonly address: NatsAddress;
-  readonly enrolment: Enrolment;
+  readonly config: HeartbeatConfig;
 }
 
 export type HeartbeatCommand =
@@ -20,13 +20,17 @@ export class Membership {
   private readonly thread: Worker;
   private readonly exited: Promise<unknown>;
 
-  constructor(seed: HeartbeatSeed, onNews: (news: News) => void, onCrash: (error: Error) => void) {
+  constructor(
+    data: HeartbeatThreadData,
+    onEvent: (event: MembershipEvent) => void,
+    onCrash: (error: Error) => void,
+  ) {
     // The flags of the user's process, such as --import, would bring user code here.
     this.thread = new Worker(new URL('heartbeat-thread.js', import.meta.url), {
-      workerData: seed,
+      workerData: data,
       execArgv: [],
     });
-    this.thread.on('message', onNews).on('error', onCrash);
+    this.thread.on('message', onEvent).on('error', onCrash);
     this.exited = handled(once(this.thread, 'exit'));
   }
 

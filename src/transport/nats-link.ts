@@ -2,7 +2,14 @@
 import type { Msg, NatsConnection } from 'nats';
 import { codeOf } from '../core/errors.js';
 import type { Link } from './bus.js';
-import { Kind, packFrame, Recipient, Sender, unpackFrame, type Frame } from './channel.js';
+import {
+  FrameKind,
+  packFrame,
+  ChannelReceiver,
+  ChannelSender,
+  unpackFrame,
+  type ChannelFrame,
+} from './channel.js';
 import { chunkBytesOf } from './nats-connection.js';
 
 const PROBE_MS = 200;
@@ -12,15 +19,15 @@ const FORGET_AFTER_MS = 60_000;
 export class NatsLink implements Link {
   onMessage: Link['onMessage'] = () => {};
   /** By the host at the other end. */
-  private readonly senders = new Map<string, Sender>();
+  private readonly senders = new Map<string, ChannelSender>();
   /** By the host at the other end, then by ours. */
-  private readonly recipients = new Map<string, Map<string, Recipient>>();
+  private readonly receivers = new Map<string, Map<string, ChannelReceiver>>();
   private readonly absentSince = new Map<string, number>();
-  private living: ReadonlySet<string> = new Set();
+  private alive: ReadonlySet<string> = new Set();
   private firstNumber = 0;
   /** Read once: while it reconnects, a connection does not know its account's limit. */
   private readonly frameBytes: number;
-  private readonly timer = setInterval(() => this.tend(), PROBE_MS);
+  private readonly timer = setInterval(() => this.probeAndForget(), PROBE_MS);
 
   /** `hosts` are those of this thread. Subjects are `prefix.TO.FROM`. */
   constructor(
@@ -43,7 +50,7 @@ export class NatsLink implements Link {
   send(host: string, bytes: Buffer): Promise<void> {
     let sender = this.senders.get(host);
     if (!sender) {
-      sender = new Sender(this.firstNumber, this.frameBytes, this.transmitter(this.hosts[0], host));
+      sender = new ChannelSender(this.firstNumber, this.frameBytes, this.transmitter(this.hosts[0], host));
       this.senders.set(host, sender);
     }
     return sender.send(bytes);
@@ -51,7 +58,7 @@ export class NatsLink implements Link {
 
   /** Tells it which hosts are alive, so that it can forget the others in time. */
   keep(hosts: readonly string[]): void {
-    this.living = new Set(hosts);
+    this.alive = new Set(hosts);
   }
 
   close(): void {
@@ -63,15 +70,16 @@ export class NatsLink implements Link {
     const from = subject.slice(subject.lastIndexOf('.') + 1);
     const frame = unpackFrame(data);
     if (!frame) return;
-    if (frame.kind === Kind.Ack || frame.kind === Kind.Resend) return this.senders.get(from)?.receive(frame);
-    let own = this.recipients.get(from);
-    if (!own) this.recipients.set(from, (own = new Map<string, Recipient>()));
+    if (frame.kind === FrameKind.Ack || frame.kind === FrameKind.Resend)
+      return this.senders.get(from)?.receive(frame);
+    let own = this.receivers.get(from);
+    if (!own) this.receivers.set(from, (own = new Map<string, ChannelReceiver>()));
     if (!own.has(host))
-      own.set(host, new Recipient(this.transmitter(host, from), (bytes) => this.onMessage(bytes)));
+      own.set(host, new ChannelReceiver(this.transmitter(host, from), (bytes) => this.onMessage(bytes)));
     own.get(host)!.receive(frame);
   }
 
-  private transmitter(from: string, to: string): (frame: Frame) => void {
+  private transmitter(from: string, to: string): (frame: ChannelFrame) => void {
     const subject = `${this.prefix}.${to}.${from}`;
     return (frame) => {
       try {
@@ -83,11 +91,11 @@ export class NatsLink implements Link {
     };
   }
 
-  private tend(): void {
+  private probeAndForget(): void {
     const now = performance.now();
-    for (const host of new Set([...this.senders.keys(), ...this.recipients.keys()])) {
+    for (const host of new Set([...this.senders.keys(), ...this.receivers.keys()])) {
       this.senders.get(host)?.probe();
-      if (this.living.has(host)) this.absentSince.delete(host);
+      if (this.alive.has(host)) this.absentSince.delete(host);
       else if (!this.absentSince.has(host)) this.absentSince.set(host, now);
       else if (now - this.absentSince.get(host)! > FORGET_AFTER_MS) this.forget(host);
     }
@@ -97,6 +105,6 @@ export class NatsLink implements Link {
     const sender = this.senders.get(host);
     sender?.close();
     this.firstNumber = Math.max(this.firstNumber, (sender?.nextNumber ?? 0) + 1);
-    for (const byHost of [this.senders, this.recipients, this.absentSince]) byHost.delete(host);
+    for (const byHost of [this.senders, this.receivers, this.absentSince]) byHost.delete(host);
   }
 }

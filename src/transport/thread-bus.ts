@@ -19,10 +19,10 @@ export class ThreadBus implements Bus {
   async send(subject: string, message: object): Promise<void> {
     const link = this.linkTo(subject);
     if (link) return link.send(hostOf(subject), encode([subject, message]));
-    return this.hand(subject, this.wire ? decode<object>(encode(message)) : message);
+    return this.sendByReference(subject, this.wire ? decode<object>(encode(message)) : message);
   }
 
-  async hand(subject: string, message: object): Promise<void> {
+  async sendByReference(subject: string, message: object): Promise<void> {
     // A sender never runs its receiver's code in the middle of its own.
     await Promise.resolve();
     this.deliver(subject, message);

@@ -7,7 +7,7 @@ import { pathToFileURL } from 'node:url';
 import { StreamingContext } from 'millrace';
 import { takeSavepoint } from '../../dist/runtime/savepoint.js';
 import { Database } from '../../dist/storage/database.js';
-import { groupPrefix, Part, startingWith } from '../../dist/storage/key-space.js';
+import { groupPrefix, StatePart, startingWith } from '../../dist/storage/key-space.js';
 import { readChanges } from '../../dist/storage/rows.js';
 import { NatsServer } from '../../scripts/nats-server.js';
 import { fail, note, root } from '../../scripts/project.js';
@@ -94,7 +94,7 @@ async function writeUpgrade() {
 
   const database = new Database('upgrading/state.mdb', true);
   const deltas = [0, 1].flatMap((group) => [
-    ...database.entries(startingWith(groupPrefix(group, Part.Deltas))),
+    ...database.entries(startingWith(groupPrefix(group, StatePart.Deltas))),
   ]);
   await database.close();
   const isAged = ([, stored]) => readChanges(stored)[4]?.some((age) => age > 0);

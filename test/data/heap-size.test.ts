@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { HeapGauge } from '../../src/data/heap-size.js';
+import { HeapSizeEstimator } from '../../src/data/heap-size.js';
 
-const bytesOf = (value: unknown) => new HeapGauge().bytesOf(value);
+const bytesOf = (value: unknown) => new HeapSizeEstimator().bytesOf(value);
 const thousand = (item: (i: number) => unknown) => Array.from({ length: 1000 }, (_, i) => item(i));
 
 test('a long collection counts for all of its items', () => {

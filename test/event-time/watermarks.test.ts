@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { defineJob, StreamingContext } from '../../src/index.js';
 import { Database } from '../../src/storage/database.js';
-import { GROUP_LIMIT, groupPrefix, Part } from '../../src/storage/key-space.js';
+import { GROUP_LIMIT, groupPrefix, StatePart } from '../../src/storage/key-space.js';
 import { replay, runBatches } from '../../src/testing/index.js';
 import { TestJob } from '../support/job.js';
 import { folderWith } from '../support/process.js';
@@ -158,7 +158,9 @@ test.each([{ window: 10 }, { window: 20, slide: 10 }, { gap: 10 }])(
     });
     expect(third.log).not.toContain('still open');
     const database = new Database(join(checkpoint, 'state.mdb'), false);
-    expect(database.count({ start: groupPrefix(0, Part.Deltas), end: groupPrefix(GROUP_LIMIT) })).toBe(0);
+    expect(database.count({ start: groupPrefix(0, StatePart.Deltas), end: groupPrefix(GROUP_LIMIT) })).toBe(
+      0,
+    );
     await database.close();
   },
 );

@@ -34,7 +34,13 @@ import { SetupError, SourceError } from '../../src/core/errors.js';
 import { toMsgpack } from '../../src/data/msgpack.js';
 import { natsAddressOf } from '../../src/io/nats-address.js';
 import { uiAddressOf } from '../../src/monitoring/ui-address.js';
-import { Kind, packFrame, Recipient, Sender, unpackFrame } from '../../src/transport/channel.js';
+import {
+  FrameKind,
+  packFrame,
+  ChannelReceiver,
+  ChannelSender,
+  unpackFrame,
+} from '../../src/transport/channel.js';
 import * as binary from '../connectors/files/binary/binary-files.js';
 import { FormatDriver } from '../connectors/files/formats/format-driver.js';
 import { aggregate, sealed } from '../connectors/kinesis/kinesalite.js';
@@ -212,16 +218,18 @@ describe('connections', UNTIMED, () => {
   test('a channel counts in whole numbers, whatever frame comes', () => {
     const frame = { number: 1, oldest: 1, round: 0, starts: true, ends: true, data: Buffer.of(1) };
     return fuzz({
-      samples: [Kind.Data, Kind.Probe, Kind.Ack, Kind.Resend].map((kind) => packFrame({ ...frame, kind })),
+      samples: [FrameKind.Data, FrameKind.Probe, FrameKind.Ack, FrameKind.Resend].map((kind) =>
+        packFrame({ ...frame, kind }),
+      ),
       parse(bytes) {
         const frame = unpackFrame(bytes);
         if (!frame) return;
-        const sender = new Sender(0, 1, () => {});
+        const sender = new ChannelSender(0, 1, () => {});
         void sender.send(Buffer.of(1, 2));
         sender.receive(frame);
         expect(sender.nextNumber).toBe(2);
         const reply = ({ number }: { number: number }) => expect(Number.isSafeInteger(number)).toBe(true);
-        new Recipient(reply, () => {}).receive(frame);
+        new ChannelReceiver(reply, () => {}).receive(frame);
       },
       errors: [],
     });

@@ -7,17 +7,17 @@ import { afterAll, expect, test } from 'vitest';
 import { decode, encode } from '../../src/data/codec.js';
 import { SetupError, StorageError, ValueError } from '../../src/core/errors.js';
 import { registerClass } from '../../src/data/value-types.js';
-import { seal, unseal } from '../../src/storage/checksum.js';
+import { addChecksum, verifyChecksum } from '../../src/storage/checksum.js';
 import { checkDatabaseFile } from '../../src/storage/database-file.js';
-import type { Entry } from '../../src/storage/database.js';
-import { blockKey, idOf, ledgerKey, numbered, Part, statePrefix } from '../../src/storage/key-space.js';
+import type { DatabaseEntry } from '../../src/storage/database.js';
+import { blockKey, idOf, ledgerKey, numbered, StatePart, statePrefix } from '../../src/storage/key-space.js';
 import { packEntries, unpackEntries } from '../../src/storage/packed-entries.js';
 import { BATCH_END, FIRST_LINE, packFrame } from '../../src/storage/recording/frames.js';
 import { Recording } from '../../src/storage/recording/recording.js';
 import { rowKey } from '../../src/storage/rows.js';
 import { keysOf, ledgerOf, usageOf } from '../../src/storage/savepoint/contents.js';
 import { Savepoint } from '../../src/storage/savepoint/file.js';
-import { hasBegun } from '../../src/storage/savepoint/image.js';
+import { hasBegun } from '../../src/storage/savepoint/checkpoint-view.js';
 import { check, fuzz, UNTIMED } from './fuzz.js';
 import { mutateBytes, mutateValue, type Mutator } from './mutator.js';
 
@@ -67,25 +67,25 @@ test('a class whose decode throws is named, and the data is not called damaged',
   expect(() => decode(encode(new Fussy()))).toThrow(/instance of class Fussy.*registerClass/);
 });
 
-test('a sealed blob is never read as another', UNTIMED, () =>
+test('a checksummed blob is never read as another', UNTIMED, () =>
   fuzz({
-    samples: [seal(blobs[0])],
-    parse: (bytes) => expect(unseal(bytes, 'here').equals(blobs[0])).toBe(true),
+    samples: [addChecksum(blobs[0])],
+    parse: (bytes) => expect(verifyChecksum(bytes, 'here').equals(blobs[0])).toBe(true),
     errors: [StorageError],
   }),
 );
 
-test('four zeros are not a sealed blob', () => {
-  expect(() => unseal(Buffer.alloc(4), 'here')).toThrow(StorageError);
+test('four zeros are not a checksummed blob', () => {
+  expect(() => verifyChecksum(Buffer.alloc(4), 'here')).toThrow(StorageError);
 });
 
 const contents: [Buffer, unknown][] = [
   [ledgerKey('scope', 'name'), ['scope', 'name', 1]],
   [blockKey(idOf('source'), { first: 0, count: 1, sizeBytes: 5 }), ['record']],
-  [numbered(statePrefix(0, Part.Deltas, 'state'), 1, 9), [1000, ['a'], [1], ['b']]],
-  [rowKey(statePrefix(0, Part.Rows, 'state'), 'c'), [1000, 2]],
+  [numbered(statePrefix(0, StatePart.Deltas, 'state'), 1, 9), [1000, ['a'], [1], ['b']]],
+  [rowKey(statePrefix(0, StatePart.Rows, 'state'), 'c'), [1000, 2]],
 ];
-const entries = contents.map(([key, value]): Entry => [key, encode(value)]);
+const entries = contents.map(([key, value]): DatabaseEntry => [key, encode(value)]);
 
 test('packed entries are whole, or refused', UNTIMED, async () =>
   fuzz({
@@ -114,7 +114,7 @@ function savepointWith(cover: Buffer, body: Buffer): Buffer {
 async function readSavepoint(bytes: Buffer): Promise<void> {
   const savepoint = await Savepoint.open(fileOf(bytes));
   try {
-    hasBegun(savepoint.standing, await ledgerOf(savepoint));
+    hasBegun(savepoint.logHead, await ledgerOf(savepoint));
     await usageOf(savepoint);
     for await (const some of keysOf(savepoint, 'state')) expect(some).toBeInstanceOf(Array);
   } finally {

@@ -7,7 +7,7 @@ import { JetStream } from '../../src/storage/jetstream/client.js';
 import { importIntoCluster } from '../../src/storage/jetstream/import.js';
 import { namesOf } from '../../src/storage/jetstream/names.js';
 import { provision } from '../../src/storage/jetstream/provision.js';
-import { withOffer } from '../../src/storage/savepoint/offer.js';
+import { withRestoreRequest } from '../../src/storage/savepoint/restore-request.js';
 import { natsClient, natsServer } from '../support/cluster.js';
 import { sorted } from '../support/job.js';
 import { folderWith } from '../support/process.js';
@@ -35,8 +35,8 @@ async function throughCluster(from: string, to: string) {
   const jetStream = new JetStream((await natsClient(url)).connection, namesOf('millrace'), 1024);
   const [{ signal }, logger] = [new AbortController(), { info() {}, warn() {}, error() {} }];
   await provision(jetStream, { job: 'millrace', replicas: 1, where: 'NATS' }, signal);
-  await withOffer(from, 'millrace', logger, (offer) =>
-    importIntoCluster(offer, jetStream, { where: 'NATS', patienceMs: 0, logger, signal }),
+  await withRestoreRequest(from, 'millrace', logger, (request) =>
+    importIntoCluster(request, jetStream, { where: 'NATS', patienceMs: 0, logger, signal }),
   );
   await takeSavepoint({ nats: url, job: 'millrace' }, to, false);
 }

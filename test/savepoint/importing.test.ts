@@ -18,9 +18,9 @@ import { Snapshots } from '../../src/storage/jetstream/snapshots.js';
 import { CONTENTS } from '../../src/storage/key-space.js';
 import { localBatchLog, localBlockLog } from '../../src/storage/local-logs.js';
 import { Savepoint } from '../../src/storage/savepoint/file.js';
-import { standingIn } from '../../src/storage/savepoint/image.js';
+import { readLogHead } from '../../src/storage/savepoint/checkpoint-view.js';
 import { importIntoFolder } from '../../src/storage/savepoint/into-folder.js';
-import { withOffer } from '../../src/storage/savepoint/offer.js';
+import { withRestoreRequest } from '../../src/storage/savepoint/restore-request.js';
 import { DEFAULT_THRESHOLDS } from '../../src/storage/thresholds.js';
 import { natsClient, natsServer } from '../support/cluster.js';
 import { folderWith } from '../support/process.js';
@@ -61,7 +61,7 @@ async function setUp() {
   };
   const start = (path: string, from = file) =>
     inFolder(path, (checkpoint) =>
-      withOffer(from, 'job', logger, (offer) => importIntoFolder(offer, checkpoint)),
+      withRestoreRequest(from, 'job', logger, (request) => importIntoFolder(request, checkpoint)),
     );
   return { folder, source, target, file, contents, lines, logger, inFolder, start };
 }
@@ -150,8 +150,8 @@ test('when an import into a cluster stands still, no coordinator starts, another
   const { target, file, contents, lines, logger, inFolder } = await setUp();
   const jetStream = await jetStreamOf('job');
   const start = () =>
-    withOffer(file, 'job', logger, (offer) =>
-      importIntoCluster(offer, jetStream, { where: 'NATS', patienceMs: 100, logger, signal }),
+    withRestoreRequest(file, 'job', logger, (request) =>
+      importIntoCluster(request, jetStream, { where: 'NATS', patienceMs: 100, logger, signal }),
     );
   let wake: (() => void) | undefined;
   vi.spyOn(Snapshots.prototype, 'save').mockImplementationOnce(async function (this: Snapshots, ...args) {
@@ -203,8 +203,8 @@ test('so does a cluster, unless it has input or a living process', async () => {
     await new JetStreamBatchLog(jetStream, DEFAULT_THRESHOLDS).claim(signal)
   ).appendCommit(enrolment, []);
   const start = (patienceMs: number) =>
-    withOffer(file, 'job', logger, (offer) =>
-      importIntoCluster(offer, jetStream, { where: 'NATS', patienceMs, logger, signal }),
+    withRestoreRequest(file, 'job', logger, (request) =>
+      importIntoCluster(request, jetStream, { where: 'NATS', patienceMs, logger, signal }),
     );
   const beat = () => jetStream.connection.publish(`$KV.${jetStream.names.bucket}.member.a`, Buffer.of(1));
   const heart = setInterval(beat, 20);
@@ -234,8 +234,8 @@ test.each([0, 9])("a stray block from record %i on is never taken for the savepo
   const { file, logger } = await setUp();
   const jetStream = await jetStreamOf('job');
   await new JetStreamBlockLog(jetStream).begin('feed', first, ['stray']);
-  const started = withOffer(file, 'job', logger, (offer) =>
-    importIntoCluster(offer, jetStream, { where: 'NATS', patienceMs: 0, logger, signal }),
+  const started = withRestoreRequest(file, 'job', logger, (request) =>
+    importIntoCluster(request, jetStream, { where: 'NATS', patienceMs: 0, logger, signal }),
   );
   await expect(started).rejects.toThrow('has received input while');
 });
@@ -278,7 +278,7 @@ test('a copy of a cluster moves on to a later batch if the job trims blocks that
   });
   await inFolder(target, async ({ database }) => {
     expect(await copyOut(jetStream, database)).toBe(true);
-    expect(standingIn(database).lastCommit?.batch).toBe(1);
+    expect(readLogHead(database).lastCommit?.batch).toBe(1);
     expect(await localBlockLog(database, DEFAULT_THRESHOLDS).list('feed')).toMatchObject([
       { first: 2, count: 1 },
     ]);

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Receiver } from '../../src/index.js';
 import { openCheckpoint } from '../../src/storage/checkpoint-folder.js';
-import { groupPrefix, Part, startingWith } from '../../src/storage/key-space.js';
+import { groupPrefix, StatePart, startingWith } from '../../src/storage/key-space.js';
 import { sum } from '../support/expect-batches.js';
 import { sorted, TestJob } from '../support/job.js';
 import { folderWith } from '../support/process.js';
@@ -123,8 +123,8 @@ test('deltas that are merged into one keep the time of each key, and its removal
     135,
   );
   const { database, close } = await openCheckpoint(checkpoint, 'millrace');
-  const entries = (part: Part) => database.keys(startingWith(groupPrefix(0, part))).length;
-  expect([entries(Part.Deltas), entries(Part.Rows)]).toEqual([135 - 128 + 1, 0]);
+  const entries = (part: StatePart) => database.keys(startingWith(groupPrefix(0, part))).length;
+  expect([entries(StatePart.Deltas), entries(StatePart.Rows)]).toEqual([135 - 128 + 1, 0]);
   await close();
   expect(await run(200_000, [], 5)).toEqual([[203_000, ['early']]]);
 });

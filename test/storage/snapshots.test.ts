@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test, vi } from 'vitest';
-import { seal } from '../../src/storage/checksum.js';
+import { addChecksum } from '../../src/storage/checksum.js';
 import { JetStreamBatchLog } from '../../src/storage/jetstream/batch-log.js';
 import { JetStream } from '../../src/storage/jetstream/client.js';
 import { namesOf } from '../../src/storage/jetstream/names.js';
@@ -37,8 +37,11 @@ async function setUp() {
 test("the object store's client reads a snapshot, and a snapshot that it wrote is read", async () => {
   const { snapshots, load, store } = await setUp();
   await snapshots.save(3, 7, bytes, 1);
-  expect(Buffer.from(await store.getBlob('3-7-1'))).toEqual(seal(bytes));
-  const object = await store.putBlob({ name: '4-7-1', options: { max_chunk_size: 3000 } }, seal(bytes));
+  expect(Buffer.from(await store.getBlob('3-7-1'))).toEqual(addChecksum(bytes));
+  const object = await store.putBlob(
+    { name: '4-7-1', options: { max_chunk_size: 3000 } },
+    addChecksum(bytes),
+  );
   expect(await load({ group: 4, batch: 7, sizeBytes: bytes.length, object })).toEqual(entries);
 });
 

@@ -29,7 +29,7 @@ test('a released table leaves a full cache at once, and its changes are in the d
     [149, [7]],
     [150, []],
   ]);
-  expect([state.takeGain(), state.takeGain(), [...state.drain()]]).toEqual([449, 0, []]);
+  expect([state.takeKeyCountChange(), state.takeKeyCountChange(), [...state.drain()]]).toEqual([449, 0, []]);
 });
 
 test('what operators build from panes shares the cache, and room that one gives up is free again', async () => {

@@ -1,15 +1,21 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_WINDOW_BYTES } from '../../src/io/congestion-window.js';
-import { packFrame, Recipient, Sender, unpackFrame, type Frame } from '../../src/transport/channel.js';
+import {
+  packFrame,
+  ChannelReceiver,
+  ChannelSender,
+  unpackFrame,
+  type ChannelFrame,
+} from '../../src/transport/channel.js';
 import { seededRandom } from '../support/running-totals.js';
 
 /** Two ends with a queue of frames each way, which `pump` carries over or drops. */
 function channel(frameBytes: number) {
   const [out, back, delivered]: [Buffer[], Buffer[], Buffer[]] = [[], [], []];
-  const into = (queue: Buffer[]) => (frame: Frame) => void queue.push(packFrame(frame));
-  const sender = new Sender(0, frameBytes, into(out));
-  const recipient = new Recipient(into(back), (message) => delivered.push(Buffer.from(message)));
+  const into = (queue: Buffer[]) => (frame: ChannelFrame) => void queue.push(packFrame(frame));
+  const sender = new ChannelSender(0, frameBytes, into(out));
+  const recipient = new ChannelReceiver(into(back), (message) => delivered.push(Buffer.from(message)));
   const pump = (copies = () => 1) => {
     for (const [queue, end] of [
       [out, recipient],

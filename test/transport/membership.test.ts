@@ -12,7 +12,7 @@ test('a process that starts while JetStream does not answer joins once it does, 
     const membership = new Membership(
       {
         address: { servers: [`127.0.0.1:${server.port}`] },
-        enrolment: { bucket: 'b', member, fingerprint: '', timeoutMs: 250, patienceMs },
+        config: { bucket: 'b', member, fingerprint: '', timeoutMs: 250, patienceMs },
       },
       ({ type }) => heard.push(type),
       (error) => heard.push(`crashed: ${error.message}`),

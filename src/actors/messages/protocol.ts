@@ -7,7 +7,7 @@ import type { BatchHeader, PlannedSplit } from '../../state/log-entries.js';
 import type { Effects, SharedEntries } from '../../state/shared-values.js';
 import type { PlanRequest, SourcePlan } from '../../connectors/spi/source.js';
 import type { Delta, MigrationStep } from '../../state/operator-state.js';
-import type { Holdings } from '../../storage/storage.js';
+import type { CachedGroups } from '../../storage/storage.js';
 import type { Assignment } from './assignment.js';
 import type { Failure } from './failure.js';
 
@@ -73,7 +73,7 @@ type Positions = NonNullable<SourcePlan<unknown, unknown>['advance']>;
 /** For each type of request: its fields, and its answer. */
 interface Calls {
   /** Drops all that is uncommitted, and says what state the worker has at hand. */
-  'worker.halt': [{ epoch: number }, Holdings];
+  'worker.halt': [{ epoch: number }, CachedGroups];
   'worker.assign': [
     { epoch: number; assignment: Assignment; restorePoint: unknown; lastBatch: number },
     void,
@@ -86,7 +86,7 @@ interface Calls {
 
   'stage.run': [{ header: RunHeader; splits: readonly PlannedSplit[] }, StageResult];
 
-  'writer.halt': [object, Holdings];
+  'writer.halt': [object, CachedGroups];
   'writer.restore': [{ groups: readonly number[]; restorePoint: unknown; lastBatch: number }, void];
   /** As `writer.write`, for a step of an upgrade. The answer says which of `groups` it has dealt with. */
   'writer.migrate': [

@@ -24,8 +24,8 @@ import {
   provision,
 } from '../../storage/jetstream/provision.js';
 import { JetStreamStateLog } from '../../storage/jetstream/state-log.js';
-import { withOffer } from '../../storage/savepoint/offer.js';
-import type { News } from '../../transport/heartbeat.js';
+import { withRestoreRequest } from '../../storage/savepoint/restore-request.js';
+import type { MembershipEvent } from '../../transport/heartbeat.js';
 import { Membership } from '../../transport/membership.js';
 import { chunkBytesOf, connectTo, watchRefusals } from '../../transport/nats-connection.js';
 import { NatsLink } from '../../transport/nats-link.js';
@@ -98,12 +98,12 @@ export async function openClusterPlatform(setup: JobSetup, end: End, stop: Abort
     }
     if (settings.fromSavepoint === undefined) await prepare();
     else {
-      await withOffer(settings.fromSavepoint, graph.name, logger, async (offer) => {
+      await withRestoreRequest(settings.fromSavepoint, graph.name, logger, async (request) => {
         // A bad file must not leave even empty streams behind.
-        if (!(await mayBeProvisioned(access.jetStream))) await offer.verified();
+        if (!(await mayBeProvisioned(access.jetStream))) await request.verified();
         await prepare();
         const patienceMs = 2 * settings.failoverTimeoutMs;
-        await importIntoCluster(offer, access.jetStream, { where, patienceMs, logger, signal });
+        await importIntoCluster(request, access.jetStream, { where, patienceMs, logger, signal });
       });
     }
     refused.signal.throwIfAborted();
@@ -118,7 +118,7 @@ export async function openClusterPlatform(setup: JobSetup, end: End, stop: Abort
     batchLog: new JetStreamBatchLog(access.jetStream, settings.thresholds),
     workers: workers.map((host, i) => ({ host, database: caches[i].database })),
     join(onChange) {
-      const enrolment = {
+      const config = {
         bucket: access.jetStream.names.bucket,
         relaySubject: `${access.jetStream.names.prefix}.beats`,
         member: { host, workers, mayLead: settings.role !== 'worker', leaving: false },
@@ -127,8 +127,8 @@ export async function openClusterPlatform(setup: JobSetup, end: End, stop: Abort
         patienceMs: ELECTION_PATIENCE_MS,
       };
       membership = new Membership(
-        { address, enrolment },
-        newsReader(graph.name, host, logger, onChange, end),
+        { address, config },
+        membershipListener(graph.name, host, logger, onChange, end),
         end,
       );
     },
@@ -149,7 +149,7 @@ export async function copyCluster(address: NatsAddress, job: string, database: D
   }
 }
 
-function newsReader(
+function membershipListener(
   job: string,
   host: string,
   logger: Logger,
@@ -158,19 +158,19 @@ function newsReader(
 ) {
   let lastLine: string | undefined;
   let hasEnded = false;
-  return (news: News): void => {
+  return (event: MembershipEvent): void => {
     if (hasEnded) return;
-    if (news.type === 'view') {
-      const line = describe(news.cluster, host);
+    if (event.type === 'view') {
+      const line = describe(event.cluster, host);
       if (line !== lastLine) logger.info((lastLine = line));
-      onChange(news.cluster);
-    } else if (news.type === 'ended') {
+      onChange(event.cluster);
+    } else if (event.type === 'ended') {
       hasEnded = true;
-      const { failure } = news.outcome as { failure?: Failure };
+      const { failure } = event.outcome as { failure?: Failure };
       end(failure && fromFailure(failure));
-    } else if (news.type === 'denied')
-      end(new (lastLine === undefined ? SetupError : MillraceError)(news.message));
-    else if (news.type === 'refused') {
+    } else if (event.type === 'denied')
+      end(new (lastLine === undefined ? SetupError : MillraceError)(event.message));
+    else if (event.type === 'refused') {
       end(
         new SetupError(
           `The job ${JSON.stringify(job)} is running with a different graph: its operators, names, windows, state ` +
@@ -178,8 +178,8 @@ function newsReader(
         ),
       );
     } else if (lastLine === undefined)
-      end(new SetupError(`Cannot join the job: JetStream says: ${news.message}`));
-    else logger.warn(`JetStream does not take this process's heartbeats: ${news.message} (retrying)`);
+      end(new SetupError(`Cannot join the job: JetStream says: ${event.message}`));
+    else logger.warn(`JetStream does not take this process's heartbeats: ${event.message} (retrying)`);
   };
 }
 

@@ -3,7 +3,7 @@ import { hasCheckpoint, openCheckpoint, type Checkpoint } from '../../storage/ch
 import type { Database } from '../../storage/database.js';
 import { localBatchLog, localBlockLog, localStateLog } from '../../storage/local-logs.js';
 import { importIntoFolder } from '../../storage/savepoint/into-folder.js';
-import { withOffer } from '../../storage/savepoint/offer.js';
+import { withRestoreRequest } from '../../storage/savepoint/restore-request.js';
 import type { JobSetup } from '../runtime/runtime.js';
 import type { Access, Platform } from './platform.js';
 
@@ -30,12 +30,12 @@ export async function openLocalPlatform(setup: JobSetup): Promise<Platform> {
 function openFolder({ graph, settings, logger }: JobSetup): Promise<Checkpoint> {
   const { checkpoint: path, fromSavepoint } = settings;
   if (fromSavepoint === undefined) return openCheckpoint(path, graph.name);
-  return withOffer(fromSavepoint, graph.name, logger, async (offer) => {
+  return withRestoreRequest(fromSavepoint, graph.name, logger, async (request) => {
     // A bad file must not leave even an empty folder behind.
-    if (path === undefined || !hasCheckpoint(path)) await offer.verified();
+    if (path === undefined || !hasCheckpoint(path)) await request.verified();
     const checkpoint = await openCheckpoint(path, graph.name);
     try {
-      await importIntoFolder(offer, checkpoint);
+      await importIntoFolder(request, checkpoint);
       return checkpoint;
     } catch (error) {
       await checkpoint.close();

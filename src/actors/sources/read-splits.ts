@@ -1,6 +1,6 @@
 // The head of a source's stage: one worker's splits, as chunks.
 import { InputGoneError, messageOf, MillraceError, SourceError } from '../../core/errors.js';
-import { DeadLetter, OFFER, type DeadLetterCollector } from '../../data/dead-letters.js';
+import { DeadLetter, DEAD_LETTERS_HINT, type DeadLetterCollector } from '../../data/dead-letters.js';
 import { loggerFor } from '../../core/logger.js';
 import type { PlannedSplit } from '../../state/log-entries.js';
 import type { ReadContext } from '../../connectors/spi/source.js';
@@ -57,7 +57,10 @@ function withoutLetters(
   for (const letter of stored) {
     if (!(letter instanceof DeadLetter)) continue;
     if (letters?.areKept) letters.addUndecoded(site, letter);
-    else throw new SourceError(`${site.toString()}: it received a bad record (${letter.error}). ${OFFER}`);
+    else
+      throw new SourceError(
+        `${site.toString()}: it received a bad record (${letter.error}). ${DEAD_LETTERS_HINT}`,
+      );
   }
   return stored.filter((record) => !(record instanceof DeadLetter));
 }

@@ -3,7 +3,7 @@
 import { countOf, inOrder, type Block } from '../../data/block.js';
 import { SetupError } from '../../core/errors.js';
 import type { MaxEventTime } from '../../state/event-time.js';
-import { bytesToUnpack, HeapGauge } from '../../data/heap-size.js';
+import { bytesToUnpack, HeapSizeEstimator } from '../../data/heap-size.js';
 import { splitByGroup } from '../../operators/by-group.js';
 import { stateLayoutOf, type Head } from '../../plan/node.js';
 import { SpillFile } from '../../storage/spill-file.js';
@@ -20,7 +20,7 @@ export class Inbox {
   readonly maxEventTimes: MaxEventTime[] = [];
   private readonly inputs: Block[][] = [];
   private readonly limitBytes: number;
-  private readonly gauge = new HeapGauge();
+  private readonly gauge = new HeapSizeEstimator();
   private readonly file: SpillFile | undefined;
   private spillError: Error | undefined;
   private heldBytes = 0;

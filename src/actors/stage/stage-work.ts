@@ -93,7 +93,7 @@ export class StageWork {
         recordsIn,
         recordsOut,
         busyMs: endRun(),
-        keysGained: this.state.takeGain(),
+        keysGained: this.state.takeKeyCountChange(),
         eventTime: eventTime.report(),
       };
       const receipts = [...this.written];
@@ -223,7 +223,9 @@ export class StageWork {
           blocks: some,
           last: last && some === messages.at(-1),
         };
-        await (edge.route.kind === 'stay' ? bus.hand(subject, message) : bus.send(subject, message));
+        await (edge.route.kind === 'stay'
+          ? bus.sendByReference(subject, message)
+          : bus.send(subject, message));
       }
     }
   };

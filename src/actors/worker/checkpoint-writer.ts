@@ -2,8 +2,8 @@
 // takes snapshots. Before an epoch's first batch, it carries out the steps of an upgrade.
 import { assign, enqueueActions, fromPromise, setup } from 'xstate';
 import type { Delta } from '../../state/operator-state.js';
-import { Backlog } from '../../storage/compaction.js';
-import type { Holdings, StateLog } from '../../storage/storage.js';
+import { CompactionBacklog } from '../../storage/compaction.js';
+import type { CachedGroups, StateLog } from '../../storage/storage.js';
 import { mailbox } from '../messages/messenger.js';
 import { subjects, type Answer, type Request } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
@@ -22,7 +22,7 @@ type WriterRequest = Request<
 export interface Context extends Input {
   /** The request in hand. */
   readonly request?: WriterRequest;
-  readonly backlog?: Backlog;
+  readonly backlog?: CompactionBacklog;
   readonly lastBatch: number;
   /** Written, and not yet committed. */
   readonly written?: { readonly batch: number; readonly epoch: number; readonly deltas: readonly Delta[] };
@@ -42,7 +42,7 @@ async function migrate(context: Context, signal: AbortSignal): Promise<Migrated>
   const { deltas, groups } = await runMigrationStep(runtime, stateLog.database, request, signal);
   const receipt = await stateLog.write(batch, epoch, deltas, signal);
   stateLog.database.refresh();
-  const backlog = new Backlog(
+  const backlog = new CompactionBacklog(
     stateLog.database,
     request.groups,
     runtime.settings.maxUnfoldedBytes,
@@ -62,14 +62,14 @@ export const checkpointWriterMachine = setup({
   actors: {
     mailbox,
     // Another worker may take these key groups next, so no write of a compaction may still be on its way.
-    settle: fromPromise<Holdings, Context>(async ({ input: { stateLog } }) => {
+    settle: fromPromise<CachedGroups, Context>(async ({ input: { stateLog } }) => {
       await stateLog.settled();
-      return stateLog.holdings();
+      return stateLog.cachedGroups();
     }),
-    restore: fromPromise<Backlog, Context>(async ({ input, signal }) => {
+    restore: fromPromise<CompactionBacklog, Context>(async ({ input, signal }) => {
       const { groups, restorePoint } = inHand<'writer.restore'>(input);
       await input.stateLog.restore(groups, restorePoint, signal);
-      return new Backlog(
+      return new CompactionBacklog(
         input.stateLog.database,
         groups,
         input.runtime.settings.maxUnfoldedBytes,
@@ -105,7 +105,7 @@ export const checkpointWriterMachine = setup({
       lastBatch: inHand<'writer.restore'>(context).lastBatch,
       written: undefined,
     })),
-    keepBacklog: assign((_, backlog: Backlog) => ({ backlog, compactionError: undefined })),
+    keepBacklog: assign((_, backlog: CompactionBacklog) => ({ backlog, compactionError: undefined })),
     keepDeltas: assign({ written: ({ context }) => inHand<'writer.write'>(context) }),
     noteApplied: assign({ lastBatch: ({ context }) => context.written!.batch, written: undefined }),
     finishMigration: enqueueActions(({ context, enqueue }, { backlog, written, answer }: Migrated) => {
@@ -159,7 +159,7 @@ export const checkpointWriterMachine = setup({
         input: itsContext,
         onDone: {
           target: 'serving',
-          actions: [{ type: 'keepBacklog', params: itsOutput<Backlog> }, 'answer'],
+          actions: [{ type: 'keepBacklog', params: itsOutput<CompactionBacklog> }, 'answer'],
         },
         onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
       },

@@ -10,7 +10,7 @@ import {
 } from 'xstate';
 import { stateLayoutOf } from '../../plan/node.js';
 import { runsIn } from '../../plan/schedule.js';
-import type { Holdings, StateLog } from '../../storage/storage.js';
+import type { CachedGroups, StateLog } from '../../storage/storage.js';
 import { groupsOn, type Assignment } from '../messages/assignment.js';
 import { mailbox } from '../messages/messenger.js';
 import { subjects, type Request, type WorkerResult } from '../messages/protocol.js';
@@ -95,7 +95,7 @@ export const workerMachine = setup({
           return now.matches('serving') ? groupsOf(now.context as Context) : [];
         }),
     ),
-    halt: fromPromise<Holdings, Context>(({ input: { runtime }, signal }) =>
+    halt: fromPromise<CachedGroups, Context>(({ input: { runtime }, signal }) =>
       runtime.messenger.request(subjects.writer(runtime.messenger.host), { type: 'writer.halt' }, signal),
     ),
     restore: fromPromise<void, Context>(({ input, signal }) => restore(input, signal)),

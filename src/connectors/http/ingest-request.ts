@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import { bears, isFromPage, namesLoopback } from '../../io/access.js';
+import { hasBearerToken, isFromBrowser, hasLoopbackHost } from '../../io/access.js';
 import { codeOf } from '../../core/errors.js';
 import { LF, CR } from '../lines.js';
 import { wholeBody } from '../whole-body.js';
@@ -35,10 +35,10 @@ const BYTES_PER_MESSAGE = 16;
 /** Throws a `Rejection` for whatever the head alone shows to be wrong. */
 export function admit({ method, url = '', headers }: IncomingMessage, admission: Admission): void {
   const { path, token, maxRequestBytes } = admission;
-  if (isFromPage(headers)) throw new Rejection(403, 'Requests from web pages are refused.');
-  if (token === undefined && !namesLoopback(headers))
+  if (isFromBrowser(headers)) throw new Rejection(403, 'Requests from web pages are refused.');
+  if (token === undefined && !hasLoopbackHost(headers))
     throw new Rejection(403, 'Without a token, the Host header must name a loopback address.');
-  if (token !== undefined && !bears(headers, token))
+  if (token !== undefined && !hasBearerToken(headers, token))
     throw new Rejection(401, 'Send the token as Authorization: Bearer.', { 'www-authenticate': 'Bearer' });
   if (url.split('?')[0] !== path) throw new Rejection(404, `Post to ${path}.`);
   if (method !== 'POST') throw new Rejection(405, 'Use POST.', { allow: 'POST' });

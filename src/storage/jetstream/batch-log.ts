@@ -3,12 +3,12 @@
 import { randomUUID } from 'node:crypto';
 import { encode } from '../../data/codec.js';
 import type { Commit, Plan } from '../../state/log-entries.js';
-import { seal } from '../checksum.js';
+import { addChecksum } from '../checksum.js';
 import { FencedError, UnavailableError, type BatchLog, type Epoch } from '../storage.js';
 import type { Thresholds } from '../thresholds.js';
 import { gap, maxBytesOf, type JetStream } from './client.js';
-import { partOf, readLog, type Part, type Tail } from './log-reader.js';
-import { MESSAGE_OVERHEAD_BYTES, type Entry, type LogState, type Receipt } from './log-state.js';
+import { logMessageOf, readLog, type LogMessage, type Tail } from './log-reader.js';
+import { MESSAGE_OVERHEAD_BYTES, type LogEntry, type LogState, type WriteReceipt } from './log-state.js';
 import { Sweeper } from './sweep.js';
 
 /** A summary replaces the log once that has grown by this many bytes more than the last summary took. */
@@ -73,7 +73,7 @@ export class JetStreamBatchLog implements BatchLog {
   async isSuperseded(): Promise<boolean> {
     const { log, prefix } = this.jetStream.names;
     const last = await this.jetStream.get(log, { last_by_subj: `${prefix}.log` });
-    return !this.claiming && last !== undefined && partOf(this.jetStream, last).epoch > this.held;
+    return !this.claiming && last !== undefined && logMessageOf(this.jetStream, last).epoch > this.held;
   }
 }
 
@@ -123,26 +123,26 @@ export class JetStreamEpoch implements Epoch {
   }
 
   async appendCommit(commit: Commit, receipts: readonly unknown[]): Promise<void> {
-    await this.append({ kind: 'commit', commit, receipts: receipts as Receipt[] });
-    await this.tendSnapshots(commit.batch);
+    await this.append({ kind: 'commit', commit, receipts: receipts as WriteReceipt[] });
+    await this.advanceSnapshotRound(commit.batch);
     const { messages, sizeBytes } = this.sinceSummary;
     const isLong = messages >= this.thresholds.messagesPerSummary + this.summaryBytes / 4096;
     const isFilling = this.storedBytes >= this.maxBytes.log * SHARE_OF_LIMIT + this.summaryBytes;
     if (isLong || isFilling || sizeBytes >= BYTES_PER_SUMMARY + this.summaryBytes) await this.summarise();
   }
 
-  async append(entry: Entry): Promise<void> {
+  async append(entry: LogEntry): Promise<void> {
     await this.write(entry);
     this.state.apply(entry);
   }
 
   /** Gives the sequence number of the entry's first message. */
-  private async write(entry: Entry): Promise<number> {
+  private async write(entry: LogEntry): Promise<number> {
     const { jetStream, number: epoch } = this;
     const chunks = jetStream.cut(encode(entry));
     const seqs: number[] = [];
     for (const [index, data] of chunks.entries()) {
-      const part: Part = {
+      const part: LogMessage = {
         number: this.tail.number + 1,
         epoch,
         kind: entry.kind,
@@ -151,7 +151,11 @@ export class JetStreamEpoch implements Epoch {
         data,
       };
       const expect = { lastSequence: this.tail.seq };
-      const seq = await jetStream.publishIf(`${jetStream.names.prefix}.log`, seal(encode(part)), expect);
+      const seq = await jetStream.publishIf(
+        `${jetStream.names.prefix}.log`,
+        addChecksum(encode(part)),
+        expect,
+      );
       if (seq === undefined) throw new FencedError('Another coordinator has written to the batch log.');
       this.tail = { seq, number: part.number, epoch };
       this.sinceSummary.messages++;
@@ -173,7 +177,7 @@ export class JetStreamEpoch implements Epoch {
 
   // A round takes every group, changed or not. One purge then clears all that is older, the objects that dead
   // workers left half written included, which no list would show.
-  private async tendSnapshots(batch: number): Promise<void> {
+  private async advanceSnapshotRound(batch: number): Promise<void> {
     const { jetStream, state, round } = this;
     const { objects, changelog } = jetStream.names;
     const maxChangelogBytes = this.maxBytes.changelog * SHARE_OF_LIMIT;

@@ -2,10 +2,10 @@
 // its index entry follows the one before, by compare-and-set, so two receivers can never number records alike.
 import { randomBytes } from 'node:crypto';
 import { decode, encode } from '../../data/codec.js';
-import { seal, unseal } from '../checksum.js';
+import { addChecksum, verifyChecksum } from '../checksum.js';
 import { idOf } from '../key-space.js';
 import type { BlockLog, BlockRef } from '../storage.js';
-import { gap, type JetStream, type Stored } from './client.js';
+import { gap, type JetStream, type StoredMessage } from './client.js';
 
 /** The messages that hold a block. */
 interface Chunks {
@@ -14,13 +14,13 @@ interface Chunks {
   readonly listed?: { readonly depth: number; readonly firstSeq: number };
 }
 
-interface Place extends Chunks {
+interface BlockLocation extends Chunks {
   /** Of the index entry. */
   readonly seq: number;
   readonly id: string;
 }
 
-export type PlacedRef = BlockRef & { readonly at: Place };
+export type JetStreamBlockRef = BlockRef & { readonly at: BlockLocation };
 
 /** A purge by subject costs the server a scan, so blocks are trimmed no more often than this. */
 const TRIM_EVERY_MS = 250;
@@ -44,7 +44,7 @@ export class JetStreamBlockLog implements BlockLog {
   ) {}
 
   /** The first block of any source whose index entry comes after the message `seq`. */
-  async anyAfter(seq: number): Promise<{ sourceId: string; block: PlacedRef } | undefined> {
+  async anyAfter(seq: number): Promise<{ sourceId: string; block: JetStreamBlockRef } | undefined> {
     const { blocks, prefix } = this.jetStream.names;
     const stored = await this.jetStream.get(blocks, {
       seq: seq + 1,
@@ -64,7 +64,7 @@ export class JetStreamBlockLog implements BlockLog {
   }
 
   async list(source: string): Promise<BlockRef[]> {
-    const blocks: PlacedRef[] = [];
+    const blocks: JetStreamBlockRef[] = [];
     for (let next; (next = await this.following(source, blocks.at(-1)?.at.seq));) blocks.push(next);
     return blocks;
   }
@@ -74,7 +74,7 @@ export class JetStreamBlockLog implements BlockLog {
     after: BlockRef | undefined,
     records: readonly unknown[],
   ): Promise<BlockRef | undefined> {
-    const last = after as PlacedRef | undefined;
+    const last = after as JetStreamBlockRef | undefined;
     const id = this.ids.get(records) ?? `${this.writer}.${++this.count}`;
     this.ids.set(records, id);
     const before = (last && this.lastIds.get(last)) ?? [];
@@ -88,7 +88,7 @@ export class JetStreamBlockLog implements BlockLog {
       count: records.length,
       sizeBytes: bytes.length,
     };
-    const entry = seal(encode({ ...block, at: { ...chunks, id }, lastIds }));
+    const entry = addChecksum(encode({ ...block, at: { ...chunks, id }, lastIds }));
     const expect = { lastSubjectSequence: last?.at.seq ?? 0 };
     const seq = await this.jetStream.publishIf(`${this.subjectOf(source)}.index`, entry, expect);
     if (seq !== undefined) return this.remember({ ...block, at: { seq, ...chunks, id } }, lastIds);
@@ -97,7 +97,7 @@ export class JetStreamBlockLog implements BlockLog {
   }
 
   async read(source: string, block: BlockRef): Promise<unknown[]> {
-    const { first, count, sizeBytes, at } = block as PlacedRef;
+    const { first, count, sizeBytes, at } = block as JetStreamBlockRef;
     const what = `records ${first} to ${first + count - 1} of ${source}`;
     const { blocks } = this.jetStream.names;
     let { chunks } = at;
@@ -115,14 +115,14 @@ export class JetStreamBlockLog implements BlockLog {
   async trim(source: string, keep: BlockRef): Promise<void> {
     if (performance.now() - (this.trimmedAt.get(source) ?? -Infinity) < TRIM_EVERY_MS) return;
     this.trimmedAt.set(source, performance.now());
-    const { listed, chunks } = (keep as PlacedRef).at;
+    const { listed, chunks } = (keep as JetStreamBlockRef).at;
     const firstSeq = listed?.firstSeq ?? Math.min(...chunks);
     await this.jetStream.purge(this.jetStream.names.blocks, firstSeq, `${this.subjectOf(source)}.*`);
   }
 
   /** It stops at `last`, so that a deposed coordinator cannot reach the blocks of the name's next owner. */
   async erase(source: string, last: BlockRef): Promise<void> {
-    const request = { seq: (last as PlacedRef).at.seq + 1, filter: `${this.subjectOf(source)}.*` };
+    const request = { seq: (last as JetStreamBlockRef).at.seq + 1, filter: `${this.subjectOf(source)}.*` };
     await this.jetStream.api(`PURGE.${this.jetStream.names.blocks}`, request);
   }
 
@@ -136,22 +136,22 @@ export class JetStreamBlockLog implements BlockLog {
     return depth === 0 ? { chunks } : { chunks, listed: { depth, firstSeq } };
   }
 
-  private async following(source: string, seq = 0): Promise<PlacedRef | undefined> {
+  private async following(source: string, seq = 0): Promise<JetStreamBlockRef | undefined> {
     const { blocks } = this.jetStream.names;
     const query = { seq: seq + 1, next_by_subj: `${this.subjectOf(source)}.index` };
     const stored = await this.jetStream.get(blocks, query);
     return stored && this.blockOf(stored);
   }
 
-  private blockOf(stored: Stored): PlacedRef {
+  private blockOf(stored: StoredMessage): JetStreamBlockRef {
     const { blocks } = this.jetStream.names;
-    const { lastIds, ...next } = decode<PlacedRef & { lastIds: string[] }>(
-      unseal(stored.data, `the JetStream stream ${blocks} (message ${stored.seq})`),
+    const { lastIds, ...next } = decode<JetStreamBlockRef & { lastIds: string[] }>(
+      verifyChecksum(stored.data, `the JetStream stream ${blocks} (message ${stored.seq})`),
     );
     return this.remember({ ...next, at: { ...next.at, seq: stored.seq } }, lastIds);
   }
 
-  private remember(block: PlacedRef, lastIds: readonly string[]): PlacedRef {
+  private remember(block: JetStreamBlockRef, lastIds: readonly string[]): JetStreamBlockRef {
     this.lastIds.set(block, lastIds);
     return block;
   }

@@ -1,18 +1,18 @@
 // The few JetStream calls that the logs need, with each failure sorted into one that passes and one that stays.
 import type { JetStreamPublishOptions, NatsConnection, StreamState } from 'nats';
 import { codeOf, messageOf, StorageError } from '../../core/errors.js';
-import { seal, unseal } from '../checksum.js';
+import { addChecksum, verifyChecksum } from '../checksum.js';
 import { UnavailableError } from '../storage.js';
 import { FlowControl, type Transfer } from './flow-control.js';
 import { streamOf, type Names } from './names.js';
 
-export interface Stored {
+export interface StoredMessage {
   readonly seq: number;
   readonly subject: string;
   readonly data: Buffer;
 }
 
-export interface StreamInfo {
+export interface JobStreamInfo {
   readonly config: { readonly max_bytes: number };
   readonly state: StreamState;
   readonly cluster?: { readonly leader?: string };
@@ -28,7 +28,7 @@ interface ApiError {
 
 export const TIMEOUT_MS = 3000;
 /** Several heartbeats, unless `failoverTimeout` is far above its default. */
-export const LISTEN_MS = 750;
+export const QUIET_PERIOD_MS = 750;
 /** The slowest link that is waited for. Over it, the largest message takes as long again as `TIMEOUT_MS`. */
 const MIN_BYTES_PER_MS = 100;
 /** A user's function that holds the thread for long makes a request time out though its answer has come. */
@@ -50,7 +50,7 @@ export function apiErrorOf(error: unknown): ApiError | undefined {
   return (error as { api_error?: ApiError } | undefined)?.api_error;
 }
 
-export function maxBytesOf({ config }: Pick<StreamInfo, 'config'>): number {
+export function maxBytesOf({ config }: Pick<JobStreamInfo, 'config'>): number {
   return config.max_bytes > 0 ? config.max_bytes : Infinity;
 }
 
@@ -101,7 +101,7 @@ export class JetStream {
 
   /** Stores bytes of any size, with a checksum. Only the sequence numbers that it gives lead to them. */
   putChunks(subject: string, bytes: Uint8Array, signal?: AbortSignal): Promise<number[]> {
-    return this.flow.all(this.uploads(subject, seal(bytes)), signal);
+    return this.flow.all(this.uploads(subject, addChecksum(bytes)), signal);
   }
 
   private *uploads(subject: string, bytes: Buffer): Generator<Transfer<number>> {
@@ -116,18 +116,18 @@ export class JetStream {
   async getChunks(stream: string, seqs: readonly number[], sizeBytes: number, what: string): Promise<Buffer> {
     const chunks = (await this.getAll(stream, seqs, sizeBytes)).map((stored) => stored?.data);
     if (chunks.includes(undefined)) throw gap(stream, what);
-    return unseal(Buffer.concat(chunks as Buffer[]), `the JetStream stream ${stream} (${what})`);
+    return verifyChecksum(Buffer.concat(chunks as Buffer[]), `the JetStream stream ${stream} (${what})`);
   }
 
   /** They hold about `sizeBytes` together. */
-  getAll(stream: string, seqs: readonly number[], sizeBytes: number): Promise<(Stored | undefined)[]> {
+  getAll(stream: string, seqs: readonly number[], sizeBytes: number): Promise<(StoredMessage | undefined)[]> {
     let lastBytes = 0;
-    const get = async (seq: number): Promise<Stored | undefined> => {
+    const get = async (seq: number): Promise<StoredMessage | undefined> => {
       const stored = await this.get(stream, { seq });
       lastBytes = stored?.data.length ?? 0;
       return stored;
     };
-    function* downloads(): Generator<Transfer<Stored | undefined>> {
+    function* downloads(): Generator<Transfer<StoredMessage | undefined>> {
       // Large messages come in runs.
       for (const seq of seqs)
         yield { sizeBytes: inBase64(Math.max(lastBytes, sizeBytes / seqs.length)), run: () => get(seq) };
@@ -136,7 +136,7 @@ export class JetStream {
   }
 
   /** `get`, for a message of about `sizeBytes` that is part of a transfer. */
-  getChunk(stream: string, query: Query, sizeBytes: number): Promise<Stored | undefined> {
+  getChunk(stream: string, query: Query, sizeBytes: number): Promise<StoredMessage | undefined> {
     return this.flow.one(inBase64(sizeBytes), () => this.get(stream, query));
   }
 
@@ -148,7 +148,7 @@ export class JetStream {
   }
 
   /** Asks the stream's leader, since a replica that lags would show a gap where there is none. */
-  async get(stream: string, query: Query): Promise<Stored | undefined> {
+  async get(stream: string, query: Query): Promise<StoredMessage | undefined> {
     const { message } = await this.api<{ message?: { seq: number; subject: string; data?: string } }>(
       `MSG.GET.${stream}`,
       query,
@@ -166,8 +166,8 @@ export class JetStream {
     return (await this.info(stream)).state;
   }
 
-  async info(stream: string): Promise<StreamInfo> {
-    const info = await this.api<StreamInfo>(`INFO.${stream}`, {});
+  async info(stream: string): Promise<JobStreamInfo> {
+    const info = await this.api<JobStreamInfo>(`INFO.${stream}`, {});
     // Without a leader any replica answers, with whatever it has.
     if (info.cluster && !info.cluster.leader)
       throw new UnavailableError(`The JetStream stream ${stream} has no leader.`);
@@ -270,7 +270,10 @@ async function retried<T>(request: () => Promise<T>): Promise<T> {
 }
 
 /** `items.map(request)`, with a bounded number under way. */
-export async function inTurns<T, R>(items: readonly T[], request: (item: T) => Promise<R>): Promise<R[]> {
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  request: (item: T) => Promise<R>,
+): Promise<R[]> {
   const results: R[] = [];
   for (let at = 0; at < items.length; at += REQUESTS_AT_ONCE) {
     results.push(...(await Promise.all(items.slice(at, at + REQUESTS_AT_ONCE).map(request))));

@@ -6,16 +6,16 @@ import { StorageError } from '../../core/errors.js';
 import type { Database } from '../database.js';
 import { blockKey, blockPrefixOf, metaKey, startingWith } from '../key-space.js';
 import { ledgerWrite } from '../local-logs.js';
-import { entriesWithBlocksAt, standingWrites, withBlocksAt } from '../savepoint/image.js';
+import { entriesWithBlocksAt, logHeadWrites, withBlocksAt } from '../savepoint/checkpoint-view.js';
 import type { BlockRef } from '../storage.js';
 import { JetStreamBlockLog } from './block-log.js';
-import { gap, LISTEN_MS, type JetStream } from './client.js';
+import { gap, QUIET_PERIOD_MS, type JetStream } from './client.js';
 import { readLog } from './log-reader.js';
 import { JetStreamStateLog } from './state-log.js';
 
 const ATTEMPTS = 50;
-/** After so many failures with the log standing still, the job's deletions are not the cause. */
-const ATTEMPTS_WHILE_STILL = 3;
+/** After so many failures with the log unchanged, the job's deletions are not the cause. */
+const ATTEMPTS_WHILE_IDLE = 3;
 
 /** Resolves to whether the job showed signs of life meanwhile. */
 export async function copyOut(jetStream: JetStream, database: Database): Promise<boolean> {
@@ -23,15 +23,15 @@ export async function copyOut(jetStream: JetStream, database: Database): Promise
   const activity = (): Promise<number> => jetStream.countWrites([log, `KV_${bucket}`]);
   const [before, start] = [await activity(), performance.now()];
   const blocks = new BlockCopy(jetStream, database);
-  for (let attempt = 1, still = 0, lastWrites = -1; ; attempt++) {
+  for (let attempt = 1, idleAttempts = 0, lastWrites = -1; ; attempt++) {
     try {
       await copyOnce(jetStream, database, blocks);
       break;
     } catch (error) {
       if (!(error instanceof StorageError)) throw error;
       const writes = await jetStream.countWrites([log]);
-      [still, lastWrites] = [writes === lastWrites ? still + 1 : 1, writes];
-      if (still === ATTEMPTS_WHILE_STILL) throw error;
+      [idleAttempts, lastWrites] = [writes === lastWrites ? idleAttempts + 1 : 1, writes];
+      if (idleAttempts === ATTEMPTS_WHILE_IDLE) throw error;
       if (attempt < ATTEMPTS) continue;
       throw new StorageError(
         `No whole copy could be made in ${ATTEMPTS} tries: the job may delete old data faster than it is read. ` +
@@ -41,7 +41,7 @@ export async function copyOut(jetStream: JetStream, database: Database): Promise
     }
   }
   if ((await activity()) !== before) return true;
-  await sleep(Math.max(0, start + LISTEN_MS - performance.now()));
+  await sleep(Math.max(0, start + QUIET_PERIOD_MS - performance.now()));
   return (await activity()) !== before;
 }
 
@@ -62,7 +62,7 @@ async function copyOnce(jetStream: JetStream, database: Database, blocks: BlockC
     // The copy is now whole, and no longer a cache.
     [metaKey('holdings')],
     ...entriesWithBlocksAt(blocks.copied, ledger).map(ledgerWrite),
-    ...standingWrites({
+    ...logHeadWrites({
       history,
       epoch: tail.epoch,
       lastCommit,

@@ -6,13 +6,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { decode, encode } from '../../data/codec.js';
 import { SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
-import type { Entry } from '../database.js';
-import { Area, blockIn, placeOf, startingWith } from '../key-space.js';
+import type { DatabaseEntry } from '../database.js';
+import { Area, blockIn, parseStateKey, startingWith } from '../key-space.js';
 import { packEntries } from '../packed-entries.js';
 import { ledgerOf } from '../savepoint/contents.js';
 import type { Savepoint } from '../savepoint/file.js';
-import { entriesWithBlocksAt, hasBegun, withBlocksAt, type Blocks } from '../savepoint/image.js';
-import { epochAfter, type Offer } from '../savepoint/offer.js';
+import { entriesWithBlocksAt, hasBegun, withBlocksAt, type Blocks } from '../savepoint/checkpoint-view.js';
+import { epochAfter, type RestoreRequest } from '../savepoint/restore-request.js';
 import { FencedError, UnavailableError, type BlockRef } from '../storage.js';
 import { DEFAULT_THRESHOLDS } from '../thresholds.js';
 import { JetStreamEpoch } from './batch-log.js';
@@ -24,7 +24,7 @@ import { Snapshots } from './snapshots.js';
 
 const POLL_MS = 250;
 
-interface Importing {
+interface ImportOptions {
   readonly where: string;
   /** How long another process may stand still before it is taken for dead. */
   readonly patienceMs: number;
@@ -33,12 +33,12 @@ interface Importing {
 }
 
 export async function importIntoCluster(
-  offer: Offer,
+  request: RestoreRequest,
   jetStream: JetStream,
-  { where, patienceMs, logger, signal }: Importing,
+  { where, patienceMs, logger, signal }: ImportOptions,
 ): Promise<void> {
   const { log, blocks, objects, bucket } = jetStream.names;
-  const toClear = remedyFor(jetStream);
+  const remedy = remedyFor(jetStream);
   let quiet: { heartbeats: number; since: number } | undefined;
   let seen: { writes: number; at: number } | undefined;
   let lastWarning: string | undefined;
@@ -55,15 +55,15 @@ export async function importIntoCluster(
           hasBegun(state, state.ledger) ||
           heartbeats !== quiet.heartbeats ||
           (await new JetStreamBlockLog(jetStream).anyAfter(0)) !== undefined;
-        if (isUsed) return await offer.decline(state, where, toClear);
+        if (isUsed) return await request.skipOrReject(state, where, remedy);
         if (performance.now() - quiet.since < patienceMs) continue;
       }
-      const savepoint = await offer.verified();
+      const savepoint = await request.verified();
       if (state.isImporting) {
         if (state.origin !== savepoint.id) {
           throw new SetupError(
-            `${where} has begun to start this job from another savepoint than ${offer.path}. ` +
-              `Give every process the same file, or ${toClear}.`,
+            `${where} has begun to start this job from another savepoint than ${request.path}. ` +
+              `Give every process the same file, or ${remedy}.`,
           );
         }
         if (!seen) logger.info('waiting for the process that has begun to copy the savepoint in.');
@@ -72,7 +72,7 @@ export async function importIntoCluster(
         if (performance.now() - seen.at < patienceMs) continue;
       }
       await copyIn(savepoint, jetStream, read, signal);
-      return offer.noteTaken(savepoint);
+      return request.logApplied(savepoint);
     } catch (error) {
       if (signal.aborted || error instanceof FencedError) continue;
       if (!(error instanceof UnavailableError)) throw error;
@@ -92,7 +92,7 @@ async function copyIn(
   signal: AbortSignal,
 ): Promise<void> {
   const { objects } = jetStream.names;
-  const { id: origin, standing } = savepoint;
+  const { id: origin, logHead } = savepoint;
   const saved = await ledgerOf(savepoint);
   // Read before the log is ours, so that even a late purge takes only what earlier tries have left.
   const { last_seq: leftOver } = await jetStream.state(objects);
@@ -108,9 +108,9 @@ async function copyIn(
   await epoch.append({ kind: 'import', logId, origin });
   await jetStream.purge(objects, leftOver + 1);
   const blocks = await copyBlocks(savepoint, jetStream, signal);
-  const [ledger, openPlan] = [entriesWithBlocksAt(blocks, saved), withBlocksAt(blocks, standing.openPlan)];
+  const [ledger, openPlan] = [entriesWithBlocksAt(blocks, saved), withBlocksAt(blocks, logHead.openPlan)];
   const snapshots = await copyGroups(savepoint, jetStream, epoch.number, signal);
-  const { lastCommit } = standing;
+  const { lastCommit } = logHead;
   await epoch.append({
     kind: 'summary',
     summary: { logId, origin, ledger, lastCommit, openPlan, snapshots, bundles: [], lastChangelogSeq: 0 },
@@ -154,9 +154,9 @@ async function copyGroups(
   signal: AbortSignal,
 ): Promise<Snapshot[]> {
   const store = new Snapshots(jetStream);
-  const batch = savepoint.standing.lastCommit?.batch ?? 0;
+  const batch = savepoint.logHead.lastCommit?.batch ?? 0;
   const snapshots: Snapshot[] = [];
-  const [packed, entries]: [Buffer[], Entry[]] = [[], []];
+  const [packed, entries]: [Buffer[], DatabaseEntry[]] = [[], []];
   let group = 0;
   const pack = async (): Promise<void> => void packed.push(await packEntries(entries.splice(0)));
   const save = async (): Promise<void> => {
@@ -166,7 +166,7 @@ async function copyGroups(
   };
   for await (const slice of savepoint.slices([startingWith(Buffer.of(Area.Groups))])) {
     for (const entry of slice) {
-      const its = placeOf(entry[0]).group;
+      const its = parseStateKey(entry[0]).group;
       if (its !== group) await save();
       group = its;
       entries.push(entry);

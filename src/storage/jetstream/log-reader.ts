@@ -1,16 +1,16 @@
 // Reads the batch log: from its last summary, or from its very start, without a gap.
 import { decode } from '../../data/codec.js';
-import { unseal } from '../checksum.js';
+import { verifyChecksum } from '../checksum.js';
 import { UnavailableError } from '../storage.js';
-import { gap, type JetStream, type Stored, type StreamInfo } from './client.js';
-import { LogState, type Entry } from './log-state.js';
+import { gap, type JetStream, type StoredMessage, type JobStreamInfo } from './client.js';
+import { LogState, type LogEntry } from './log-state.js';
 
 /** One message of the log. An entry takes as many as its size needs, and counts only if they are all there. */
-export interface Part {
+export interface LogMessage {
   /** Our own count of messages, from 1. */
   readonly number: number;
   readonly epoch: number;
-  readonly kind: Entry['kind'];
+  readonly kind: LogEntry['kind'];
   readonly index: number;
   readonly of: number;
   readonly data: Buffer;
@@ -23,13 +23,13 @@ export interface Tail {
   readonly epoch: number;
 }
 
-export function partOf({ names }: JetStream, { seq, data }: Stored): Part {
-  return decode<Part>(unseal(data, `the JetStream stream ${names.log} (message ${seq})`));
+export function logMessageOf({ names }: JetStream, { seq, data }: StoredMessage): LogMessage {
+  return decode<LogMessage>(verifyChecksum(data, `the JetStream stream ${names.log} (message ${seq})`));
 }
 
 export async function readLog(
   jetStream: JetStream,
-): Promise<{ state: LogState; tail: Tail; length: number; info: StreamInfo }> {
+): Promise<{ state: LogState; tail: Tail; length: number; info: JobStreamInfo }> {
   const { log } = jetStream.names;
   const info = await jetStream.info(log);
   const { first_seq: first, last_seq: last, bytes } = info.state;
@@ -37,7 +37,7 @@ export async function readLog(
   if (last === 0) return { state, tail: { seq: 0, number: 0, epoch: 0 }, length: 0, info };
   const seqs = Array.from({ length: Math.max(0, last - first + 1) }, (_, i) => first + i);
   const stored = await jetStream.getAll(log, seqs, bytes);
-  const parts = stored.flatMap((message) => (message ? [partOf(jetStream, message)] : []));
+  const parts = stored.flatMap((message) => (message ? [logMessageOf(jetStream, message)] : []));
   const start = parts.findLastIndex(
     (part, i) => part.number === 1 || (part.kind === 'summary' && isWhole(parts, i)),
   );
@@ -60,8 +60,8 @@ export async function readLog(
 }
 
 /** Whether an entry starts at `at`, and was written to its end. */
-function isWhole(parts: readonly Part[], at: number): boolean {
+function isWhole(parts: readonly LogMessage[], at: number): boolean {
   const { index, of, epoch } = parts[at];
-  const last = parts[at + of - 1] as Part | undefined;
+  const last = parts[at + of - 1] as LogMessage | undefined;
   return index === 0 && last?.index === of - 1 && last.epoch === epoch;
 }

@@ -1,10 +1,10 @@
 // What the batch log's entries add up to. Pure: the log does the reading and writing.
 import { Ledger } from '../../state/ledger.js';
 import type { Commit, LedgerChange, Plan } from '../../state/log-entries.js';
-import type { History } from '../storage.js';
+import type { Lineage } from '../storage.js';
 
 /** One worker's deltas for one batch, in the changelog. */
-export interface Bundle {
+export interface DeltaBundle {
   readonly batch: number;
   readonly epoch: number;
   readonly groups: readonly number[];
@@ -23,8 +23,8 @@ export interface Snapshot {
 }
 
 /** What a worker gives for the commit: its deltas, and the snapshots that it has finished meanwhile. */
-export interface Receipt {
-  readonly bundle?: Bundle;
+export interface WriteReceipt {
+  readonly bundle?: DeltaBundle;
   readonly snapshots: readonly Snapshot[];
 }
 
@@ -35,7 +35,7 @@ export interface RestorePoint {
   readonly batch: number;
   readonly snapshots: readonly Snapshot[];
   /** Those that the snapshots do not cover, oldest first. */
-  readonly bundles: readonly Bundle[];
+  readonly bundles: readonly DeltaBundle[];
 }
 
 interface Summary extends Omit<RestorePoint, 'batch'> {
@@ -47,12 +47,12 @@ interface Summary extends Omit<RestorePoint, 'batch'> {
   readonly openPlan?: Plan;
 }
 
-export type Entry =
+export type LogEntry =
   | { readonly kind: 'claim'; readonly logId: string }
   /** A claim, to copy in the savepoint `origin`. Nothing counts until a summary follows. */
   | { readonly kind: 'import'; readonly logId: string; readonly origin: string }
   | { readonly kind: 'plan'; readonly plan: Plan }
-  | { readonly kind: 'commit'; readonly commit: Commit; readonly receipts: readonly Receipt[] }
+  | { readonly kind: 'commit'; readonly commit: Commit; readonly receipts: readonly WriteReceipt[] }
   /** It follows a commit or an import, and stands for every entry before it. */
   | { readonly kind: 'summary'; readonly summary: Summary };
 
@@ -73,9 +73,9 @@ export class LogState {
   /** No commit names a later message of the changelog. */
   lastChangelogSeq = 0;
   private snapshots = new Map<number, Snapshot>();
-  private bundles: Bundle[] = [];
+  private bundles: DeltaBundle[] = [];
 
-  apply(entry: Entry): void {
+  apply(entry: LogEntry): void {
     if (entry.kind === 'claim') this.logId ||= entry.logId;
     else if (entry.kind === 'import')
       Object.assign(this, { logId: entry.logId, origin: entry.origin, isImporting: true });
@@ -93,7 +93,7 @@ export class LogState {
     }
   }
 
-  get history(): History {
+  get history(): Lineage {
     return { id: this.logId, origin: this.origin, isImporting: this.isImporting };
   }
 
@@ -107,7 +107,7 @@ export class LogState {
     };
   }
 
-  summary(): Entry {
+  summary(): LogEntry {
     const { logId, snapshots, bundles } = this.restorePoint();
     const { lastCommit, lastChangelogSeq, origin } = this;
     const ledger = [...this.ledger.entries()];
@@ -147,7 +147,7 @@ export class LogState {
       .reduce((a, b) => Math.min(a, b), this.lastChangelogSeq + 1);
   }
 
-  private commit({ changes, ...commit }: Commit, receipts: readonly Receipt[]): void {
+  private commit({ changes, ...commit }: Commit, receipts: readonly WriteReceipt[]): void {
     this.ledger.apply(changes);
     this.lastCommit = commit;
     this.openPlan = undefined;

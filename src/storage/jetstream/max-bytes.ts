@@ -2,7 +2,7 @@
 // holds deletes the oldest messages, whatever the discard policy. So a limit is raised freely, and lowered with care.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DiscardPolicy, type JetStreamManager } from 'nats';
-import { LISTEN_MS, maxBytesOf } from './client.js';
+import { QUIET_PERIOD_MS, maxBytesOf } from './client.js';
 
 /** Gives the streams that keep a higher limit. All of `streams` must exist. */
 export async function setMaxBytes(
@@ -17,12 +17,12 @@ export async function setMaxBytes(
   const kept: string[] = [];
   // Lowering comes first, since it gives the account the room for the rest.
   if (before.some((info) => maxBytesOf(info) > maxBytes)) {
-    await sleep(LISTEN_MS);
+    await sleep(QUIET_PERIOD_MS);
     const after = await look();
-    const isStill = after.every(({ state }, i) => state.last_seq === before[i].state.last_seq);
+    const isIdle = after.every(({ state }, i) => state.last_seq === before[i].state.last_seq);
     for (const info of after.filter((info) => maxBytesOf(info) > maxBytes)) {
       // The margin is for a process that starts at this very moment.
-      if (isStill && info.state.bytes <= maxBytes / 2) await set(info.config.name);
+      if (isIdle && info.state.bytes <= maxBytes / 2) await set(info.config.name);
       else kept.push(info.config.name);
     }
   }

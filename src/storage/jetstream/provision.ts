@@ -17,7 +17,7 @@ const LEAF_PATIENCE_MS = 1500;
 const MEMBER_ENTRY_TTL_MS = 60_000;
 const DEFAULT_REPLICAS = 3;
 
-interface Wanted {
+interface StreamSettings {
   readonly job: string;
   /** Without it, new streams get 3 where JetStream is clustered and otherwise 1, and old ones keep theirs. */
   readonly replicas: number | undefined;
@@ -31,11 +31,15 @@ interface Wanted {
  * What a server says of itself does not tell whether JetStream can be reached through it, or is clustered: it may
  * be a leaf node, or a member without JetStream. So JetStream is asked.
  */
-export async function provision(jetStream: JetStream, wanted: Wanted, signal: AbortSignal): Promise<void> {
+export async function provision(
+  jetStream: JetStream,
+  settings: StreamSettings,
+  signal: AbortSignal,
+): Promise<void> {
   const { info } = jetStream.connection;
   for (const start = performance.now(); !signal.aborted; await sleep(250)) {
     try {
-      return await ensureAll(jetStream, wanted);
+      return await ensureAll(jetStream, settings);
     } catch (error) {
       if (error instanceof MillraceError) throw error;
       const waitedMs = performance.now() - start;
@@ -45,26 +49,26 @@ export async function provision(jetStream: JetStream, wanted: Wanted, signal: Ab
         !info?.jetstream &&
         (info?.cluster ? isLate : waitedMs > LEAF_PATIENCE_MS)
       )
-        throw noJetStream(wanted.where);
-      const refusal = refusalOf(error, wanted, isLate);
+        throw noJetStream(settings.where);
+      const refusal = refusalOf(error, settings, isLate);
       if (refusal) throw refusal;
       const explained = jetStream.explain(error);
       const mayPass = explained instanceof UnavailableError || apiErrorOf(error)?.code === BAD_REQUEST;
-      if (isLate || !mayPass) throw new SetupError(`${wanted.where}: ${explained.message}`);
+      if (isLate || !mayPass) throw new SetupError(`${settings.where}: ${explained.message}`);
     }
   }
 }
 
-async function ensureAll(jetStream: JetStream, wanted: Wanted): Promise<void> {
+async function ensureAll(jetStream: JetStream, settings: StreamSettings): Promise<void> {
   const { connection, names } = jetStream;
   const manager = await connection.jetstreamManager({ timeout: TIMEOUT_MS });
   const log = await configOf(manager, names.log);
   checkFormat(names.log, log?.description);
   if (!log) await checkNothingIsLeft(manager, names);
-  const maxBytes = wanted.maxStreamBytes ?? log?.max_bytes ?? -1;
+  const maxBytes = settings.maxStreamBytes ?? log?.max_bytes ?? -1;
   const ensure = (replicas: number): Promise<void> =>
-    ensureEach(manager, makersOf(jetStream, manager, wanted.job, replicas, maxBytes), wanted);
-  const replicas = wanted.replicas ?? log?.num_replicas;
+    ensureEach(manager, creatorsOf(jetStream, manager, settings.job, replicas, maxBytes), settings);
+  const replicas = settings.replicas ?? log?.num_replicas;
   if (replicas !== undefined) return ensure(replicas);
   // An account with tiers may have only those numbers of replicas.
   const { tiers } = await manager.getAccountInfo();
@@ -91,16 +95,16 @@ async function isAlone({ streams }: JetStreamManager, { bucket }: Names): Promis
 }
 
 /** Each stream's name, and what makes it. */
-type Makers = [string, () => Promise<unknown>][];
+type StreamCreators = [string, () => Promise<unknown>][];
 
 async function ensureEach(
   manager: JetStreamManager,
-  makers: Makers,
-  { replicas, maxStreamBytes, logger }: Wanted,
+  creators: StreamCreators,
+  { replicas, maxStreamBytes, logger }: StreamSettings,
 ): Promise<void> {
   if (maxStreamBytes !== undefined) {
     const existing: string[] = [];
-    for (const [name] of makers) if (await configOf(manager, name)) existing.push(name);
+    for (const [name] of creators) if (await configOf(manager, name)) existing.push(name);
     const kept = await setMaxBytes(manager, existing, maxStreamBytes);
     if (kept.length > 0) {
       logger?.warn(
@@ -109,7 +113,7 @@ async function ensureEach(
       );
     }
   }
-  for (const [name, make] of makers) {
+  for (const [name, make] of creators) {
     const config = await configOf(manager, name);
     if (!config) await make();
     else if (replicas && config.num_replicas !== replicas)
@@ -117,13 +121,13 @@ async function ensureEach(
   }
 }
 
-function makersOf(
+function creatorsOf(
   { connection, names }: JetStream,
   manager: JetStreamManager,
   job: string,
   replicas: number,
   maxBytes: number,
-): Makers {
+): StreamCreators {
   const description = JSON.stringify({ format: FORMAT_VERSION, job });
   const stream =
     (name: string, subjects: string[], more: Partial<StreamConfig> = {}) =>

@@ -1,6 +1,6 @@
 // A key group's entries in the local database, as one object in the object store.
 import { createHash, randomBytes } from 'node:crypto';
-import { seal, unseal } from '../checksum.js';
+import { addChecksum, verifyChecksum } from '../checksum.js';
 import type { Database, Write } from '../database.js';
 import { SLICE_ENTRIES, unpackEntries } from '../packed-entries.js';
 import { gap, type JetStream } from './client.js';
@@ -26,12 +26,12 @@ export class Snapshots {
     await this.removeAbandoned();
     const nuid = randomBytes(11).toString('hex');
     const subject = `${jetStream.names.chunks}.${nuid}`;
-    const [sealed, hash] = [seal(bytes), createHash('sha256')];
+    const [checksummed, hash] = [addChecksum(bytes), createHash('sha256')];
     let chunks = 0;
     try {
-      for (let at = 0, seq = 0; at < sealed.length; chunks++) {
+      for (let at = 0, seq = 0; at < checksummed.length; chunks++) {
         signal?.throwIfAborted();
-        const chunk = sealed.subarray(at, (at += jetStream.nextChunkBytes));
+        const chunk = checksummed.subarray(at, (at += jetStream.nextChunkBytes));
         hash.update(chunk);
         seq = await jetStream.appendChunk(objects, subject, chunk, seq);
       }
@@ -39,7 +39,15 @@ export class Snapshots {
       const name = `${group}-${batch}-${epoch}`;
       const digest = `SHA-256=${paddedBase64url(hash.digest())}`;
       const mtime = new Date().toISOString();
-      const metadata = JSON.stringify({ name, bucket, nuid, size: sealed.length, chunks, digest, mtime });
+      const metadata = JSON.stringify({
+        name,
+        bucket,
+        nuid,
+        size: checksummed.length,
+        chunks,
+        digest,
+        mtime,
+      });
       await jetStream.publishIf(
         `$O.${bucket}.M.${paddedBase64url(Buffer.from(name))}`,
         Buffer.from(metadata),
@@ -80,7 +88,7 @@ export class Snapshots {
       chunks.push(chunk.data);
       seq = chunk.seq;
     }
-    const bytes = unseal(Buffer.concat(chunks), `the JetStream stream ${objects} (${what})`);
+    const bytes = verifyChecksum(Buffer.concat(chunks), `the JetStream stream ${objects} (${what})`);
     let slice: Write[] = [];
     for (const write of unpackEntries(bytes)) {
       if (slice.push(write) < SLICE_ENTRIES) continue;

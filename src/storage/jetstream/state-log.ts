@@ -9,24 +9,24 @@ import type { Database, Write } from '../database.js';
 import { GROUP_LIMIT, groupPrefix, metaKey, startingWith } from '../key-space.js';
 import { packEntries } from '../packed-entries.js';
 import { deltaWrites, eraseState } from '../stage-state.js';
-import { UnavailableError, type Holdings, type StateLog } from '../storage.js';
-import { gap, inTurns, maxBytesOf, type JetStream } from './client.js';
-import type { Bundle, Receipt, RestorePoint, Snapshot } from './log-state.js';
+import { UnavailableError, type CachedGroups, type StateLog } from '../storage.js';
+import { gap, mapConcurrently, maxBytesOf, type JetStream } from './client.js';
+import type { DeltaBundle, WriteReceipt, RestorePoint, Snapshot } from './log-state.js';
 import { Snapshots } from './snapshots.js';
 
-type Held = Holdings & Pick<RestorePoint, 'logId'>;
+type CacheContents = CachedGroups & Pick<RestorePoint, 'logId'>;
 
 /** About how much of the changelog is in memory at once while a worker catches up. */
 const REPLAY_BYTES = 16 * 2 ** 20;
 const SNAPSHOT_RETRY_MS = 1000;
 /** With this share of its limit in the changelog, batches wait for the snapshots that will empty it. */
-const CROWDED_SHARE = 1 / 2;
+const NEAR_LIMIT_SHARE = 1 / 2;
 
 export class JetStreamStateLog implements StateLog {
-  private held: Held;
+  private cached: CacheContents;
   private readonly snapshots: Snapshots;
   private round = { batch: 0, epoch: 0, left: [] as number[], finished: [] as Snapshot[] };
-  private changelog = { isLimited: true, isCrowded: false };
+  private changelog = { isLimited: true, isNearLimit: false };
   /** A restore or an update of the cache, which go on to their end even if nobody waits any more. */
   private busy: Promise<unknown> = Promise.resolve();
 
@@ -36,7 +36,7 @@ export class JetStreamStateLog implements StateLog {
   ) {
     this.snapshots = new Snapshots(jetStream);
     const stored = database.get(metaKey('holdings'));
-    this.held = stored ? decode<Held>(stored) : { logId: '', batch: 0, groups: [] };
+    this.cached = stored ? decode<CacheContents>(stored) : { logId: '', batch: 0, groups: [] };
   }
 
   async settled(): Promise<void> {
@@ -44,13 +44,13 @@ export class JetStreamStateLog implements StateLog {
     await this.database.settled();
   }
 
-  holdings(): Holdings {
-    return this.held;
+  cachedGroups(): CachedGroups {
+    return this.cached;
   }
 
   restore(groups: readonly number[], restorePoint: unknown, signal: AbortSignal): Promise<void> {
     this.round = { batch: 0, epoch: 0, left: [], finished: [] };
-    this.changelog = { isLimited: true, isCrowded: false };
+    this.changelog = { isLimited: true, isNearLimit: false };
     return (this.busy = handled(this.rebuild(groups, restorePoint as RestorePoint, signal)));
   }
 
@@ -59,7 +59,7 @@ export class JetStreamStateLog implements StateLog {
     epoch: number,
     deltas: readonly Delta[],
     signal?: AbortSignal,
-  ): Promise<Receipt> {
+  ): Promise<WriteReceipt> {
     this.round.epoch = epoch;
     const snapshots = this.round.finished.splice(0);
     if (deltas.length === 0) return { snapshots };
@@ -71,16 +71,19 @@ export class JetStreamStateLog implements StateLog {
   }
 
   async committed(batch: number, deltas: readonly Delta[], snapshotRound: number): Promise<void> {
-    const { round, held, database } = this;
+    const { round, cached, database } = this;
     // A stored batch that lags only over batches without changes is as good.
-    if (deltas.length === 0) this.held = { ...held, batch };
-    else await (this.busy = handled(this.hold({ ...held, batch }, deltaWrites(database, batch, deltas))));
-    if (snapshotRound > round.batch) Object.assign(round, { batch: snapshotRound, left: [...held.groups] });
+    if (deltas.length === 0) this.cached = { ...cached, batch };
+    else
+      await (this.busy = handled(
+        this.writeCache({ ...cached, batch }, deltaWrites(database, batch, deltas)),
+      ));
+    if (snapshotRound > round.batch) Object.assign(round, { batch: snapshotRound, left: [...cached.groups] });
     if (round.left.length > 0 && this.changelog.isLimited) await this.measureChangelog();
   }
 
   awaitsSnapshots(): boolean {
-    return this.changelog.isCrowded && this.round.left.length > 0;
+    return this.changelog.isNearLimit && this.round.left.length > 0;
   }
 
   snapshotDue(): number | undefined {
@@ -89,9 +92,9 @@ export class JetStreamStateLog implements StateLog {
 
   async snapshot(group: number, signal: AbortSignal): Promise<void> {
     const { round } = this;
-    const { batch, bytes } = await this.database.frozen(async (view) => {
-      // A commit may have reached the database a moment before it reaches `held`.
-      const batch = Math.max(this.held.batch, decode<Held>(view.get(metaKey('holdings'))!).batch);
+    const { batch, bytes } = await this.database.inReadTransaction(async (view) => {
+      // A commit may have reached the database a moment before it reaches `cached`.
+      const batch = Math.max(this.cached.batch, decode<CacheContents>(view.get(metaKey('holdings'))!).batch);
       return { batch, bytes: await packEntries(view.entries(startingWith(groupPrefix(group))), signal) };
     });
     try {
@@ -109,25 +112,27 @@ export class JetStreamStateLog implements StateLog {
     const maxBytes = maxBytesOf(info);
     this.changelog = {
       isLimited: maxBytes < Infinity,
-      isCrowded: info.state.bytes > maxBytes * CROWDED_SHARE,
+      isNearLimit: info.state.bytes > maxBytes * NEAR_LIMIT_SHARE,
     };
   }
 
   private async rebuild(groups: readonly number[], point: RestorePoint, signal: AbortSignal): Promise<void> {
     const { database, jetStream } = this;
     const { logId } = point;
-    const held = this.held.logId === logId ? this.held : { batch: 0, groups: [] as number[] };
-    if (held.batch > point.batch) {
+    const cached = this.cached.logId === logId ? this.cached : { batch: 0, groups: [] as number[] };
+    if (cached.batch > point.batch) {
       throw new StorageError(
-        `Stored data has a gap: ${database.file} has seen batch ${held.batch} committed, and the JetStream stream ` +
+        `Stored data has a gap: ${database.file} has seen batch ${cached.batch} committed, and the JetStream stream ` +
           `${jetStream.names.log} ends at ${point.batch}. To go on from there all the same, delete the local checkpoint.`,
       );
     }
     const snapshotOf = new Map(point.snapshots.map((snapshot) => [snapshot.group, snapshot]));
     const snapshotBatch = (group: number): number => snapshotOf.get(group)?.batch ?? 0;
-    const kept = groups.filter((group) => held.groups.includes(group) && held.batch >= snapshotBatch(group));
+    const kept = groups.filter(
+      (group) => cached.groups.includes(group) && cached.batch >= snapshotBatch(group),
+    );
     const reached = new Map(
-      groups.map((group) => [group, kept.includes(group) ? held.batch : snapshotBatch(group)]),
+      groups.map((group) => [group, kept.includes(group) ? cached.batch : snapshotBatch(group)]),
     );
     const lacks = (group: number, batch: number): boolean => (reached.get(group) ?? Infinity) < batch;
     const bundles = point.bundles.filter(({ batch, groups }) => groups.some((group) => lacks(group, batch)));
@@ -136,18 +141,18 @@ export class JetStreamStateLog implements StateLog {
     const whole = kept.filter(
       (group) => !bundles.some((bundle) => bundle.groups.includes(group) && lacks(group, bundle.batch)),
     );
-    await this.hold({ logId, batch: point.batch, groups: whole }, []);
+    await this.writeCache({ logId, batch: point.batch, groups: whole }, []);
     for (const [i, group] of [-1, ...kept].entries()) {
       await database.clear({ start: groupPrefix(group + 1), end: groupPrefix(kept[i] ?? GROUP_LIMIT) });
     }
     const missing = groups.filter((group) => !kept.includes(group) && snapshotOf.has(group));
-    await inTurns(missing, (group) => this.snapshots.load(snapshotOf.get(group)!, database, signal));
+    await mapConcurrently(missing, (group) => this.snapshots.load(snapshotOf.get(group)!, database, signal));
     await this.replay(bundles, lacks, signal);
-    await this.hold({ logId, batch: point.batch, groups }, []);
+    await this.writeCache({ logId, batch: point.batch, groups }, []);
   }
 
   private async replay(
-    bundles: Bundle[],
+    bundles: DeltaBundle[],
     lacks: (group: number, batch: number) => boolean,
     signal: AbortSignal,
   ): Promise<void> {
@@ -158,7 +163,7 @@ export class JetStreamStateLog implements StateLog {
       const over = bundles.findIndex((bundle) => (sizeBytes += bundle.sizeBytes) > REPLAY_BYTES);
       const some = bundles.splice(0, over < 0 ? bundles.length : over + 1);
       const writes: Write[] = [];
-      for (const [i, all] of (await inTurns(some, (bundle) => this.read(bundle))).entries()) {
+      for (const [i, all] of (await mapConcurrently(some, (bundle) => this.read(bundle))).entries()) {
         const deltas = all.filter(({ group }) => lacks(group, some[i].batch));
         // A drop looks up the panes to delete, so the earlier batches must be there.
         if (deltas.some(({ dropped, erased }) => dropped.length > 0 || erased)) {
@@ -172,7 +177,7 @@ export class JetStreamStateLog implements StateLog {
     }
   }
 
-  private async read({ batch, epoch, seqs, sizeBytes }: Bundle): Promise<Delta[]> {
+  private async read({ batch, epoch, seqs, sizeBytes }: DeltaBundle): Promise<Delta[]> {
     const { changelog } = this.jetStream.names;
     const what = `the deltas of batch ${batch}`;
     const stored = decode<[number, number, Delta[]]>(
@@ -182,9 +187,9 @@ export class JetStreamStateLog implements StateLog {
     return stored[2];
   }
 
-  private async hold(held: Held, writes: Write[]): Promise<void> {
-    await this.database.write([...writes, [metaKey('holdings'), encode(held)]]);
+  private async writeCache(cached: CacheContents, writes: Write[]): Promise<void> {
+    await this.database.write([...writes, [metaKey('holdings'), encode(cached)]]);
     this.database.refresh();
-    this.held = held;
+    this.cached = cached;
   }
 }

@@ -4,7 +4,7 @@ import { decode, encode } from '../../data/codec.js';
 import { SetupError } from '../../core/errors.js';
 import type { EventTimePlan } from '../../state/event-time.js';
 import type { SharedEntries } from '../../state/shared-values.js';
-import { seal, unseal } from '../checksum.js';
+import { addChecksum, verifyChecksum } from '../checksum.js';
 
 const FORMAT = 1;
 export const FIRST_LINE = Buffer.from(`millrace recording ${FORMAT}\n`);
@@ -29,7 +29,7 @@ export interface BatchEnd {
   readonly shards?: readonly (string | undefined)[];
 }
 
-export interface Frame {
+export interface RecordingFrame {
   readonly epoch: number;
   readonly source: number;
   /** Of its body. */
@@ -38,14 +38,14 @@ export interface Frame {
 }
 
 export function packFrame(epoch: number, source: number, value: unknown): Buffer {
-  const body = seal(encode(value));
+  const body = addChecksum(encode(value));
   const head = Buffer.alloc(HEAD_BYTES - 4);
   head.writeUInt16BE(source, head.writeUInt32BE(epoch, head.writeUInt32BE(body.length)));
-  return Buffer.concat([seal(head), body]);
+  return Buffer.concat([addChecksum(head), body]);
 }
 
 /** The whole frames, in order. One that a kill cut short can only be the last, and is left out. */
-export async function* framesIn(file: FileHandle, path: string): AsyncGenerator<Frame> {
+export async function* framesIn(file: FileHandle, path: string): AsyncGenerator<RecordingFrame> {
   const { size } = await file.stat();
   const firstLine = (await bytesAt(file, 0, FIRST_LINE.length + 8)).toString('latin1');
   const format = Number(/^millrace recording (\d+)\n/.exec(firstLine)?.[1]);
@@ -56,7 +56,7 @@ export async function* framesIn(file: FileHandle, path: string): AsyncGenerator<
   if (format !== FORMAT)
     throw new SetupError(`${path} is not a recording. Give a file that --record has made, or is to make.`);
   for (let at = FIRST_LINE.length + HEAD_BYTES; at <= size;) {
-    const head = unseal(await bytesAt(file, at - HEAD_BYTES, HEAD_BYTES), path);
+    const head = verifyChecksum(await bytesAt(file, at - HEAD_BYTES, HEAD_BYTES), path);
     const length = head.readUInt32BE();
     if (at + length > size) return;
     yield { epoch: head.readUInt32BE(4), source: head.readUInt16BE(8), at, length };
@@ -67,9 +67,9 @@ export async function* framesIn(file: FileHandle, path: string): AsyncGenerator<
 export async function readFrame<T>(
   file: FileHandle,
   path: string,
-  { at, length }: Pick<Frame, 'at' | 'length'>,
+  { at, length }: Pick<RecordingFrame, 'at' | 'length'>,
 ): Promise<T> {
-  return decode<T>(unseal(await bytesAt(file, at, length), path));
+  return decode<T>(verifyChecksum(await bytesAt(file, at, length), path));
 }
 
 export async function bytesAt(file: FileHandle, at: number, length: number): Promise<Buffer> {

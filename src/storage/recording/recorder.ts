@@ -9,7 +9,7 @@ import {
   packFrame,
   readFrame,
   type BatchEnd,
-  type Frame,
+  type RecordingFrame,
 } from './frames.js';
 
 /** It holds the job's input, so only its owner may read it. */
@@ -46,7 +46,7 @@ export class Recorder {
   private async prepare(file: FileHandle, { batch, time }: BatchEnd): Promise<void> {
     const { path } = this;
     if ((await file.stat()).size === 0) await file.appendFile(FIRST_LINE);
-    let last: Frame | undefined;
+    let last: RecordingFrame | undefined;
     for await (const frame of framesIn(file, path)) if (frame.source === BATCH_END) last = frame;
     const before = last && (await readFrame<BatchEnd>(file, path, last));
     if (before && (before.batch > batch || (before.batch === batch && before.time !== time))) {

@@ -1,10 +1,10 @@
 // Reads a recording. Its list of batches is held in memory, and their input stays in the file until it is wanted.
 import { open, type FileHandle } from 'node:fs/promises';
 import { messageOf, MillraceError, SetupError, StorageError } from '../../core/errors.js';
-import { BATCH_END, framesIn, readFrame, type BatchEnd, type Frame } from './frames.js';
+import { BATCH_END, framesIn, readFrame, type BatchEnd, type RecordingFrame } from './frames.js';
 
 export interface RecordedBatch extends BatchEnd {
-  readonly input: readonly Frame[];
+  readonly input: readonly RecordingFrame[];
 }
 
 export class Recording {
@@ -32,7 +32,7 @@ export class Recording {
     }
   }
 
-  async read(frame: Frame): Promise<unknown[]> {
+  async read(frame: RecordingFrame): Promise<unknown[]> {
     const records = await readFrame(this.file, this.path, frame);
     if (Array.isArray(records)) return records as unknown[];
     throw damaged(this.path, frame);
@@ -48,7 +48,7 @@ async function listBatches(
   file: FileHandle,
   path: string,
 ): Promise<{ batches: RecordedBatch[]; end: number }> {
-  const epochs = new Map<number, { input: Frame[]; broadcasts: Map<string, unknown> }>();
+  const epochs = new Map<number, { input: RecordingFrame[]; broadcasts: Map<string, unknown> }>();
   const byTime = new Map<number, RecordedBatch & { epoch: number }>();
   let end = 0;
   for await (const frame of framesIn(file, path)) {
@@ -69,7 +69,10 @@ async function listBatches(
   return { batches: [...byTime.values()].sort((a, b) => a.time - b.time), end };
 }
 
-function isEndOf(end: Partial<BatchEnd> | null | undefined, input: readonly Frame[]): end is BatchEnd {
+function isEndOf(
+  end: Partial<BatchEnd> | null | undefined,
+  input: readonly RecordingFrame[],
+): end is BatchEnd {
   const { batch, time, intervalMs, sources, broadcasts } = end ?? {};
   return (
     [batch, time, intervalMs].every(Number.isSafeInteger) &&
@@ -80,6 +83,6 @@ function isEndOf(end: Partial<BatchEnd> | null | undefined, input: readonly Fram
   );
 }
 
-function damaged(path: string, { at }: Frame): StorageError {
+function damaged(path: string, { at }: RecordingFrame): StorageError {
   return new StorageError(`The recording ${path} is damaged at byte ${at}. Copy it again, or record anew.`);
 }

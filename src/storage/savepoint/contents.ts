@@ -1,22 +1,22 @@
-// Reads what an image holds, in order and with little in memory: at most one key group's uncompacted deltas.
+// Reads what an view holds, in order and with little in memory: at most one key group's uncompacted deltas.
 import { groupOf, hashOf, keyId } from '../../data/keys.js';
 import { Ledger } from '../../state/ledger.js';
 import type { LedgerChange } from '../../state/log-entries.js';
-import type { Entry, KeyRange } from '../database.js';
+import type { DatabaseEntry, KeyRange } from '../database.js';
 import {
   Area,
   areaOf,
   blockIn,
   CONTENTS,
   LEDGER_PREFIX,
-  Part,
-  placeOf,
+  StatePart,
+  parseStateKey,
   rowPrefixOf,
   startingWith,
   statePrefix,
 } from '../key-space.js';
 import { decodeList, digestRows, readChanges, readRow, rowKey } from '../rows.js';
-import type { Image } from './image.js';
+import type { CheckpointView } from './checkpoint-view.js';
 
 export interface Keyed {
   readonly key: unknown;
@@ -31,15 +31,15 @@ export interface Usage {
   recordsEnd: number;
 }
 
-export async function ledgerOf(image: Image): Promise<Ledger> {
+export async function ledgerOf(view: CheckpointView): Promise<Ledger> {
   const ledger = new Ledger();
-  for await (const slice of image.slices([startingWith(LEDGER_PREFIX)]))
+  for await (const slice of view.slices([startingWith(LEDGER_PREFIX)]))
     ledger.apply(slice.map(([, stored]) => decodeList<LedgerChange>(stored)));
   return ledger;
 }
 
 /** What each state and source holds, by the id of its name. */
-export async function usageOf(image: Image): Promise<Map<string, Usage>> {
+export async function usageOf(view: CheckpointView): Promise<Map<string, Usage>> {
   const usages = new Map<string, Usage>();
   const usage = (id: string): Usage => {
     if (!usages.has(id)) usages.set(id, { keys: 0, panes: 0, sizeBytes: 0, recordsEnd: 0 });
@@ -49,7 +49,7 @@ export async function usageOf(image: Image): Promise<Map<string, Usage>> {
   const countUncompacted = (): void => {
     for (const { stateId } of uncompacted.take()) usage(stateId).keys++;
   };
-  for await (const slice of image.slices([{ start: Buffer.of(Area.Blocks), end: CONTENTS.end }])) {
+  for await (const slice of view.slices([{ start: Buffer.of(Area.Blocks), end: CONTENTS.end }])) {
     for (const entry of slice) {
       const [key, value] = entry;
       if (areaOf(key) === Area.Blocks) {
@@ -58,12 +58,12 @@ export async function usageOf(image: Image): Promise<Map<string, Usage>> {
         usage(sourceId).sizeBytes += key.length + value.length;
         continue;
       }
-      const { group, part, stateId } = placeOf(key);
+      const { group, part, stateId } = parseStateKey(key);
       const its = usage(stateId);
       its.sizeBytes += key.length + value.length;
       if (group !== uncompacted.group) countUncompacted();
-      if (part === Part.Deltas) uncompacted.add(entry);
-      else if (part === Part.Panes) its.panes++;
+      if (part === StatePart.Deltas) uncompacted.add(entry);
+      else if (part === StatePart.Panes) its.panes++;
       else if (!uncompacted.covers(key)) its.keys++;
     }
   }
@@ -72,50 +72,50 @@ export async function usageOf(image: Image): Promise<Map<string, Usage>> {
 }
 
 /** Every key of a state, with its value. */
-export function keysOf(image: Image, state: string): AsyncGenerator<Keyed[]> {
-  return merged(image, state, groupsOf(image), startingWith);
+export function keysOf(view: CheckpointView, state: string): AsyncGenerator<Keyed[]> {
+  return merged(view, state, groupsOf(view), startingWith);
 }
 
 /** As `keysOf`, but it may leave out keys that are short strings, and is fast if all are. */
-export function otherKeysOf(image: Image, state: string): AsyncGenerator<Keyed[]> {
-  return merged(image, state, groupsOf(image), digestRows);
+export function otherKeysOf(view: CheckpointView, state: string): AsyncGenerator<Keyed[]> {
+  return merged(view, state, groupsOf(view), digestRows);
 }
 
-export async function lookUp(image: Image, state: string, key: unknown): Promise<Keyed | undefined> {
+export async function lookUp(view: CheckpointView, state: string, key: unknown): Promise<Keyed | undefined> {
   const id = keyId(key);
-  const group = groupOf(hashOf(id), groupsOf(image).length);
+  const group = groupOf(hashOf(id), groupsOf(view).length);
   const itsRow = (prefix: Buffer): KeyRange => {
     const start = rowKey(prefix, key);
     return { start, end: Buffer.concat([start, Buffer.of(0)]) };
   };
-  for await (const some of merged(image, state, [group], itsRow)) {
+  for await (const some of merged(view, state, [group], itsRow)) {
     const found = some.find((other) => keyId(other.key) === id);
     if (found) return found;
   }
   return undefined;
 }
 
-function groupsOf({ standing }: Image): number[] {
-  return [...(standing.lastCommit?.layout.keys() ?? [])];
+function groupsOf({ logHead }: CheckpointView): number[] {
+  return [...(logHead.lastCommit?.layout.keys() ?? [])];
 }
 
 async function* merged(
-  image: Image,
+  view: CheckpointView,
   state: string,
   groups: readonly number[],
   rowsIn: (prefix: Buffer) => KeyRange,
 ): AsyncGenerator<Keyed[]> {
   const ranges = groups.flatMap((group) => [
-    startingWith(statePrefix(group, Part.Deltas, state)),
-    rowsIn(statePrefix(group, Part.Rows, state)),
+    startingWith(statePrefix(group, StatePart.Deltas, state)),
+    rowsIn(statePrefix(group, StatePart.Rows, state)),
   ]);
   const uncompacted = new Uncompacted();
-  for await (const slice of image.slices(ranges)) {
+  for await (const slice of view.slices(ranges)) {
     const rows: Keyed[] = [];
     for (const entry of slice) {
-      const { group, part } = placeOf(entry[0]);
+      const { group, part } = parseStateKey(entry[0]);
       if (group !== uncompacted.group) for (const changed of uncompacted.take()) rows.push(changed);
-      if (part === Part.Deltas) uncompacted.add(entry);
+      if (part === StatePart.Deltas) uncompacted.add(entry);
       else if (!uncompacted.covers(entry[0])) rows.push(readRow(...entry));
     }
     yield rows;
@@ -123,16 +123,16 @@ async function* merged(
   yield uncompacted.take();
 }
 
-type Changed = Keyed & { readonly stateId: string };
+type ChangedKey = Keyed & { readonly stateId: string };
 
 /** One key group's deltas, which are stored before its rows, and are newer. */
 class Uncompacted {
   group: number | undefined;
   /** By the key of the row that each replaces. A key that was removed has `undefined`. */
-  private readonly latest = new Map<string, Changed | undefined>();
+  private readonly latest = new Map<string, ChangedKey | undefined>();
 
-  add([deltaKey, stored]: Entry): void {
-    const { group, stateId } = placeOf(deltaKey);
+  add([deltaKey, stored]: DatabaseEntry): void {
+    const { group, stateId } = parseStateKey(deltaKey);
     const prefix = rowPrefixOf(deltaKey);
     const [, keys, values, removed] = readChanges(stored);
     this.group = group;
@@ -147,7 +147,7 @@ class Uncompacted {
   }
 
   /** Gives the keys that have a value, and forgets all. */
-  take(): Changed[] {
+  take(): ChangedKey[] {
     const changed = [...this.latest.values()].filter((one) => one !== undefined);
     this.latest.clear();
     this.group = undefined;

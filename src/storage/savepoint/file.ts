@@ -4,25 +4,27 @@ import { constants, open, type FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { decode, encode } from '../../data/codec.js';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
-import type { Entry, KeyRange } from '../database.js';
+import type { DatabaseEntry, KeyRange } from '../database.js';
 import { CONTENTS, isContentKey } from '../key-space.js';
 import { packEntries, unpackEntries } from '../packed-entries.js';
 import { bytesAt } from '../recording/frames.js';
-import type { Image, Standing } from './image.js';
+import type { CheckpointView, LogHead } from './checkpoint-view.js';
 
 const FORMAT = 1;
 const FIRST_LINE = Buffer.from(`millrace savepoint ${FORMAT}\n`);
 /** The body's length, a checksum of that, and one of all the bodies so far. */
 const HEAD_BYTES = 12;
 
-interface Cover {
+/** The first frame. */
+interface Header {
   readonly id: string;
   readonly job: string;
-  readonly standing: Standing;
+  /** The name of this field is part of the format. */
+  readonly standing: LogHead;
 }
 
 /** The bytes of a new savepoint. */
-export async function* savepointOf(image: Image): AsyncGenerator<Buffer> {
+export async function* savepointOf(view: CheckpointView): AsyncGenerator<Buffer> {
   let checksum = 0;
   const frame = (body: Buffer): Buffer => {
     const head = Buffer.alloc(HEAD_BYTES);
@@ -32,8 +34,8 @@ export async function* savepointOf(image: Image): AsyncGenerator<Buffer> {
     return Buffer.concat([head, body]);
   };
   yield FIRST_LINE;
-  yield frame(encode({ id: randomUUID(), job: image.job, standing: image.standing } satisfies Cover));
-  for await (const slice of image.slices([CONTENTS])) yield frame(await packEntries(slice));
+  yield frame(encode({ id: randomUUID(), job: view.job, standing: view.logHead } satisfies Header));
+  for await (const slice of view.slices([CONTENTS])) yield frame(await packEntries(slice));
   yield frame(Buffer.alloc(0));
 }
 
@@ -43,17 +45,17 @@ function chained(checksum: number, body: Buffer): number {
 }
 
 /** It stays the same file while it is open, even if another takes its name. */
-export class Savepoint implements Image {
+export class Savepoint implements CheckpointView {
   readonly id: string;
   readonly job: string;
-  readonly standing: Standing;
+  readonly logHead: LogHead;
 
   private constructor(
     private readonly file: FileHandle,
     readonly path: string,
-    cover: Cover,
+    header: Header,
   ) {
-    ({ id: this.id, job: this.job, standing: this.standing } = cover);
+    ({ id: this.id, job: this.job, standing: this.logHead } = header);
   }
 
   /** Reads no further than the first frame. */
@@ -67,9 +69,9 @@ export class Savepoint implements Image {
       await checkFirstLine(file, path);
       const first = await bodiesIn(file, path).next();
       if (first.done) throw damaged(path, 'it holds nothing');
-      const cover = decode<Partial<Cover> | null | undefined>(first.value);
-      if (!isCover(cover)) throw damaged(path, 'its first frame does not describe a job');
-      return new Savepoint(file, path, cover);
+      const header = decode<Partial<Header> | null | undefined>(first.value);
+      if (!isHeader(header)) throw damaged(path, 'its first frame does not describe a job');
+      return new Savepoint(file, path, header);
     } catch (error) {
       await file.close();
       throw error;
@@ -81,12 +83,12 @@ export class Savepoint implements Image {
     for (const bodies = bodiesIn(this.file, this.path); !(await bodies.next()).done;);
   }
 
-  async *slices(ranges: readonly KeyRange[]): AsyncGenerator<Entry[]> {
+  async *slices(ranges: readonly KeyRange[]): AsyncGenerator<DatabaseEntry[]> {
     const bodies = bodiesIn(this.file, this.path);
     await bodies.next();
     let at = 0;
     for await (const body of bodies) {
-      const slice: Entry[] = [];
+      const slice: DatabaseEntry[] = [];
       for (const entry of unpackEntries(body)) {
         if (!isContentKey(entry[0])) throw damaged(this.path, 'an entry has a key of no known kind');
         while (at < ranges.length && entry[0].compare(ranges[at].end) >= 0) at++;
@@ -102,10 +104,10 @@ export class Savepoint implements Image {
   }
 }
 
-function isCover(cover: Partial<Cover> | null | undefined): cover is Cover {
-  const { history, epoch, lastCommit, openPlan }: Partial<Standing> = cover?.standing ?? {};
+function isHeader(header: Partial<Header> | null | undefined): header is Header {
+  const { history, epoch, lastCommit, openPlan }: Partial<LogHead> = header?.standing ?? {};
   return (
-    [cover?.id, cover?.job, history?.id].every((text) => typeof text === 'string') &&
+    [header?.id, header?.job, history?.id].every((text) => typeof text === 'string') &&
     Number.isSafeInteger(epoch) &&
     (lastCommit === undefined || Array.isArray(lastCommit?.layout)) &&
     (openPlan === undefined || Array.isArray(openPlan?.splits))

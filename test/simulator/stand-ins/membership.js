@@ -5,17 +5,15 @@ import { world } from '../world.js';
 import { connect } from './nats.js';
 
 export class Membership {
-  constructor({ enrolment }, onNews) {
+  constructor({ config }, onEvent) {
     const main = world.thread;
     this.thread = main.process.startThread();
     this.exited = new Promise((resolve) =>
       this.inThread(async () => {
         const connection = await connect();
-        const store = await connection
-          .jetstream({ timeout: enrolment.timeoutMs / 2 })
-          .views.kv(enrolment.bucket);
-        const tell = (news) => world.after(0, () => onNews(structuredClone(news)), main);
-        this.heartbeat = new Heartbeat(connection, store, enrolment, tell);
+        const store = await connection.jetstream({ timeout: config.timeoutMs / 2 }).views.kv(config.bucket);
+        const tell = (event) => world.after(0, () => onEvent(structuredClone(event)), main);
+        this.heartbeat = new Heartbeat(connection, store, config, tell);
         await this.heartbeat.run();
         await connection.close();
         world.after(0, resolve, main);

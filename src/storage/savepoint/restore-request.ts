@@ -2,26 +2,26 @@
 import { messageOf, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import { Savepoint } from './file.js';
-import type { Standing } from './image.js';
+import type { LogHead } from './checkpoint-view.js';
 
 /** How many epochs the saved job may have claimed after its savepoint, whatever the clocks say. */
 const EPOCH_LEAD = 1000;
 
-export async function withOffer<T>(
+export async function withRestoreRequest<T>(
   path: string,
   job: string,
   logger: Logger,
-  use: (offer: Offer) => Promise<T>,
+  use: (request: RestoreRequest) => Promise<T>,
 ): Promise<T> {
-  const offer = new Offer(path, job, logger);
+  const request = new RestoreRequest(path, job, logger);
   try {
-    return await use(offer);
+    return await use(request);
   } finally {
-    await offer.close();
+    await request.close();
   }
 }
 
-export class Offer {
+export class RestoreRequest {
   private opening: Promise<Savepoint> | undefined;
   private verifying: Promise<void> | undefined;
 
@@ -45,18 +45,18 @@ export class Offer {
     return savepoint;
   }
 
-  noteTaken({ standing }: Savepoint): void {
-    this.logger.info(`starting from the savepoint ${this.path}, after batch ${batchOf(standing)}.`);
+  logApplied({ logHead }: Savepoint): void {
+    this.logger.info(`starting from the savepoint ${this.path}, after batch ${batchOf(logHead)}.`);
   }
 
   /**
    * For a target that has state. The job may go on if that state comes of the savepoint, or the savepoint of it.
    * Otherwise either choice could count records twice, and it is the user's to make.
    */
-  async decline(
-    own: Pick<Standing, 'history' | 'lastCommit'>,
+  async skipOrReject(
+    own: Pick<LogHead, 'history' | 'lastCommit'>,
     where: string,
-    toClear: string,
+    remedy: string,
   ): Promise<void> {
     const { path, logger } = this;
     const { id, origin } = own.history;
@@ -68,19 +68,19 @@ export class Offer {
       );
     });
     if (!savepoint) return;
-    const { standing } = savepoint;
+    const { logHead } = savepoint;
     if (origin === savepoint.id)
       return logger.info(`the savepoint ${path} has been applied already. ${goesOn}`);
-    if (id === standing.history.id && batchOf(own) >= batchOf(standing)) {
+    if (id === logHead.history.id && batchOf(own) >= batchOf(logHead)) {
       return logger.warn(
-        `the savepoint ${path} is not applied: it was taken from ${where}, after batch ${batchOf(standing)}. ` +
-          `${goesOn} To go back to the savepoint, ${toClear}.`,
+        `the savepoint ${path} is not applied: it was taken from ${where}, after batch ${batchOf(logHead)}. ` +
+          `${goesOn} To go back to the savepoint, ${remedy}.`,
       );
     }
     const extent = batchOf(own) > 0 ? `up to batch ${batchOf(own)}` : 'which is running or has taken input';
     throw new SetupError(
       `The savepoint ${path} is not applied, since ${where} has another history of this job, ` +
-        `${extent}. To start from the savepoint, ${toClear}. To keep that history, leave out --from-savepoint.`,
+        `${extent}. To start from the savepoint, ${remedy}. To keep that history, leave out --from-savepoint.`,
     );
   }
 
@@ -97,10 +97,10 @@ export class Offer {
  * Sinks refuse an epoch below one that they have seen. The saved job may have claimed more since, and so may an
  * earlier start from this same file. Neither claims one a second for long, so the time in seconds is above both.
  */
-export function epochAfter({ standing }: Savepoint): number {
-  return Math.max(standing.epoch + EPOCH_LEAD, Math.floor(Date.now() / 1000));
+export function epochAfter({ logHead }: Savepoint): number {
+  return Math.max(logHead.epoch + EPOCH_LEAD, Math.floor(Date.now() / 1000));
 }
 
-function batchOf({ lastCommit }: Pick<Standing, 'lastCommit'>): number {
+function batchOf({ lastCommit }: Pick<LogHead, 'lastCommit'>): number {
   return lastCommit?.batch ?? 0;
 }

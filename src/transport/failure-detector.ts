@@ -3,7 +3,7 @@
 import type { Member } from './cluster-view.js';
 
 /** What a process says of itself, several times a second. */
-export interface Beat extends Member {
+export interface HeartbeatMessage extends Member {
   /** Lower for a process that joined earlier. */
   readonly since: number;
   /** Equal for processes that run the same graph. */
@@ -15,13 +15,13 @@ export interface Beat extends Member {
 /** A process is dead once it has been silent for this many of our beats. */
 export const MISSED_BEATS = 10;
 
-export class Roster {
+export class FailureDetector {
   /** How many of our own have been stored. */
   beats = 0;
-  private readonly heard = new Map<string, { beat: Beat; at: number }>();
+  private readonly heard = new Map<string, { beat: HeartbeatMessage; at: number }>();
   private lease = { revision: -1, at: 0 };
 
-  hear(beat: Beat): void {
+  hear(beat: HeartbeatMessage): void {
     if (beat.gone) this.heard.delete(beat.host);
     else this.heard.set(beat.host, { beat, at: this.beats });
   }
@@ -32,7 +32,7 @@ export class Roster {
   }
 
   /** Oldest first. */
-  living(): Beat[] {
+  alive(): HeartbeatMessage[] {
     return [...this.heard.values()].map(({ beat }) => beat).sort((a, b) => a.since - b.since);
   }
 

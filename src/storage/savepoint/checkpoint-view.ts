@@ -3,29 +3,29 @@ import { SetupError } from '../../core/errors.js';
 import { scopes, type Ledger } from '../../state/ledger.js';
 import type { LedgerChange, Plan } from '../../state/log-entries.js';
 import { cacheError } from '../checkpoint-folder.js';
-import type { Database, Entry, KeyRange, Write } from '../database.js';
+import type { Database, DatabaseEntry, KeyRange, Write } from '../database.js';
 import { encode } from '../../data/codec.js';
 import { idOf, metaKey } from '../key-space.js';
 import { readMeta } from '../local-logs.js';
 import { SLICE_ENTRIES } from '../packed-entries.js';
-import type { BlockRef, Epoch, History } from '../storage.js';
+import type { BlockRef, Epoch, Lineage } from '../storage.js';
 
 /** Where the batch log stands. */
-export interface Standing extends Pick<Epoch, 'lastCommit' | 'openPlan'> {
-  readonly history: History;
+export interface LogHead extends Pick<Epoch, 'lastCommit' | 'openPlan'> {
+  readonly history: Lineage;
   readonly epoch: number;
 }
 
-export interface Image {
+export interface CheckpointView {
   readonly job: string;
-  readonly standing: Standing;
+  readonly logHead: LogHead;
   /** The entries in `ranges`, which must be in order and apart, a slice at a time. */
-  slices(ranges: readonly KeyRange[]): AsyncIterable<Entry[]> | Iterable<Entry[]>;
+  slices(ranges: readonly KeyRange[]): AsyncIterable<DatabaseEntry[]> | Iterable<DatabaseEntry[]>;
 }
 
 const SLICE_BYTES = 2 ** 20;
 
-export function standingIn(database: Pick<Database, 'get'>): Standing {
+export function readLogHead(database: Pick<Database, 'get'>): LogHead {
   return {
     history: readMeta(database, 'history') ?? { id: '' },
     epoch: readMeta(database, 'epoch') ?? 0,
@@ -34,7 +34,7 @@ export function standingIn(database: Pick<Database, 'get'>): Standing {
   };
 }
 
-export function standingWrites({ history, epoch, lastCommit, openPlan }: Standing): Write[] {
+export function logHeadWrites({ history, epoch, lastCommit, openPlan }: LogHead): Write[] {
   return [
     [metaKey('history'), encode(history)],
     [metaKey('epoch'), encode(epoch)],
@@ -44,21 +44,21 @@ export function standingWrites({ history, epoch, lastCommit, openPlan }: Standin
 }
 
 /** Runs `read` on a database as it is now, whatever its job writes meanwhile. `where` names it in an error. */
-export function withImageOf<T>(
+export function withCheckpointView<T>(
   { job, database }: { job: string; database: Database },
   where: string,
-  read: (image: Image) => Promise<T>,
+  read: (image: CheckpointView) => Promise<T>,
 ): Promise<T> {
-  return database.frozen((view) => {
-    const standing = standingIn(view);
-    if (standing.history.id === '' && view.get(metaKey('holdings'))) throw cacheError(where);
-    if (standing.history.isImporting) {
+  return database.inReadTransaction((view) => {
+    const logHead = readLogHead(view);
+    if (logHead.history.id === '' && view.get(metaKey('holdings'))) throw cacheError(where);
+    if (logHead.history.isImporting) {
       throw new SetupError(
         `${where} holds only a part of a savepoint so far. Let a start with --from-savepoint finish first.`,
       );
     }
-    function* slices(ranges: readonly KeyRange[]): Generator<Entry[]> {
-      let [slice, sizeBytes] = [[] as Entry[], 0];
+    function* slices(ranges: readonly KeyRange[]): Generator<DatabaseEntry[]> {
+      let [slice, sizeBytes] = [[] as DatabaseEntry[], 0];
       for (const range of ranges) {
         for (const entry of view.entries(range)) {
           sizeBytes += entry[1].length;
@@ -69,15 +69,12 @@ export function withImageOf<T>(
       }
       if (slice.length > 0) yield slice;
     }
-    return read({ job, standing, slices });
+    return read({ job, logHead, slices });
   });
 }
 
 /** Whether a batch has been planned, or a savepoint applied. The commit that only enrols receivers is neither. */
-export function hasBegun(
-  { history, lastCommit, openPlan }: Omit<Standing, 'epoch'>,
-  ledger: Ledger,
-): boolean {
+export function hasBegun({ history, lastCommit, openPlan }: Omit<LogHead, 'epoch'>, ledger: Ledger): boolean {
   const isPlanned = openPlan !== undefined || ledger.scope(scopes.upgrade).size > 0;
   return history.origin !== undefined || (lastCommit?.batch ?? 0) > 0 || isPlanned;
 }

@@ -5,19 +5,19 @@ import { basename, dirname, join } from 'node:path';
 import { codeOf, messageOf, MillraceError, SetupError, StorageError } from '../../core/errors.js';
 import { syncFolder } from '../../io/sync-folder.js';
 
-export interface Draft {
+export interface AtomicFile {
   /** For scratch files, on the disk that is to hold the file. */
   readonly folder: string;
   /** Writes the file and gives it its name. Resolves to its size, once it is durable. */
   publish(bytes: AsyncIterable<Buffer>): Promise<number>;
 }
 
-export async function withDraft<T>(
+export async function withAtomicFile<T>(
   path: string,
   mayReplace: boolean,
-  use: (draft: Draft) => Promise<T>,
+  use: (file: AtomicFile) => Promise<T>,
 ): Promise<T> {
-  await checkPlace(path, mayReplace);
+  await checkTarget(path, mayReplace);
   const folder = await mkdtemp(join(dirname(path), `.${basename(path)}-`)).catch((error: unknown) => {
     const reason = codeOf(error) === 'ENOENT' ? 'its folder does not exist' : messageOf(error);
     throw new SetupError(`Cannot write ${path}: ${reason}. Choose a folder that you can write to.`);
@@ -26,7 +26,10 @@ export async function withDraft<T>(
   const removeNow = (): void => rmSync(folder, everything);
   process.once('exit', removeNow);
   try {
-    return await use({ folder, publish: (bytes) => publish(bytes, join(folder, 'draft'), path, mayReplace) });
+    return await use({
+      folder,
+      publish: (bytes) => publish(bytes, join(folder, 'temporary'), path, mayReplace),
+    });
   } finally {
     await rm(folder, everything);
     process.off('exit', removeNow);
@@ -35,20 +38,20 @@ export async function withDraft<T>(
 
 async function publish(
   bytes: AsyncIterable<Buffer>,
-  draft: string,
+  temporary: string,
   path: string,
   mayReplace: boolean,
 ): Promise<number> {
   try {
-    const file = await open(draft, 'wx');
+    const file = await open(temporary, 'wx');
     await writeFile(file, bytes)
       .then(() => file.sync())
       .finally(() => file.close());
-    const { size } = await lstat(draft);
+    const { size } = await lstat(temporary);
     // A link fails if the name has been taken meanwhile. It fails too where there are no links.
-    await link(draft, path).catch(async () => {
-      await checkPlace(path, mayReplace);
-      await rename(draft, path);
+    await link(temporary, path).catch(async () => {
+      await checkTarget(path, mayReplace);
+      await rename(temporary, path);
     });
     await syncFolder(dirname(path));
     return size;
@@ -58,7 +61,7 @@ async function publish(
   }
 }
 
-async function checkPlace(path: string, mayReplace: boolean): Promise<void> {
+async function checkTarget(path: string, mayReplace: boolean): Promise<void> {
   const there = await lstat(path).catch(() => undefined);
   if (!there) return;
   if (!there.isFile())

@@ -6,7 +6,7 @@ import { hashOf, keyId, type KeyId } from '../data/keys.js';
 
 const MAX_TEXT_LENGTH = 255;
 
-export class KeptKeys {
+export class PackedKeyIndex {
   size = 0;
   /** Pairs of (hash, slot + 1). */
   private table = new Int32Array(16);

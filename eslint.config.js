@@ -23,12 +23,14 @@ const layers = {
   loader: { folders: [] },
   actors: { folders: [...ENGINE, 'io', 'execution', 'storage', 'transport', REPORTS], packages: ['xstate'] },
   monitoring: { folders: ['io', 'state'] },
-  api: { folders: [...ENGINE, 'io', 'execution', 'actors', 'connectors', 'monitoring', 'runtime'] },
-  runtime: { folders: [...ENGINE, 'io', 'api', 'storage', 'actors', 'connectors', 'loader', 'monitoring'] },
-  sql: { folders: [...ENGINE, 'api', 'connectors'] },
+  api: { folders: [...ENGINE, 'execution', 'connectors'] },
+  runtime: {
+    folders: [...ENGINE, 'io', 'execution', 'api', 'storage', 'actors', 'connectors', 'loader', 'monitoring'],
+  },
+  sql: { folders: [...ENGINE, 'execution', 'api', 'connectors'] },
   ml: { folders: [...ENGINE, 'api'] },
   testing: { folders: ['data', 'plan', 'api', 'runtime', 'connectors'] },
-  cli: { folders: ['io', 'api', 'runtime', 'loader', 'monitoring'] },
+  cli: { folders: ['io', 'runtime', 'loader', 'monitoring'] },
 };
 /** For each folder of src/actors/: the others there that it may import. Only system.ts imports them all. */
 const actorFolders = {

@@ -1,27 +1,23 @@
 // Everything that the package exports, by hand: each name here is a promise to keep it working.
 export { createActorSystem, type ActorSystem, type SystemOptions } from './runtime/actor-system.js';
 export type { Pair } from './api/dataset.js';
-export type { DStream, EventTimeDStream, MapWithStateDStream } from './api/dstream.js';
+export type { DStream, EventTimeDStream, EventWindows, MapWithStateDStream } from './api/dstream.js';
 export type {
   DropDuplicatesOptions,
   IntervalJoinOptions,
   TimeOf,
   WatermarkOptions,
 } from './api/event-time.js';
-export type { EventWindowOptions, EventWindows, WindowResult } from './api/event-windows.js';
+export type { EventWindowOptions, WindowResult } from './api/event-windows.js';
 export type { Named } from './api/graph-builder.js';
 export { defineJob, type BuildJob, type Job } from './runtime/job.js';
 export type { MapWithStateOptions, StateOptions } from './api/keyed-state.js';
+export type { ContextState } from './runtime/life-cycle.js';
 export type { JobOptions } from './runtime/options.js';
 export type { RDD } from './api/rdd.js';
 export type { Accumulator, Broadcast } from './api/shared.js';
 export type { SourceOptions } from './api/sources.js';
-export {
-  StreamingContext,
-  type ContextState,
-  type StateReader,
-  type StopOptions,
-} from './runtime/streaming-context.js';
+export { StreamingContext, type StateReader, type StopOptions } from './runtime/streaming-context.js';
 export type { ReduceByKeyWindowOptions, ReduceWindowOptions, WindowOptions } from './api/windows.js';
 export { objectFiles, sequenceFiles } from './connectors/files/binary-formats.js';
 export type { ColumnType, CsvColumns, CsvFileOptions, CsvRow } from './connectors/files/csv-options.js';

@@ -43,7 +43,7 @@ export function readDeclarations() {
     if (isHidden(node)) return;
     const found = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
     const symbol = found && resolve(found);
-    if (symbol && !seen.has(symbol) && symbol.declarations?.every(isOurs)) {
+    if (symbol && !seen.has(symbol) && symbol.declarations?.some(isOurs)) {
       seen.add(symbol);
       mentioned.push({ ...itemOf(symbol.declarations), isType: true });
     }
@@ -81,7 +81,10 @@ function itemOf(nodes) {
     overloads.set(nameOf(member), [...(overloads.get(nameOf(member)) ?? []), member]);
   return {
     name: nameOf(first),
-    forms: nodes.map((node) => (hasBody ? headOf(node) : lineOf(node))),
+    // A module augmentation adds members, and has no form of its own.
+    forms: nodes
+      .filter((node) => !ts.isModuleBlock(node.parent))
+      .map((node) => (hasBody ? headOf(node) : lineOf(node))),
     doc: nodes.map(docOf).filter(Boolean).join(' '),
     bases: (first.heritageClauses ?? []).flatMap(({ types }) =>
       types.map((type) => type.expression.getText()),

@@ -1,5 +1,6 @@
 // The operators that a stream and an RDD share. On a stream, each works on one batch at a time.
 import { inspect } from 'node:util';
+import type { Kinds } from '../connectors/spi/dataset-kinds.js';
 import { checkKnown, wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
@@ -14,7 +15,6 @@ import {
 } from '../operators/stateless/partitions.js';
 import type { Node } from '../plan/node.js';
 import { aggregatorOf, anyFunction, at, plainFunction } from './checks.js';
-import type { DStream } from './dstream.js';
 import { joinNode, JOINS, lookUpNode } from './joins.js';
 import {
   combined,
@@ -27,7 +27,6 @@ import {
   pairedWithOne,
   valuesByKey,
 } from './nodes.js';
-import type { RDD } from './rdd.js';
 
 /** Any value at all. Spelled this way, it has TypeScript infer `[word, 1]` as a pair and not as an array. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- see above
@@ -38,11 +37,6 @@ export type Held<C> = [C] extends [[infer Element]] ? Element[] : C;
 
 /** A key and its value. By-key methods exist only on streams and RDDs of these. */
 export type Pair<K, V> = readonly [K, V];
-
-interface Kinds<T> {
-  stream: DStream<T>;
-  rdd: RDD<T>;
-}
 
 type Kind = keyof Kinds<unknown>;
 

@@ -1,23 +1,25 @@
+// `DStream`, and the classes that its methods return. They refer to each other, and so share this file.
 import type {
   CsvSaveOptions,
   HadoopSaveOptions,
   ObjectSaveOptions,
 } from '../connectors/files/outputs/save-options.js';
+import { renderRecord } from '../connectors/render.js';
 import { formatDuration, type Duration } from '../core/duration.js';
 import { keyId } from '../data/keys.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import type { PartitionInfo, Sink } from '../connectors/spi/sink.js';
 import { Site } from '../core/site.js';
-import { reducing } from '../operators/combine.js';
+import { reducing, type Aggregator } from '../operators/combine.js';
 import { SIDE_PORT } from '../operators/operator.js';
 import { asPair } from '../operators/narrow.js';
 import type { State } from '../operators/keyed/state-handle.js';
 import type { Comparator } from '../operators/stateless/top.js';
 import type { Node, Output } from '../plan/node.js';
 import { slideOf } from '../plan/schedule.js';
-import { anyFunction, at, durationAt, plainFunction } from './checks.js';
-import { Dataset, type Inferred, type Pair, type Reduced } from './dataset.js';
+import { aggregatorOf, anyFunction, at, durationAt, plainFunction } from './checks.js';
+import { Dataset, type Held, type Inferred, type Pair, type Reduced } from './dataset.js';
 import {
   duplicatesNode,
   intervalJoinNode,
@@ -27,8 +29,8 @@ import {
   type TimeOf,
   type WatermarkOptions,
 } from './event-time.js';
-import { EventWindows, type EventWindowOptions } from './event-windows.js';
-import { runningOutput, type GraphBuilder, type Named } from './graph-builder.js';
+import { EventWindowBuilder, type EventWindowOptions, type WindowResult } from './event-windows.js';
+import type { GraphBuilder, Named } from './graph-builder.js';
 import { sliceOf } from './history.js';
 import {
   mapWithStateNode,
@@ -37,11 +39,10 @@ import {
   type StateOptions,
 } from './keyed-state.js';
 import { aggregated, asOneKey, counting, narrow, ones, pairedWithOne, topOf, valuesByKey } from './nodes.js';
-import { printOutput, rddOutput, sinkOutput } from '../execution/outputs.js';
+import { printOutput, rddOutput, runningOutput, sinkOutput } from '../execution/outputs.js';
 import { RDD } from './rdd.js';
 import { addSaving } from './saving.js';
-import type { StreamingContext } from '../runtime/streaming-context.js';
-import { transformNode, type TransformCallback } from '../execution/transform.js';
+import { transformNode, type TransformCallback } from './transform.js';
 import {
   countWindowNode,
   type ReduceWindowOptions,
@@ -51,6 +52,12 @@ import {
   type WindowOptions,
 } from './windows.js';
 
+declare module '../connectors/spi/dataset-kinds.js' {
+  interface Kinds<T> {
+    stream: DStream<T>;
+  }
+}
+
 /** A stream: a series of batches. Its methods build the job's graph, and nothing runs until the job starts. */
 export class DStream<T> extends Dataset<T, 'stream'> {
   /** @internal */
@@ -59,11 +66,6 @@ export class DStream<T> extends Dataset<T, 'stream'> {
     /** @internal */ readonly builder: GraphBuilder,
   ) {
     super(node);
-  }
-
-  /** The context that it belongs to. */
-  get context(): StreamingContext {
-    return this.builder.context!;
   }
 
   /** How often the stream has a batch, in milliseconds. */
@@ -178,15 +180,8 @@ export class DStream<T> extends Dataset<T, 'stream'> {
 
   /** Groups each key's values by their event time: in tumbling or sliding windows, or with `gap` in sessions. */
   eventWindow<K, V>(this: DStream<Pair<K, V>>, options: NoInfer<EventWindowOptions<V>>): EventWindows<K, V> {
-    const { builder } = this;
-    const site = this.site('eventWindow');
-    return new EventWindows(
-      builder,
-      site,
-      this.node,
-      options,
-      (node, onLate) => new EventTimeDStream(node, builder, onLate),
-    );
+    const windows = new EventWindowBuilder(this.builder, this.site('eventWindow'), this.node, options);
+    return new EventWindows(windows, this.builder);
   }
 
   /** Keeps the first record of each id, and drops those with that id and a time `within` so long of its own. */
@@ -274,7 +269,12 @@ export class DStream<T> extends Dataset<T, 'stream'> {
 
   /** Writes each batch's first `n` records to stdout. */
   print(n = 10, options: Named = {}): void {
-    this.output('print', options, (site) => printOutput(at(site, () => wholeNumber(n, 'n', 0))));
+    this.output('print', options, (site) =>
+      printOutput(
+        at(site, () => wholeNumber(n, 'n', 0)),
+        renderRecord,
+      ),
+    );
   }
 
   /**
@@ -282,10 +282,11 @@ export class DStream<T> extends Dataset<T, 'stream'> {
    * so it is after a crash, with the same time and records.
    */
   foreachRDD(fn: (rdd: RDD<T>, time: number) => unknown, options: Named = {}): void {
-    this.output('foreachRDD', options, (site) => ({
-      ...rddOutput(site, this.asOutput(site, fn)),
-      text: String(fn),
-    }));
+    this.output('foreachRDD', options, (site) => {
+      const write = this.asOutput(site, fn);
+      const output = rddOutput(site, ({ node, scope }, time) => write(new RDD<T>(node, scope), time));
+      return { ...output, text: String(fn) };
+    });
   }
 
   /** Like `foreachRDD`, but on the workers, once for each partition. The time and partition identify a call. */
@@ -425,5 +426,49 @@ export class EventTimeDStream<T, Late> extends DStream<T> {
     const site = this.site('late');
     this.onLate?.();
     return this.derive({ kind: 'port', site, parents: [this.node], port: SIDE_PORT });
+  }
+}
+
+type Results<K, V, A> = EventTimeDStream<[K, WindowResult<A>], [K, V]>;
+
+/** Each window is emitted once, in the batch that brings the watermark to its end. */
+export class EventWindows<K, V> {
+  private readonly results: Results<K, V, never>;
+
+  /** @internal */
+  constructor(
+    private readonly windows: EventWindowBuilder,
+    builder: GraphBuilder,
+  ) {
+    this.results = new EventTimeDStream(windows.node, builder, () => windows.keepValues());
+  }
+
+  /** How many records each key has in each window. */
+  count(): Results<K, V, number> {
+    return this.by('count');
+  }
+
+  /** Merges each key's values. `fn` must be associative and commutative, and may change and return `a`. */
+  reduce(fn: (a: V, b: V) => Reduced<V>): Results<K, V, V> {
+    return this.by('reduce', reducing(plainFunction(this.windows.site, fn, 'the argument of reduce')));
+  }
+
+  /** Aggregates each key's values into something of another type, as `combineByKey` does. */
+  aggregate<A extends Inferred>(
+    create: (value: V) => A,
+    add: (a: Held<A>, value: V) => Reduced<Held<A>>,
+    merge: (a: Held<A>, b: Held<A>) => Reduced<Held<A>>,
+  ): Results<K, V, Held<A>> {
+    return this.by('aggregate', aggregatorOf(this.windows.site, create, add, merge));
+  }
+
+  /** The records that came when all of their windows had closed. */
+  late(): DStream<[K, V]> {
+    return this.results.late();
+  }
+
+  private by<A>(method: string, aggregator?: Aggregator): Results<K, V, A> {
+    this.windows.aggregateBy(method, aggregator);
+    return this.results;
   }
 }

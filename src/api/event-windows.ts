@@ -1,15 +1,13 @@
-// What `eventWindow` gives: windows that wait to be told how to aggregate.
+// Checks the options of `eventWindow`, and makes its node.
 import { formatDuration, type Duration } from '../core/duration.js';
 import type { Site } from '../core/site.js';
-import { reducing, type Aggregator } from '../operators/combine.js';
+import type { Aggregator } from '../operators/combine.js';
 import { eventTimeWindow } from '../operators/windows/event-time-window.js';
 import { keyedOperator } from '../operators/keyed/keyed-operator.js';
 import { sessions } from '../operators/keyed/sessions.js';
 import type { Operator } from '../operators/operator.js';
 import type { Node } from '../plan/node.js';
-import { aggregatorOf, durationAt, plainFunction } from './checks.js';
-import type { Held, Inferred, Reduced } from './dataset.js';
-import type { DStream, EventTimeDStream } from './dstream.js';
+import { durationAt } from './checks.js';
 import { assignerFor, eventNode, timedNode, type TimeOf } from './event-time.js';
 import type { GraphBuilder, Named } from './graph-builder.js';
 import { add } from './nodes.js';
@@ -37,26 +35,21 @@ export interface WindowResult<A> {
   value: A;
 }
 
-type Results<K, V, A> = EventTimeDStream<[K, WindowResult<A>], [K, V]>;
-type MakeStream = <T, L>(node: Node, onLate: () => void) => EventTimeDStream<T, L>;
-
 const COUNTING: Aggregator<unknown, number> = { create: () => 1, add: (count) => count + 1, merge: add };
 
-/** Each window is emitted once, in the batch that brings the watermark to its end. */
-export class EventWindows<K, V> {
+/** The node of `eventWindow`. It is made first, and is told afterwards how to aggregate. */
+export class EventWindowBuilder {
+  readonly node: Node;
   private method: string | undefined;
   private aggregator = COUNTING as Aggregator;
   /** A count needs only the times, which shuffle far faster, unless late records are wanted. */
   private needsValues = false;
-  private readonly results: Results<K, V, never>;
 
-  /** @internal */
   constructor(
     private readonly builder: GraphBuilder,
-    private readonly site: Site,
+    readonly site: Site,
     pairs: Node,
-    options: EventWindowOptions<V>,
-    makeStream: MakeStream,
+    options: EventWindowOptions<never>,
   ) {
     const { sort, create } = shapeOf(site, options);
     const name = builder.nameFor(site, options, ['time', 'window', 'slide', 'gap']);
@@ -65,40 +58,21 @@ export class EventWindows<K, V> {
         this.needsValues ? [reader.read(value), value] : reader.read(value);
       return { kind: 'mapValues', fn };
     });
-    const node = eventNode(site, [timed], {
+    this.node = eventNode(site, [timed], {
       name,
       holds: () => `${sort}, by ${this.method ?? 'count'}`,
       text: `${sort} ${String(options.time)}`,
       create: () => create(this.aggregator),
     });
-    this.results = makeStream(node, () => (this.needsValues = true));
   }
 
-  /** How many records each key has in each window. */
-  count(): Results<K, V, number> {
-    return this.by('count', COUNTING as Aggregator);
+  /** Has the values shuffled along with their times, for a stream of late records. */
+  keepValues(): void {
+    this.needsValues = true;
   }
 
-  /** Merges each key's values. `fn` must be associative and commutative, and may change and return `a`. */
-  reduce(fn: (a: V, b: V) => Reduced<V>): Results<K, V, V> {
-    return this.by('reduce', reducing(plainFunction(this.site, fn, 'the argument of reduce')));
-  }
-
-  /** Aggregates each key's values into something of another type, as `combineByKey` does. */
-  aggregate<A extends Inferred>(
-    create: (value: V) => A,
-    add: (a: Held<A>, value: V) => Reduced<Held<A>>,
-    merge: (a: Held<A>, b: Held<A>) => Reduced<Held<A>>,
-  ): Results<K, V, Held<A>> {
-    return this.by('aggregate', aggregatorOf(this.site, create, add, merge));
-  }
-
-  /** The records that came when all of their windows had closed. */
-  late(): DStream<[K, V]> {
-    return this.results.late();
-  }
-
-  private by<A>(method: string, aggregator: Aggregator): Results<K, V, A> {
+  /** Without an aggregator, the windows count their records. */
+  aggregateBy(method: string, aggregator = COUNTING as Aggregator): void {
     const site = this.builder.site(method);
     if (this.method) {
       throw site.refuse(
@@ -107,7 +81,6 @@ export class EventWindows<K, V> {
     }
     [this.method, this.aggregator] = [method, aggregator];
     this.needsValues ||= method !== 'count';
-    return this.results;
   }
 }
 

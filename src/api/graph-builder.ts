@@ -1,19 +1,17 @@
 // Gathers what a job declares, gives stable names, and checks the whole before it runs.
 import { absolutePrefix } from '../connectors/files/locations.js';
-import { Ambient } from '../state/ambient.js';
 import { SetupError } from '../core/errors.js';
 import { checkKnown } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { SharedValues } from '../state/shared-values.js';
 import { Site } from '../core/site.js';
 import { watermarkInputsOf, isWatermark } from '../plan/watermark-inputs.js';
+import type { History } from '../execution/history.js';
 import type { JobGraph } from '../plan/job-graph.js';
 import { automaticName, manifestsOf } from '../plan/manifest.js';
 import { ancestry, type Node, type Output, type OutputNode, type SourceNode } from '../plan/node.js';
 import { cutStages } from '../plan/stages.js';
 import { at } from './checks.js';
-import type { History } from './history.js';
-import type { StreamingContext } from '../runtime/streaming-context.js';
 
 /** What every source, stateful operator and output takes. */
 export interface Named {
@@ -23,15 +21,13 @@ export interface Named {
 
 const MAX_NAME_LENGTH = 200;
 
-/** While an output's callback runs: the builder of its job. */
-export const runningOutput = new Ambient<GraphBuilder>();
-
 export class GraphBuilder {
-  context: StreamingContext | undefined;
+  /** The `StreamingContext` that owns this builder. */
+  context: { getState(): string } | undefined;
   readonly shared = new SharedValues();
   /** The streams that `remember` covers. */
   readonly memorable = new Set<Node>();
-  readonly histories = new Map<Node, History>();
+  readonly histories = new Map<Node, History<unknown>>();
   private readonly outputs: OutputNode[] = [];
   private readonly owners = new Map<string, Site>();
   private readonly chosenNames = new Set<string>();
@@ -42,6 +38,8 @@ export class GraphBuilder {
   constructor(
     readonly job: string,
     readonly intervalMs: number,
+    /** Whether this is a worker thread's copy of the graph. */
+    readonly isInWorkerThread: () => boolean,
   ) {}
 
   /** The first step of declaring anything. */

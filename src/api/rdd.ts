@@ -3,7 +3,7 @@ import { MillraceError } from '../core/errors.js';
 import { wholeNumber } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
-import { evaluate, leaf } from '../execution/evaluate.js';
+import { cachedNode, forEachPartition, forEachRecord } from '../execution/rdd-actions.js';
 import { reducing } from '../operators/combine.js';
 import type { Comparator } from '../operators/stateless/top.js';
 import type { Node } from '../plan/node.js';
@@ -11,6 +11,12 @@ import { anyFunction, at, plainFunction } from './checks.js';
 import { Dataset } from './dataset.js';
 import { aggregated, counting, ones, topOf } from './nodes.js';
 import type { RddScope } from '../execution/rdd-scope.js';
+
+declare module '../connectors/spi/dataset-kinds.js' {
+  interface Kinds<T> {
+    rdd: RDD<T>;
+  }
+}
 
 /** One batch's records. Operators build a plan; an action, which is async, runs it. */
 export class RDD<T> extends Dataset<T, 'rdd'> {
@@ -28,17 +34,7 @@ export class RDD<T> extends Dataset<T, 'rdd'> {
    * accumulator, or read a broadcast that changes.
    */
   cache(): this {
-    const { node, scope } = this;
-    let blocks: Promise<Block[]> | undefined;
-    // A fixed RDD outlives a retry, which must not find the failure cached.
-    const forget = (error: unknown): never => {
-      blocks = undefined;
-      throw error;
-    };
-    this.node = leaf(
-      this.site('cache'),
-      () => (blocks ??= evaluate(node, scope.executionContext).catch(forget)),
-    );
+    this.node = cachedNode(this.site('cache'), this);
     return this;
   }
 
@@ -94,36 +90,13 @@ export class RDD<T> extends Dataset<T, 'rdd'> {
   /** Calls `fn` for each record in turn, and waits for it if it is async. */
   foreach(fn: (record: T) => unknown): Promise<void> {
     const site = this.site('foreach');
-    anyFunction(site, fn);
-    return this.scope.visit(site, this.node, async (blocks) => {
-      for (const record of valuesOf(blocks)) {
-        try {
-          const result = fn(record as T);
-          if (typeof result === 'object') await (result as PromiseLike<unknown>);
-        } catch (error) {
-          throw site.failure(error, this.scope.time, record);
-        }
-      }
-    });
+    return forEachRecord(site, this, anyFunction(site, fn));
   }
 
   /** Calls `fn` for each partition in turn, and waits for it if it is async. */
   foreachPartition(fn: (records: T[], info: { time: number; partition: number }) => unknown): Promise<void> {
     const site = this.site('foreachPartition');
-    anyFunction(site, fn);
-    const { time } = this.scope;
-    return this.scope.visit(site, this.node, async (blocks, partitions) => {
-      for (const partition of partitions) {
-        try {
-          await fn(valuesOf(blocks.filter((block) => block.partition === partition)) as T[], {
-            time,
-            partition,
-          });
-        } catch (error) {
-          throw site.failure(error, time);
-        }
-      }
-    });
+    return forEachPartition(site, this, anyFunction(site, fn));
   }
 
   /** @internal */

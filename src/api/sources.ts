@@ -31,7 +31,7 @@ import type { GraphBuilder, Named } from './graph-builder.js';
 import { fixedNode, unwrapFixed } from './joins.js';
 import { RDD } from './rdd.js';
 import { RddScope } from '../execution/rdd-scope.js';
-import type { TransformCallback } from '../execution/transform.js';
+import type { TransformCallback } from './transform.js';
 
 /** What the sources of a context take, beside their own options. */
 export interface SourceOptions extends Named {

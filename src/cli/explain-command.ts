@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { explanationLines } from './explanation-lines.js';
 import { refuseStrayArguments } from './flags.js';
 import { printJson, printLines } from './print-lines.js';
-import type { Invocation } from './program.js';
+import type { Invocation } from './invocation.js';
 
 export function addExplainCommand(program: Command, { args }: Invocation): void {
   program

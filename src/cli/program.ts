@@ -5,19 +5,12 @@ import { printable } from '../core/printable.js';
 import { addExplainCommand } from './explain-command.js';
 import { JOB_HELP } from './help.js';
 import { addInitCommand } from './init-command.js';
+import type { Invocation } from './invocation.js';
 import { addReplayCommand } from './replay-command.js';
 import { addRunCommand } from './run-command.js';
 import { addSavepointCommand } from './savepoint-command.js';
-import type { Shutdown } from './shutdown.js';
 import { addStateCommand } from './state-command.js';
 import { addStatusCommands } from './status-command.js';
-
-/** What every command is given. */
-export interface Invocation {
-  /** The command line after `--`. */
-  readonly args: string[];
-  readonly shutdown: Shutdown;
-}
 
 /** The others do one thing and end. */
 const JOB_COMMANDS = ['run', 'replay'];

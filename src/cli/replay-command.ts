@@ -1,6 +1,6 @@
 // millrace replay
 import type { Command } from 'commander';
-import type { Invocation } from './program.js';
+import type { Invocation } from './invocation.js';
 import { refuseStrayArguments } from './flags.js';
 
 export function addReplayCommand(program: Command, { args, shutdown }: Invocation): void {

@@ -4,7 +4,7 @@ import type { SystemOptions } from '../runtime/actor-system.js';
 import { parseDuration } from '../core/duration.js';
 import { SetupError } from '../core/errors.js';
 import { addNatsLoginFlags, parseCount, refuseStrayArguments, valueOf } from './flags.js';
-import type { Invocation } from './program.js';
+import type { Invocation } from './invocation.js';
 import { progressListener } from './progress.js';
 
 /** Each flag is the option of `createActorSystem` with the same name. */

@@ -6,7 +6,7 @@ import type { NatsOptions } from '../io/nats-address.js';
 import { sizeOf } from '../monitoring/words.js';
 import { addNatsLoginFlags, valueOf } from './flags.js';
 import { describeOverview } from './overview.js';
-import type { Invocation } from './program.js';
+import type { Invocation } from './invocation.js';
 
 interface SavepointFlags extends NatsOptions {
   readonly checkpoint?: string;

@@ -1,5 +1,4 @@
 // The outputs that the API offers, each on the one `Output` interface.
-import { renderRecord } from '../connectors/render.js';
 import { inOrder, opened, valuesOf, type Block } from '../data/block.js';
 import { isFlat } from '../data/columns.js';
 import { copy, copyLoosely } from '../data/copy.js';
@@ -7,12 +6,18 @@ import type { Sink } from '../connectors/spi/sink.js';
 import type { Site } from '../core/site.js';
 import { leaf, wholeBatchContext, type LeafBlock } from './evaluate.js';
 import type { Output } from '../plan/node.js';
-import { RDD } from '../api/rdd.js';
-import { RddScope, storable } from './rdd-scope.js';
+import { Ambient } from '../state/ambient.js';
+import { RddScope, storable, type RddPlan } from './rdd-scope.js';
+
+/** While an output's callback runs: the graph builder of its job, which serves only to identify that job. */
+export const runningOutput = new Ambient<object>();
 
 const RULE = '-'.repeat(43);
 
-export function printOutput(n: number): Output<Pick<LeafBlock, 'order' | 'values'>[]> {
+export function printOutput(
+  n: number,
+  render: (record: unknown) => string,
+): Output<Pick<LeafBlock, 'order' | 'values'>[]> {
   return {
     // One more than is shown tells whether there are more.
     write(blocks) {
@@ -20,7 +25,7 @@ export function printOutput(n: number): Output<Pick<LeafBlock, 'order' | 'values
       return blocks.flatMap((block) => {
         if (room === 0) return [];
         const { order, values } = opened(block);
-        const lines = values.slice(0, room).map(renderRecord);
+        const lines = values.slice(0, room).map((record) => render(record));
         room -= lines.length;
         return lines.length > 0 ? [{ order, values: lines }] : [];
       });
@@ -36,7 +41,8 @@ export function printOutput(n: number): Output<Pick<LeafBlock, 'order' | 'values
   };
 }
 
-export function rddOutput<T>(site: Site, fn: (rdd: RDD<T>, time: number) => unknown): Output<LeafBlock[]> {
+/** Sends the whole batch to the coordinator, and calls `fn` with it there. */
+export function rddOutput(site: Site, fn: (rdd: RddPlan, time: number) => unknown): Output<LeafBlock[]> {
   return {
     write: (blocks, { time }) =>
       blocks.map(opened).map(({ partition, order, values }) => ({
@@ -47,15 +53,7 @@ export function rddOutput<T>(site: Site, fn: (rdd: RDD<T>, time: number) => unkn
     async commit(receipts, { time }, header) {
       const blocks = inOrder(receipts.flat());
       const scope = new RddScope(wholeBatchContext(header));
-      await scope.run(() =>
-        fn(
-          new RDD<T>(
-            leaf(site, () => blocks),
-            scope,
-          ),
-          time,
-        ),
-      );
+      await scope.run(() => fn({ node: leaf(site, () => blocks), scope }, time));
     },
   };
 }

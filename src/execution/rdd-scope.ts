@@ -8,6 +8,12 @@ import { Actions } from './actions.js';
 
 type Enter = <R>(action: () => Promise<R>) => Promise<R>;
 
+/** All that execution needs of an RDD. The public class adds the methods. */
+export interface RddPlan {
+  readonly node: Node;
+  readonly scope: RddScope;
+}
+
 export class RddScope {
   /** Of RDDs that belong to no batch. Every worker has them whole. */
   static readonly fixed = new RddScope(wholeBatchContext({ time: 0, partitions: 1, layout: [0] }));

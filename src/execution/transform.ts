@@ -2,34 +2,36 @@
 import { Ambient } from '../state/ambient.js';
 import { MillraceError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
-import type { Effects } from '../state/shared-values.js';
+import type { Effects, SharedValues } from '../state/shared-values.js';
 import type { Site } from '../core/site.js';
 import { evaluate, leaf, type ExecutionContext } from './evaluate.js';
 import type { Operator } from '../operators/operator.js';
 import { ancestry, type Node } from '../plan/node.js';
-import type { GraphBuilder } from '../api/graph-builder.js';
-import { RDD } from '../api/rdd.js';
-import { RddScope } from './rdd-scope.js';
+import { RddScope, type RddPlan } from './rdd-scope.js';
 
-export type TransformCallback = (rdds: RDD<never>[], time: number) => unknown;
+export interface Transform {
+  readonly site: Site;
+  readonly inputCount: number;
+  readonly shared: SharedValues;
+  /** Whether the job keeps batches for `slice`. It is known only once the whole graph has been declared. */
+  readonly hasHistory: () => boolean;
+  /** The public class, which the callback takes and must return. */
+  readonly Rdd: new (node: Node, scope: RddScope) => RddPlan;
+  readonly callback: (rdds: RddPlan[], time: number) => unknown;
+}
 
 /** Set while a callback runs, in a job that has batches for `slice`. */
 export const runningTransform = new Ambient<true>();
 
-export function transformNode(
-  site: Site,
-  parents: readonly Node[],
-  { shared, histories }: GraphBuilder,
-  fn: TransformCallback,
-): Node {
-  const operator: Operator = async function* ({
-    time,
-    layout,
-    partitionCount,
-    partitions,
-    exchange,
-    letters,
-  }) {
+export function transformOperator({
+  site,
+  inputCount,
+  shared,
+  hasHistory,
+  Rdd,
+  callback,
+}: Transform): Operator {
+  return async function* ({ time, layout, partitionCount, partitions, exchange, letters }) {
     const executionContext: ExecutionContext = {
       header: { time, layout, partitions: partitionCount },
       partitions: partitions.map(({ index }) => index),
@@ -38,9 +40,9 @@ export function transformNode(
     };
     const scope = new RddScope(executionContext, shared.rejoiner());
     let isLastUse = false;
-    const rdds = parents.map((_, input) => {
+    const rdds = Array.from({ length: inputCount }, (_, input) => {
       const blocks = partitions.flatMap(({ inputs }) => inputs[input]);
-      return new RDD<never>(
+      return new Rdd(
         leaf(
           site,
           () => blocks,
@@ -49,12 +51,12 @@ export function transformNode(
         scope,
       );
     });
-    const run = (): Promise<unknown> => scope.run(() => fn(rdds, time));
-    const call = (): Promise<unknown> => (histories.size > 0 ? runningTransform.run(true, run) : run());
+    const run = (): Promise<unknown> => scope.run(() => callback(rdds, time));
+    const call = (): Promise<unknown> => (hasHistory() ? runningTransform.run(true, run) : run());
     // What the callback itself adds to an accumulator counts once, and not once for each worker.
     const dropped: Effects[] = [];
     const result = await (executionContext.partitions.includes(0) ? call() : shared.track(dropped, call));
-    if (!(result instanceof RDD))
+    if (!(result instanceof Rdd))
       throw new MillraceError(`its callback returned ${preview(result)}. Return an RDD.`);
     scope.joinedWith(result.scope, site);
     // A cache that is filled now reads the input apart from the rest of the plan.
@@ -64,5 +66,4 @@ export function transformNode(
     await exchange([], 'the end of the callback');
     for (const { partition, order, values } of blocks) yield { partition, order, records: values };
   };
-  return { kind: 'wide', site, parents, route: { kind: 'stay' }, create: () => operator };
 }

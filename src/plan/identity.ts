@@ -1,14 +1,8 @@
 // Tells whether an unnamed operator is the one that had its name before. Such a name is only a count, so it passes
 // to another operator when calls are added, removed or reordered.
 import { createHash } from 'node:crypto';
-import type { Manifest, ManifestEntry } from './manifest.js';
+import type { Manifest, ManifestEntry, Traits } from './manifest-entry.js';
 import { ancestry, storedName, type Node } from './node.js';
-
-/**
- * Digests of an operator's own text, of the steps that lead to it, and of all that follows it. Any of them may
- * change in an upgrade. They only count in a comparison with other operators of its sort.
- */
-export type Traits = readonly [own: string, before: string, after: string];
 
 /** `nodes` has parents first. */
 export function traitsIn(nodes: readonly Node[], named: ReadonlySet<string>): (node: Node) => Traits {

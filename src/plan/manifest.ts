@@ -1,33 +1,10 @@
 // What a checkpoint knows of the job that wrote it, so that stored data never reaches the wrong operator.
-import type { WindowShape } from '../operators/windows/window-shape.js';
 import { layoutOf, RECEIVED_BLOCKS, SINK_MARKS, sourcePositions } from '../state/descriptor.js';
-import { nearestStored, traitsIn, type Traits } from './identity.js';
+import { nearestStored, traitsIn } from './identity.js';
+import type { Manifest, ManifestEntry } from './manifest-entry.js';
 import { ancestry, storedName, type Node } from './node.js';
 
-/** One source, stateful operator or sink. */
-export interface ManifestEntry {
-  readonly operator: string;
-  /** The user chose its name. */
-  readonly named: boolean;
-  /** The tag of its state's layout. Read it with `layoutOf`. */
-  readonly stores: string;
-  /** The sources and state upstream. A name that Millrace chose is trusted only while these stay the same. */
-  readonly upstream: readonly string[];
-  readonly traits: Traits;
-  /** How many unnamed calls of its operator the job has, since some may not have run yet. */
-  readonly unnamed: number;
-  readonly window?: WindowShape;
-  /** What an event-time operator's state holds, or what sort of model it is. */
-  readonly holds?: string;
-  /** What a source reads. */
-  readonly origin?: string;
-  /** Of keyed state's shape. */
-  readonly version?: number;
-  /** A migration is under way, and these key groups have the version `to` already. */
-  readonly migrating?: { readonly to: number; readonly groups: readonly number[] };
-}
-
-export type Manifest = ReadonlyMap<string, ManifestEntry>;
+export type { Manifest, ManifestEntry };
 
 /** The name of the `ordinal`th unnamed call of an operator. */
 export function automaticName(operator: string, ordinal: number): string {

@@ -45,7 +45,7 @@ export function createActorSystem(
   const program = reference.module
     ? { entry: new URL('worker-thread.js', import.meta.url), job: reference }
     : undefined;
-  context.launcher = { program, checkpoint: options.checkpoint };
+  context.lifeCycle.launcher = { program, checkpoint: options.checkpoint };
   let started: Promise<void> | undefined;
 
   async function start(): Promise<void> {
@@ -56,7 +56,7 @@ export function createActorSystem(
       // A stop does not wait for a job's function that is still running.
       await Promise.race([handled(declareStreams(job, context, args)), context.awaitTermination()]);
     } catch (error) {
-      context.terminate(error);
+      context.lifeCycle.terminate(error);
       throw error;
     }
     if (context.getState() !== 'STOPPED') await context.start();

@@ -35,7 +35,7 @@ export async function explainJob(job: Job, args: readonly string[]): Promise<Exp
     throw job.site.refuse('its function calls start(). Remove that call: "millrace run" starts the job.');
   };
   await declareStreams(job, context, args);
-  const { name, intervalMs, stages, manifest } = context.buildGraph();
+  const { name, intervalMs, stages, manifest } = context.lifeCycle.buildGraph();
   return {
     name,
     batchIntervalMs: intervalMs,

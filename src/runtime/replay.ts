@@ -54,7 +54,7 @@ export async function replaySystem(
         script: { after, at: (time) => byTime.get(time) },
       };
     };
-    context.launcher = { ...context.launcher, adapt };
+    context.lifeCycle.launcher = { ...context.lifeCycle.launcher, adapt };
     const goOn = (time: number): unknown =>
       after(time) ? clock.setTime(after(time)!.time) : context.stop({ graceful: false });
     context.addStreamingListener({

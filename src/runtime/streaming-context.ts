@@ -1,25 +1,18 @@
-import type { JobSetup } from '../actors/runtime/runtime.js';
-import { System } from '../actors/system.js';
-import { settlesWithin, systemClock } from '../core/clock.js';
-import { deferred, handled } from '../core/deferred.js';
-import { parseDuration, type Duration } from '../core/duration.js';
-import { SetupError } from '../core/errors.js';
-import type { StreamingListener } from '../monitoring/reports/listener.js';
-import { stderrLogger, type Logger } from '../core/logger.js';
-import { preview } from '../core/preview.js';
-import type { Accumulation } from '../state/shared-values.js';
-import type { Site } from '../core/site.js';
+// What a user holds of a job. `Sources` builds its graph, and `LifeCycle` runs it.
 import { durationAt } from '../api/checks.js';
-import { GraphBuilder, runningOutput } from '../api/graph-builder.js';
-import { addHistories } from '../api/history.js';
-import { checkListener, notifier } from './listeners.js';
-import { monitorOf } from './monitor.js';
-import { settingsOf, type JobOptions } from './options.js';
+import { DStream } from '../api/dstream.js';
+import { GraphBuilder } from '../api/graph-builder.js';
 import { declareAccumulator, declareBroadcast, type Accumulator, type Broadcast } from '../api/shared.js';
 import { Sources } from '../api/sources.js';
-
-/** Where a context is in its life. One that has stopped cannot start again. */
-export type ContextState = 'INITIALIZED' | 'ACTIVE' | 'STOPPED';
+import type { Duration } from '../core/duration.js';
+import { SetupError } from '../core/errors.js';
+import { preview } from '../core/preview.js';
+import type { StreamingListener } from '../monitoring/reports/listener.js';
+import type { Accumulation } from '../state/shared-values.js';
+import { LifeCycle, type ContextState } from './life-cycle.js';
+import { checkListener } from './listeners.js';
+import { settingsOf, type JobOptions } from './options.js';
+import { workerThread } from './thread-role.js';
 
 /** What `stop` takes. */
 export interface StopOptions {
@@ -38,23 +31,17 @@ const active = new Set<StreamingContext>();
 
 /** One job: declare its streams, then start it. A process may have any number. */
 export class StreamingContext extends Sources {
-  private options: JobOptions;
-  private phase: ContextState = 'INITIALIZED';
-  private system: (Pick<System, 'started' | 'stop'> & Partial<Pick<System, 'lookUp'>>) | undefined;
-  private remembered: { site: Site; keepMs: number } | undefined;
-  /** @internal What `createActorSystem` knows beyond the options. */
-  launcher: Pick<JobSetup, 'program'> & {
-    readonly checkpoint?: string;
-    readonly adapt?: (setup: JobSetup) => JobSetup;
-  } = {};
-  private readonly listeners = new Set<StreamingListener>();
-  private readonly termination = deferred();
+  /** @internal */
+  readonly lifeCycle: LifeCycle;
 
   constructor(options: JobOptions) {
     const { name, intervalMs } = settingsOf(options);
-    super(new GraphBuilder(name, intervalMs));
+    super(new GraphBuilder(name, intervalMs, () => workerThread.isThis));
     this.builder.context = this;
-    this.options = { ...options };
+    this.lifeCycle = new LifeCycle(this.builder, { ...options }, (isActive) => {
+      if (isActive) active.add(this);
+      else active.delete(this);
+    });
   }
 
   /**
@@ -99,17 +86,14 @@ export class StreamingContext extends Sources {
   /** Keeps the job's state in `dir`, and resumes from what is there. `--checkpoint` overrides it. */
   checkpoint(dir: string): this {
     this.builder.site('checkpoint');
-    const options = { ...this.options, checkpoint: this.launcher.checkpoint ?? dir ?? '' };
-    settingsOf(options);
-    this.options = options;
+    this.lifeCycle.setCheckpoint(dir);
     return this;
   }
 
   /** Keeps recent batches in memory for `slice`: those of every stream that has an output, or `cache()`. */
   remember(duration: Duration): this {
     const site = this.builder.site('remember');
-    const keepMs = durationAt(site, duration, 'the duration');
-    if (keepMs > (this.remembered?.keepMs ?? 0)) this.remembered = { site, keepMs };
+    this.lifeCycle.remember(site, durationAt(site, duration, 'the duration'));
     return this;
   }
 
@@ -127,12 +111,7 @@ export class StreamingContext extends Sources {
 
   /** Reads the committed state of the `mapWithState` or `updateStateByKey` with this name, while the job runs. */
   state<S = unknown, K = unknown>(name: string): StateReader<K, S> {
-    return {
-      get: async (key) => {
-        if (this.system?.lookUp) return (await this.system.lookUp(name, key)) as S | undefined;
-        throw new SetupError('State can be read only after start(), and not from a worker thread.');
-      },
-    };
+    return { get: (key) => this.lifeCycle.lookUp(name, key) as Promise<S | undefined> };
   }
 
   /** Has `listener` told of batches, outputs and sources. A method with a misspelt event's name is refused. */
@@ -141,120 +120,54 @@ export class StreamingContext extends Sources {
       throw new SetupError(`addStreamingListener: pass an object with methods such as onBatchCompleted.`);
     }
     checkListener(listener);
-    this.listeners.add(listener);
+    this.lifeCycle.listeners.add(listener);
   }
 
   /** It is told of no later event. */
   removeStreamingListener(listener: StreamingListener): void {
-    this.listeners.delete(listener);
+    this.lifeCycle.listeners.delete(listener);
   }
 
   /** Whether the job has yet to start, is running, or has stopped. */
   getState(): ContextState {
-    return this.phase;
+    return this.lifeCycle.phase;
   }
 
   /** Resolves once the job has recovered its state and is running. If it rejects, the context has stopped. */
   start(): Promise<void> {
-    if (this.phase === 'STOPPED') {
-      return Promise.reject(
-        new SetupError('This context has stopped, and cannot start again. Make a new one.'),
-      );
-    }
-    if (this.system) this.logger.warn('start() was called on a job that has started.');
-    // Code ported from Spark awaits only the termination, which has the same error.
-    return handled(this.launch());
+    return this.lifeCycle.start();
   }
 
   /**
    * Resolves when the job has stopped and holds nothing open. It works in any state, and never rejects. Called from
    * an output, which the stop would wait for, it resolves at once.
    */
-  async stop(options: StopOptions = {}): Promise<void> {
-    if (typeof options !== 'object')
-      this.logger.warn(`stop() ignores ${preview(options)}. Pass { graceful }.`);
-    const graceful = options?.graceful ?? true;
-    if (this.system) void this.system.stop(graceful);
-    else this.terminate();
-    if (runningOutput.value !== this.builder) await this.termination.promise.catch(() => {});
+  stop(options: StopOptions = {}): Promise<void> {
+    return this.lifeCycle.stop(options);
   }
 
   /** Resolves when the job has stopped, and rejects if it failed. */
   awaitTermination(): Promise<void> {
-    // A promise of the caller's own, so that a failure which nobody handles is not lost.
-    return this.termination.promise.then();
+    return this.lifeCycle.awaitTermination();
   }
 
   /** As `awaitTermination`, but gives false if the job is still running after `timeout`. */
-  async awaitTerminationOrTimeout(timeout: Duration): Promise<boolean> {
-    const timeoutMs = timeout === 0 ? 0 : parseDuration(timeout, 'the timeout');
-    if (!(await settlesWithin(this.termination.promise, timeoutMs))) return false;
-    await this.termination.promise;
-    return true;
-  }
-
-  /** @internal Ends a context that has not started, or whose system has ended. */
-  terminate(...error: [unknown?]): void {
-    this.phase = 'STOPPED';
-    this.builder.close();
-    active.delete(this);
-    if (error.length > 0) this.termination.reject(error[0]);
-    else this.termination.resolve();
-  }
-
-  /** @internal In a worker thread: has `work` run the job's worker, while `stop` goes to the main thread. */
-  async serve(stop: (graceful: boolean) => void, work: (setup: JobSetup) => Promise<void>): Promise<void> {
-    this.system = { started: Promise.resolve(), stop: (graceful) => Promise.resolve(stop(graceful)) };
-    this.phase = 'ACTIVE';
-    await work(this.setup());
-    this.terminate();
-  }
-
-  /** @internal Ends the declaring, and gives what was declared. Call it once. */
-  buildGraph(): JobSetup['graph'] {
-    this.builder.close();
-    if (this.remembered) addHistories(this.builder, this.remembered.site, this.remembered.keepMs);
-    return this.builder.build();
-  }
-
-  private setup(): JobSetup {
-    const { logger } = this;
-    const [graph, settings] = [this.buildGraph(), settingsOf(this.options)];
-    const { program, adapt = (setup) => setup } = this.launcher;
-    if (settings.threads && !program) {
-      throw new SetupError(
-        'Threads need a module from which to load the job. Use defineJob and createActorSystem.',
-      );
-    }
-    if (settings.role !== 'all' && !settings.nats) {
-      throw new SetupError(
-        `The role ${settings.role} is for a process of a cluster. Add --nats URL, or leave it out.`,
-      );
-    }
-    const { clock = systemClock } = this.options;
-    return adapt({ graph, settings, clock, logger, program, notify: notifier(this.listeners, logger) });
-  }
-
-  private get logger(): Logger {
-    return this.options.logger ?? stderrLogger;
-  }
-
-  private async launch(): Promise<void> {
-    try {
-      if (!this.system) {
-        const setup = this.setup();
-        const system = (this.system = new System(setup, monitorOf(setup)));
-        this.phase = 'ACTIVE';
-        active.add(this);
-        system.ended.then(
-          () => this.terminate(),
-          (error) => this.terminate(error),
-        );
-      }
-      await this.system.started;
-    } catch (error) {
-      this.terminate(error);
-      throw error;
-    }
+  awaitTerminationOrTimeout(timeout: Duration): Promise<boolean> {
+    return this.lifeCycle.awaitTerminationOrTimeout(timeout);
   }
 }
+
+// A stream's `context` is added here, so that `api` need not import this file.
+declare module '../api/dstream.js' {
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- it must repeat the class's type parameter
+  interface DStream<T> {
+    /** The context that it belongs to. */
+    get context(): StreamingContext;
+  }
+}
+Object.defineProperty(DStream.prototype, 'context', {
+  configurable: true,
+  get(this: DStream<unknown>) {
+    return this.builder.context;
+  },
+});

@@ -38,7 +38,7 @@ try {
   const context = new StreamingContext({ ...options, logger: threadLogger });
   await declareStreams(job, context, args);
   const stop = (graceful: boolean): void => tellMain({ type: 'stop', graceful });
-  await context.serve(stop, (setup) => serveAsWorker(setup, seed));
+  await context.lifeCycle.serve(stop, (setup) => serveAsWorker(setup, seed));
   tellMain({ type: 'closed' });
 } catch (error) {
   failThread(error);

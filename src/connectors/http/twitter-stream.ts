@@ -1,10 +1,9 @@
 // The filtered stream of X's API, version 2: a JSON object on each line, and a blank line every 20 s.
-// eslint-disable-next-line no-restricted-imports -- a type only; inferred from the context, it is DStream<unknown>
-import type { DStream } from '../../api/dstream.js';
 import { parseDuration, type Duration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { checkKnown, oneOf, wholeNumber } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
+import type { StreamOf as DStream } from '../spi/dataset-kinds.js';
 import type { Receiver } from '../spi/receiver.js';
 import { Decoding } from '../messages/decoding.js';
 import { tokenOf, urlOf } from './exchange.js';

@@ -1,9 +1,9 @@
 // Caps what one reply decompresses to. The client decompresses while it parses, through a table of codecs that
 // takes no limit, so we wrap those. A job may use the same client itself: outside `decompressingUpTo`, nothing is capped.
 import zlib from 'node:zlib';
+import type * as Kafka from '@platformatic/kafka';
 import type * as Fzstd from 'fzstd';
 import { codeOf, SourceError } from '../../core/errors.js';
-import type { Client } from './client.js';
 
 /** It may give more than `maxBytes`, if it cannot stop early. */
 export type Decompress = (data: Buffer, maxBytes: number) => Buffer;
@@ -27,7 +27,7 @@ export function decompressingUpTo<T>(maxBytes: number, parse: () => T): T {
   }
 }
 
-export function capCodecs({ compressionsAlgorithms: codecs }: Client, zstd: Decompress): void {
+export function capCodecs({ compressionsAlgorithms: codecs }: typeof Kafka, zstd: Decompress): void {
   // Snappy and LZ4 are measured afterwards. Their formats let a batch grow no more than about 255 times.
   const stoppingEarly: Record<string, Decompress | undefined> = { gzip, zstd };
   for (const name of ['gzip', 'snappy', 'lz4', 'zstd'] as const) {

@@ -1,6 +1,7 @@
 // Cuts the next batch's ranges out of a stream, and counts the messages in each.
 import type { StreamState } from 'nats';
-import { scan, type Scan } from './scan.js';
+import type { Scan } from './get-messages.js';
+import { scan } from './scan.js';
 import type { Stream } from './stream.js';
 
 export interface Piece {

@@ -1,9 +1,24 @@
 // A range of a stream, read with a request for each message. It is slower than a consumer, but takes no message from
 // a work queue, and counts against no limit on consumers.
-import type { Delivery } from './pull.js';
-import type { Scan } from './scan.js';
+import type { Delivery } from './message-parts.js';
 import type { Stream } from './stream.js';
 import { overlap } from './subjects.js';
+
+export interface Scan {
+  /** Both ends are included. */
+  readonly from: number;
+  readonly to: number;
+  /** Filters. None means every message. */
+  readonly subjects: readonly string[];
+  /** It ends after this many messages. */
+  readonly limit: number;
+  readonly headersOnly?: boolean;
+  /** Called once a consumer is tied to the stream, to throw if that is another stream of the same name. */
+  readonly verify?: () => Promise<void>;
+  /** Told why, perhaps many times, if the messages have to be read the slow way. */
+  readonly warn: (message: string) => void;
+  readonly signal?: AbortSignal;
+}
 
 /** The most that is asked for at once. A server hangs up on a client for which 64 MiB wait. */
 const IN_FLIGHT = { messages: 256, bytes: 32 * 2 ** 20 };

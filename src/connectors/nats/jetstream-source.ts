@@ -9,9 +9,8 @@ import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';
 import { cut } from './cut.js';
-import { bytesOf, headersOf } from './message-parts.js';
+import { bytesOf, headersOf, type Delivery } from './message-parts.js';
 import { identityOf, isSameStream, lossAt, type Identity, type Position, type Range } from './positions.js';
-import type { Delivery } from './pull.js';
 import { scan } from './scan.js';
 import { Server, SERVER_OPTIONS } from './server.js';
 import {

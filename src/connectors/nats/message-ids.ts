@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
 import type { BatchMark, PartitionInfo } from '../spi/sink.js';
-import type { Outgoing } from './outgoing.js';
+import type { Outgoing } from './message-parts.js';
 
 /** A longer id of the user's is replaced by its digest: the server keeps every id of its window in memory. */
 const MAX_ID_LENGTH = 128;

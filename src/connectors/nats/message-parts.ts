@@ -3,6 +3,19 @@ import type { Msg } from 'nats';
 
 export type Message = Pick<Msg, 'subject' | 'headers' | 'data'>;
 
+export interface Delivery {
+  readonly message: Message;
+  readonly sequence: number;
+  readonly timestamp: number;
+}
+
+export interface Outgoing {
+  readonly id: string;
+  readonly subject: string;
+  readonly headers: readonly (readonly [name: string, value: string])[];
+  readonly data: Buffer;
+}
+
 /** It throws for a name that the protocol does not allow. */
 export function headersOf({ headers }: Message): Record<string, string> {
   if (!headers) return {};

@@ -5,17 +5,11 @@ import { preview } from '../../core/preview.js';
 import type { PartitionInfo } from '../spi/sink.js';
 import { encoderOf } from '../messages/encoding.js';
 import { contentIds, givenIds } from './message-ids.js';
+import type { Outgoing } from './message-parts.js';
 import { checkSubject, faultOf, tokenOf } from './subjects.js';
 import type { JetStreamSinkOptions } from './types.js';
 
 export const ID_HEADER = 'Nats-Msg-Id';
-
-export interface Outgoing {
-  readonly id: string;
-  readonly subject: string;
-  readonly headers: readonly (readonly [name: string, value: string])[];
-  readonly data: Buffer;
-}
 
 export function composerOf<T>(
   options: JetStreamSinkOptions<T>,

@@ -9,9 +9,9 @@
 //    so nothing else tells of one that was consumed or removed.
 import type { BatchMark } from '../spi/sink.js';
 import { getMessages } from './get-messages.js';
-import { ID_HEADER, type Outgoing } from './outgoing.js';
+import type { Outgoing, Delivery } from './message-parts.js';
+import { ID_HEADER } from './outgoing.js';
 import { identityOf, isSameStream, type Identity } from './positions.js';
-import type { Delivery } from './pull.js';
 import { scan } from './scan.js';
 import { PermissionError } from './server.js';
 import { keepsWhatIsRead, type Stream, type StreamInfo } from './stream.js';

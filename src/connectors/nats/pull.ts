@@ -1,14 +1,8 @@
 // One request to a pull consumer, for the messages that it has now.
 import { createInbox, type ConsumerInfo, type Msg } from 'nats';
-import type { Message } from './message-parts.js';
+import type { Delivery } from './message-parts.js';
 import { lastErrorOf, lossOf, TIMEOUT_MS } from './server.js';
 import type { Stream } from './stream.js';
-
-export interface Delivery {
-  readonly message: Message;
-  readonly sequence: number;
-  readonly timestamp: number;
-}
 
 interface Numbered extends Delivery {
   /** Its number among the consumer's deliveries, from 1. */

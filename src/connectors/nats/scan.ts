@@ -1,25 +1,10 @@
 // The messages that a stream holds in a range of sequences, in order, with none left out.
 import { setTimeout as pause } from 'node:timers/promises';
 import { handled } from '../../core/deferred.js';
-import { getMessages } from './get-messages.js';
-import { pull, type Delivery, type Pulled } from './pull.js';
+import { getMessages, type Scan } from './get-messages.js';
+import type { Delivery } from './message-parts.js';
+import { pull, type Pulled } from './pull.js';
 import { NoConsumerError, type Stream } from './stream.js';
-
-export interface Scan {
-  /** Both ends are included. */
-  readonly from: number;
-  readonly to: number;
-  /** Filters. None means every message. */
-  readonly subjects: readonly string[];
-  /** It ends after this many messages. */
-  readonly limit: number;
-  readonly headersOnly?: boolean;
-  /** Called once a consumer is tied to the stream, to throw if that is another stream of the same name. */
-  readonly verify?: () => Promise<void>;
-  /** Told why, perhaps many times, if the messages have to be read the slow way. */
-  readonly warn: (message: string) => void;
-  readonly signal?: AbortSignal;
-}
 
 /** How often, and how far apart, a consumer is asked for messages that the leader has and it has not. */
 const LAG = { attempts: 100, pauseMs: 20 };

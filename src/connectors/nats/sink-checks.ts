@@ -1,7 +1,8 @@
 // What a stream's settings mean for a sink: what it refuses, and where it falls short of exactly once.
 import { SetupError, ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import { sizeOf, type Outgoing } from './outgoing.js';
+import type { Outgoing } from './message-parts.js';
+import { sizeOf } from './outgoing.js';
 import { keepsWhatIsRead, type StreamInfo } from './stream.js';
 import { overlap } from './subjects.js';
 

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { MsgHdrsImpl, type ConsumerInfo, type StreamInfo as ClientStreamInfo } from 'nats';
 import { SetupError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import type { Delivery } from './pull.js';
+import type { Delivery } from './message-parts.js';
 import { NoRespondersError, type Server } from './server.js';
 
 /** `ts` is the server's time. */

@@ -1,10 +1,10 @@
 // Any record as data that JSON can hold, within a size. It never throws, whatever the record is.
 import { bytesOf } from './value-types.js';
 
-/** About the most text that one letter keeps of its record. */
+/** About the most text that one dead letter keeps of its record. */
 export const MAX_RECORD_CHARS = 2 ** 20;
 const MAX_DEPTH = 100;
-/** What any value is charged, for its punctuation or its digits. */
+/** What each value takes from the budget, for its punctuation or its digits. */
 const CHARS_PER_VALUE = 4;
 
 export interface DeadLetterRecord {
@@ -14,18 +14,18 @@ export interface DeadLetterRecord {
 }
 
 export function deadLetterRecordOf(record: unknown): DeadLetterRecord {
-  const walk = new Walk();
-  const data = walk.value(record);
-  return walk.isCut ? { record: data, truncated: true } : { record: data };
+  const converter = new RecordConverter();
+  const data = converter.value(record);
+  return converter.isTruncated ? { record: data, truncated: true } : { record: data };
 }
 
-class Walk {
-  isCut = false;
-  private room = MAX_RECORD_CHARS;
+class RecordConverter {
+  isTruncated = false;
+  private budget = MAX_RECORD_CHARS;
   private readonly parents = new Set<object>();
 
   value(value: unknown): unknown {
-    this.room -= CHARS_PER_VALUE;
+    this.budget -= CHARS_PER_VALUE;
     if (typeof value === 'string') return this.text(value);
     if (typeof value === 'number') return Number.isFinite(value) ? value : { $number: String(value) };
     if (typeof value === 'bigint') return { $bigint: this.text(String(value)) };
@@ -61,7 +61,7 @@ class Walk {
   private list<T, U>(items: Iterable<T>, convert: (item: T) => U): U[] {
     const converted: U[] = [];
     for (const item of items) {
-      if (this.room <= 0) return ((this.isCut = true), converted);
+      if (this.budget <= 0) return ((this.isTruncated = true), converted);
       converted.push(convert(item));
     }
     return converted;
@@ -76,14 +76,14 @@ class Walk {
   }
 
   private take(wanted: number): number {
-    const taken = Math.min(wanted, Math.max(0, this.room));
-    this.room -= taken;
-    this.isCut ||= taken < wanted;
+    const taken = Math.min(wanted, Math.max(0, this.budget));
+    this.budget -= taken;
+    this.isTruncated ||= taken < wanted;
     return taken;
   }
 
   private leftOut(why: string): string {
-    this.isCut = true;
+    this.isTruncated = true;
     return `[${why}]`;
   }
 }

@@ -9,7 +9,7 @@ export const DEAD_LETTERS_HINT = 'To set such records aside and go on, run with 
 const MAX_ERROR_CHARS = 2000;
 const MAX_KINDS = 100;
 /** What differs between two errors of one kind: quoted text, and numbers. */
-const PARTICULARS = /'.*'|".*"|\d+/gs;
+const VARIABLE_PARTS = /'.*'|".*"|\d+/gs;
 
 /** The job's code uses an operator wrongly, which is no record's fault. */
 export class MisuseError extends MillraceError {}
@@ -18,7 +18,7 @@ function isRecordsFault(error: unknown): boolean {
   return ![MisuseError, SetupError, StorageError, OperatorError].some((Class) => error instanceof Class);
 }
 
-/** A bad record as plain data. A receiver writes it ahead among its records, so the class is a stored format. */
+/** A bad record as plain data. A receiver puts it in the write-ahead log, so the class is a stored format. */
 export class DeadLetter {
   readonly error: string;
   readonly content: DeadLetterRecord;
@@ -39,20 +39,20 @@ registerClass(DeadLetter, { name: 'millrace.Letter' });
 
 /** What a stage hands to the coordinator. */
 export interface DeadLetterReport {
-  /** Past the limit on their size, letters are only counted. */
+  /** Past the limit on their size, dead letters are only counted. */
   readonly lines: string[];
   count: number;
   sizeBytes: number;
-  /** Records that the stage's head did not give: those that did not decode, and those that a flatMap added. */
+  /** Records beyond those that the stage's first operator emitted: undecodable ones, and what a flatMap added. */
   otherRecords: number;
   readonly kinds: Map<string, { count: number; readonly example: string }>;
 }
 
 export class DeadLetterCollector {
-  /** For each line, how often this evaluation of an RDD has met it. */
-  private met: Map<string, number> | undefined;
+  /** For each line, how often this evaluation of an RDD has produced it. */
+  private occurrences: Map<string, number> | undefined;
 
-  /** Without `maxBytes`, the job keeps no letters. */
+  /** Without `maxBytes`, the job keeps no dead letters. */
   constructor(
     private readonly batch: { readonly job: string; readonly time: number; readonly maxBytes?: number },
     readonly deadLetterReport: DeadLetterReport = {
@@ -62,18 +62,18 @@ export class DeadLetterCollector {
       otherRecords: 0,
       kinds: new Map(),
     },
-    /** For each line, the most often that any evaluation has met it. */
-    private readonly mostMet = new Map<string, number>(),
+    /** For each line, the most often that any evaluation has produced it. */
+    private readonly maxOccurrences = new Map<string, number>(),
   ) {}
 
   get areKept(): boolean {
     return this.batch.maxBytes !== undefined;
   }
 
-  /** An RDD is computed anew for each action. This takes only the letters that no other evaluation has given. */
+  /** An RDD is computed anew for each action. This takes only the dead letters that no other evaluation has. */
   forEvaluation(): DeadLetterCollector {
-    return Object.assign(new DeadLetterCollector(this.batch, this.deadLetterReport, this.mostMet), {
-      met: new Map(),
+    return Object.assign(new DeadLetterCollector(this.batch, this.deadLetterReport, this.maxOccurrences), {
+      occurrences: new Map(),
     });
   }
 
@@ -83,16 +83,16 @@ export class DeadLetterCollector {
     this.add(site, new DeadLetter(record, error));
   }
 
-  /** It offers dead letters if they would have let the job go on. */
+  /** The error suggests --dead-letters if that would have let the job go on. */
   failure(site: Site, error: unknown, record: unknown): Error {
     const remedy = !this.areKept && isRecordsFault(error) ? DEAD_LETTERS_HINT : undefined;
     return site.failureWith(remedy, error, this.batch.time, record);
   }
 
   /** Sets aside input that a source could not make a record of. */
-  addUndecoded(site: Site, letter: DeadLetter): void {
+  addUndecoded(site: Site, deadLetter: DeadLetter): void {
     this.deadLetterReport.otherRecords++;
-    this.add(site, letter);
+    this.add(site, deadLetter);
   }
 
   private add(site: Site, { error, position, content }: DeadLetter): void {
@@ -106,7 +106,7 @@ export class DeadLetterCollector {
       deadLetterReport.lines.push(line);
     }
     deadLetterReport.count++;
-    const kind = `${site.toString()}: ${error.replace(PARTICULARS, '')}`;
+    const kind = `${site.toString()}: ${error.replace(VARIABLE_PARTS, '')}`;
     const known = deadLetterReport.kinds.get(kind);
     if (known) known.count++;
     else if (deadLetterReport.kinds.size < MAX_KINDS)
@@ -114,23 +114,23 @@ export class DeadLetterCollector {
   }
 
   private isRepeat(line: string): boolean {
-    if (!this.met) return false;
-    const times = (this.met.get(line) ?? 0) + 1;
-    this.met.set(line, times);
-    if (times <= (this.mostMet.get(line) ?? 0)) return true;
-    this.mostMet.set(line, times);
+    if (!this.occurrences) return false;
+    const times = (this.occurrences.get(line) ?? 0) + 1;
+    this.occurrences.set(line, times);
+    if (times <= (this.maxOccurrences.get(line) ?? 0)) return true;
+    this.maxOccurrences.set(line, times);
     return false;
   }
 }
 
-/** A `Task`'s `reject`. There are no `letters` where the flag would not help, as in an output. */
+/** A `Task`'s `reject`. There is no collector where the flag would not help, as in an output. */
 export function rejecter(
-  letters: DeadLetterCollector | undefined,
+  deadLetters: DeadLetterCollector | undefined,
   site: Site,
   time: number,
 ): (record: unknown, error: unknown) => void {
   return (record, error) => {
-    if (!letters) throw site.failure(error, time, record);
-    letters.reject(site, error, record);
+    if (!deadLetters) throw site.failure(error, time, record);
+    deadLetters.reject(site, error, record);
   };
 }

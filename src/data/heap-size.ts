@@ -31,7 +31,7 @@ export class HeapSizeEstimator {
     }
   }
 
-  /** As it is, packed or not. */
+  /** The block's size in its present form, packed or not. */
   bytesOfBlock({ packed, keys, hashes, values }: Block): number {
     if (!packed) return this.bytesOf(keys) + SLOT * hashes.length + this.bytesOf(values);
     return this.column(packed.keys) + this.column(packed.hashes) + this.column(packed.values);

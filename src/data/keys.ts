@@ -6,7 +6,7 @@ const FNV_OFFSET = 0x811c9dc5 | 0;
 const FNV_PRIME = 0x01000193;
 
 /**
- * What stands for a key in comparisons: a string or number is itself, and anything else has a canonical text.
+ * What represents a key in comparisons: a string or number is itself, and anything else has a canonical text.
  * As in a Map, 0 equals -0 and NaN equals NaN.
  */
 export type KeyId = string | number;

@@ -151,7 +151,7 @@ export function isPlainArray(value: object): value is unknown[] {
 
 let allowsStandIns = false;
 
-/** For a process without the job's code: an instance of an unknown class is read as a stand-in that stores alike. */
+/** For a process without the job's code. An unknown class is read as a stand-in that encodes the same. */
 export function allowStandIns(): void {
   allowsStandIns = true;
 }

@@ -27,7 +27,7 @@ export function hasBearerToken({ authorization = '' }: IncomingHttpHeaders, toke
   return isSameSecret(/^Bearer +(.*)/i.exec(authorization)?.[1] ?? '', token);
 }
 
-/** The time that it takes tells nothing of the secret. */
+/** Compares in constant time. */
 export function isSameSecret(given: string, secret: string): boolean {
   const [a, b] = [given, secret].map((text) => createHash('sha256').update(text).digest());
   return timingSafeEqual(a, b);

@@ -7,7 +7,7 @@ const QUEUE_MS = 250;
 /** If even the quickest answer took longer, it has waited in a queue too. */
 const MAX_LATENCY_MS = 500;
 
-/** One message on its way. */
+/** A message that has been sent and not yet answered. */
 export interface InFlight {
   readonly sentAt: number;
   readonly sizeBytes: number;

@@ -1,5 +1,6 @@
 // One key group's keyed state: a cache in front of the compacted rows. It starts with every delta that is not
-// compacted yet, and never forgets a key, so a read is right however far compaction has got. To evict, drop it whole.
+// compacted yet, and never forgets a key, so a read is right however far compaction has got. It is evicted
+// only as a whole.
 import { encode } from '../data/codec.js';
 import { copyToKeep } from '../data/copy.js';
 import { messageOf, ValueError } from '../core/errors.js';
@@ -46,7 +47,7 @@ export class CachedTable implements KeyedTable {
     if (this.isSmall(smallTableRows)) this.loadAll();
   }
 
-  /** Takes back what a table of this group drained earlier in the batch. */
+  /** Applies the changes of a table of this group that was evicted earlier in the batch. */
   resume(drained: Buffer): void {
     this.apply(drained, true);
   }
@@ -84,7 +85,7 @@ export class CachedTable implements KeyedTable {
       const { key, value, time } = readRow(bytes, stored);
       const slot = this.index.add(key);
       if (slot === this.times.length) this.put(slot, value, time);
-      this.note(stored.length, 1);
+      this.sampleSize(stored.length, 1);
     }
     this.complete = true;
     return this.index.size;
@@ -109,14 +110,14 @@ export class CachedTable implements KeyedTable {
   set(slot: number, value: unknown): void {
     if (!this.has(slot)) this.keyCountChange++;
     this.put(slot, value, this.batch.time);
-    this.touch(slot);
+    this.markDirty(slot);
   }
 
   delete(slot: number): void {
     if (!this.has(slot)) return;
     this.keyCountChange--;
     this.put(slot, undefined, ABSENT);
-    this.touch(slot);
+    this.markDirty(slot);
   }
 
   takeKeyCountChange(): number {
@@ -138,7 +139,7 @@ export class CachedTable implements KeyedTable {
     }
     this.dirty = [];
     const blob = encode([this.batch.time, this.index.keysAt(slots), values, removed]);
-    this.note(blob.length, slots.length);
+    this.sampleSize(blob.length, slots.length);
     return blob;
   }
 
@@ -147,11 +148,11 @@ export class CachedTable implements KeyedTable {
     const change = (key: unknown, value: unknown, at: number): void => {
       const slot = this.index.add(key);
       this.put(slot, value, at);
-      if (isUnsaved) this.touch(slot);
+      if (isUnsaved) this.markDirty(slot);
     };
     keys.forEach((key, i) => change(key, values[i], time - (ages?.[i] ?? 0)));
     for (const key of removed) change(key, undefined, ABSENT);
-    this.note(blob.length, keys.length);
+    this.sampleSize(blob.length, keys.length);
   }
 
   private isSmall(maxRows: number): boolean {
@@ -163,7 +164,7 @@ export class CachedTable implements KeyedTable {
     return true;
   }
 
-  /** From here on, nothing that a user's function kept can change the state. */
+  /** Copies the value, so that a reference which a user's function kept cannot change the state. */
   private ownValue(slot: number): unknown {
     try {
       return copyToKeep(this.values[slot]);
@@ -175,7 +176,7 @@ export class CachedTable implements KeyedTable {
   private lookUp(key: unknown): Row | undefined {
     const bytes = rowKey(this.rowPrefix, key);
     const stored = this.database.get(bytes);
-    if (stored) this.note(stored.length, 1);
+    if (stored) this.sampleSize(stored.length, 1);
     return stored && readRow(bytes, stored);
   }
 
@@ -186,15 +187,15 @@ export class CachedTable implements KeyedTable {
     this.times[slot] = time;
   }
 
-  private touch(slot: number): void {
+  private markDirty(slot: number): void {
     if (slot >= this.isDirty.length) this.isDirty = enlarged(this.isDirty, new Uint8Array(2 * slot + 64));
     if (this.isDirty[slot]) return;
     this.isDirty[slot] = 1;
     this.dirty.push(slot);
   }
 
-  /** Keeps a mean size of values that leans towards the recent ones. */
-  private note(bytes: number, values: number): void {
+  /** Updates the mean size of a value, in which recent values weigh more. */
+  private sampleSize(bytes: number, values: number): void {
     const { seen } = this;
     const keep = seen.values > this.live * 2 ? 0.5 : 1;
     seen.bytes = seen.bytes * keep + bytes;

@@ -1,5 +1,5 @@
-// Compacts committed deltas into the per-key rows. Waiting lets a key that changes in every batch be written once
-// for many of them; compaction keeps the work of a restart, and the cache, bounded.
+// Compaction merges committed deltas into the per-key rows, which bounds the cache and the work of a restart.
+// It waits for deltas to pile up, so that a key which changes in every batch is written once for many batches.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { encode } from '../data/codec.js';
 import { KeyIndex } from '../data/key-index.js';
@@ -19,7 +19,7 @@ import type { Thresholds } from './thresholds.js';
 
 /** Deltas that merge to this share of their size are stored again as one, which costs a tenth of writing rows. */
 const MERGED_SHARE = 0.5;
-/** With this many times the limit uncompacted, the next batch waits. */
+/** The next batch waits while the uncompacted deltas are over this many times the limit. */
 const STALL_FACTOR = 2;
 
 /** The uncompacted deltas of one worker's key groups. */
@@ -103,7 +103,7 @@ export class CompactionBacklog {
     await this.database.write([...slice, ...last]);
   }
 
-  /** Each key's last change. */
+  /** Merges deltas, keeping each key's last change. */
   private async latest(deltaKeys: readonly Buffer[], signal: AbortSignal): Promise<Changes> {
     const index = new KeyIndex((key) => key);
     const latest: Changes = [0, [], [], [], []];

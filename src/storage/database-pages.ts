@@ -11,7 +11,7 @@ const NODE_BYTES = 8;
 /** A node's flag: its value is on overflow pages. */
 const BIG = 1;
 const OVERFLOW_REFERENCE_BYTES = 24;
-/** So that a start takes no longer with more state. */
+/** Only so many are checked, so that a start takes no longer with more state. */
 const MAX_PAGES = 4096;
 const PAGES_AT_ONCE = 64;
 

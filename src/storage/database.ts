@@ -81,7 +81,7 @@ export class Database {
     ]);
   }
 
-  /** Runs `read` on the database as it is now, whatever is written meanwhile. */
+  /** Runs `read` on the database as it is now. It does not see what is written meanwhile. */
   async inReadTransaction<T>(read: (view: Pick<Database, 'get' | 'entries'>) => Promise<T>): Promise<T> {
     this.refresh();
     const transaction = this.opened().useReadTransaction();
@@ -95,7 +95,7 @@ export class Database {
     }
   }
 
-  /** A damaged key or page hides an entry from `get` without a word. Reading every entry in turn shows that. */
+  /** A damaged key or page silently hides an entry from `get`. Reading every entry in turn shows that. */
   verify(): void {
     const lmdb = this.opened();
     const { entryCount } = lmdb.getStats() as { entryCount: number };

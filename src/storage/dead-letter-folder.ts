@@ -1,4 +1,4 @@
-// The dead-letter folder: a file for each batch that has letters, which appears whole and which a rerun replaces.
+// The dead-letter folder: a file for each batch that has any. It appears atomically, and a rerun replaces it.
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
@@ -42,7 +42,7 @@ export class DeadLetterFolder {
     });
   }
 
-  /** Removes what earlier runs of a batch left. Mended code may find no bad record in it. */
+  /** Removes what earlier runs of a batch left. Corrected code may find no bad record in it. */
   clear(time: number): Promise<void> {
     return this.explained(async () => {
       await this.make();
@@ -64,7 +64,7 @@ export class DeadLetterFolder {
     return join(this.path, `.${this.stem}-${time}.${randomUUID()}.tmp`);
   }
 
-  /** Whoever deals with the letters may have removed the folder. */
+  /** Whoever deals with the dead letters may have removed the folder. */
   private async make(): Promise<void> {
     const first = await mkdir(this.path, { recursive: true });
     for (let made = this.path; first !== undefined && made.length >= first.length; made = dirname(made))
@@ -87,7 +87,7 @@ export class DeadLetterFolder {
       return await work();
     } catch (error) {
       throw new StorageError(
-        `Dead letters cannot be written to ${this.path}: ${messageOf(error)}. Mend that, and start the job again.`,
+        `Dead letters cannot be written to ${this.path}: ${messageOf(error)}. Fix that, and start the job again.`,
       );
     }
   }

@@ -54,6 +54,7 @@ export function startingWith(prefix: Buffer): KeyRange {
   return { start: prefix, end };
 }
 
+/** The names are stored. `history` holds a `Lineage`, and `holdings` a worker's `CachedGroups`. */
 export function metaKey(name: 'epoch' | 'plan' | 'commit' | 'history' | 'holdings'): Buffer {
   return Buffer.concat([Buffer.of(Area.Meta), Buffer.from(name)]);
 }
@@ -82,12 +83,12 @@ export function blockIn(key: Buffer): { sourceId: string; block: BlockRef } {
   return { sourceId: key.toString('hex', 1, 1 + NAME_BYTES), block: { first, count, sizeBytes } };
 }
 
-/** What stands for the name of a source or a state, in hex. */
+/** The id under which a source or a state is stored: a hash of its name, in hex. */
 export function idOf(name: string): string {
   return nameId(name).toString('hex');
 }
 
-/** Of a key that belongs to a key group. */
+/** The fields of a key in the area `Groups`. */
 export function parseStateKey(key: Buffer): { group: number; part: StatePart; stateId: string } {
   return { group: key.readUInt16BE(1), part: key[3], stateId: key.toString('hex', 4, STATE_PREFIX_BYTES) };
 }

@@ -1,4 +1,4 @@
-// Maps keys to dense slots, as `KeyIndex` does, for keys that are kept for long. Short Latin-1 texts, which most
+// Maps keys to dense slots, as `KeyIndex` does, for the long-lived keys of state. Short Latin-1 texts, which most
 // keys are, lie end to end in one buffer: a million of them cost the garbage collector nothing.
 import { MIN_COLUMN, Packed } from '../data/codec.js';
 import { copyToKeep } from '../data/copy.js';

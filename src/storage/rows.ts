@@ -1,4 +1,5 @@
-// The two stored forms of keyed state: a batch's changes as columns in one blob, and compacted, a row for each key.
+// The two stored forms of keyed state. A delta holds a batch's changes as columns in one blob. After compaction,
+// each key has a row.
 import { decode, encode } from '../data/codec.js';
 import { StorageError } from '../core/errors.js';
 import { keyId } from '../data/keys.js';
@@ -14,7 +15,7 @@ export interface Row {
   readonly time: number;
 }
 
-// A short string stands in the row's key. Anything else is a digest there, and stands in the row's value.
+// A short string is stored in the row's key. For any other key that holds a digest, and the value holds the key.
 const TEXT = 1;
 const DIGEST = 2;
 const MAX_TEXT_LENGTH = 128;

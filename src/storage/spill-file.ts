@@ -1,4 +1,4 @@
-// Blocks of one batch that do not fit in memory. The file loses its name as soon as it is open, so a crash leaves
+// Blocks of one batch that do not fit in memory. The file is unlinked as soon as it is open, so a crash leaves
 // nothing behind. Nothing is synced: a batch that runs again writes it again.
 import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
@@ -16,7 +16,7 @@ export class SpillFile {
 
   constructor(private readonly folder: string) {}
 
-  /** Gives a block that stands for this one, until `close`. Its records must be storable. */
+  /** Gives a block that loads this one from the file, until `close`. Its records must be storable. */
   spill(block: Block): Block {
     const { order, partition, group } = block;
     const bytes = encode(block.packed ?? packed(block).packed);

@@ -7,7 +7,7 @@ import { numbered, StatePart, startingWith, statePrefix } from './key-space.js';
 import { paneRange, StoredPanes } from './stored-panes.js';
 import type { Thresholds } from './thresholds.js';
 
-/** A table is reloaded to shed its empty slots once it has this many, and twice as many as last time. */
+/** A table is reloaded to drop its empty slots once it has this many, and twice as many as last time. */
 const MIN_EMPTY_SLOTS = 1024;
 
 /**
@@ -18,7 +18,6 @@ const IN_BATCH_CACHE_FACTOR = 1.25;
 
 const ERASE_SLICE_KEYS = 8192;
 
-/** Bytes by key group. */
 class BytesByGroup {
   total = 0;
   private readonly sizes: number[] = [];

@@ -3,7 +3,7 @@ import type { Database } from './database.js';
 import { StatePart, startingWith, statePrefix } from './key-space.js';
 
 const READING_MS = 3;
-/** Entries stand for the rest once there are this many, or they hold this much. */
+/** A range's size is extrapolated from its first entries, once there are this many or they hold this much. */
 const SAMPLE = { entries: 16, bytes: 64 * 1024 };
 
 export class StateSizes {

@@ -15,6 +15,7 @@ export class UnavailableError extends StorageError {
   override name = 'UnavailableError';
 }
 
+/** The log of each batch's plan and commit. */
 export interface BatchLog {
   /** Starts a new epoch, and so fences every earlier one. */
   claim(signal: AbortSignal): Promise<Epoch>;
@@ -25,7 +26,7 @@ export interface BatchLog {
 /** The right to append to the log, with what the log holds. Appends are durable when they resolve. */
 export interface Epoch {
   readonly number: number;
-  /** These three follow the appends. */
+  /** These three are updated by each append. */
   readonly ledger: Ledger;
   readonly lastCommit: Omit<Commit, 'changes'> | undefined;
   readonly openPlan: Plan | undefined;
@@ -39,7 +40,7 @@ export interface Epoch {
   restorePoint(): unknown;
 }
 
-/** Tells one run of batches from another of the same job, in another folder or cluster. */
+/** Identifies one sequence of batches, as PostgreSQL's timeline does. Each folder or cluster has its own. */
 export interface Lineage {
   readonly id: string;
   /** The id of the savepoint that it began with. */
@@ -48,7 +49,7 @@ export interface Lineage {
   readonly isImporting?: boolean;
 }
 
-/** A written-ahead block. A source's records are numbered from 0, without gaps. */
+/** A block in the write-ahead log. A source's records are numbered from 0, without gaps. */
 export interface BlockRef {
   readonly first: number;
   readonly count: number;
@@ -57,6 +58,7 @@ export interface BlockRef {
   readonly at?: unknown;
 }
 
+/** The write-ahead log, which holds what receivers have received until its batch is committed. */
 export interface BlockLog {
   /** Oldest first. The newest block is never trimmed, so the list always shows where the next one starts. */
   list(source: string): Promise<BlockRef[]>;
@@ -76,7 +78,7 @@ export interface BlockLog {
   erase(source: string, last: BlockRef): Promise<void>;
 }
 
-/** The key groups that only one worker has at hand, and the batch that they are good for. */
+/** The key groups in a worker's local cache, and the last batch that they include. */
 export interface CachedGroups {
   readonly batch: number;
   readonly groups: readonly number[];
@@ -90,7 +92,7 @@ export interface StateLog {
   settled(): Promise<void>;
   cachedGroups(): CachedGroups;
   restore(groups: readonly number[], restorePoint: unknown, signal: AbortSignal): Promise<void>;
-  /** Returns a receipt. The deltas count once a commit holds it. */
+  /** Returns a receipt. The deltas take effect once a commit holds it. */
   write(batch: number, epoch: number, deltas: readonly Delta[], signal: AbortSignal): Promise<unknown>;
   /** The last write has been committed. Once this resolves, `database` shows it. */
   committed(batch: number, deltas: readonly Delta[], snapshotRound: number): Promise<void>;
@@ -98,7 +100,7 @@ export interface StateLog {
   snapshotDue(): number | undefined;
   /** Whether the next batch must wait for the snapshots that are due, since the log is running out of room. */
   awaitsSnapshots?(): boolean;
-  /** It counts once a later receipt has named it. */
+  /** The snapshot takes effect once a later receipt has named it. */
   snapshot(group: number, signal: AbortSignal): Promise<void>;
 }
 
@@ -107,6 +109,6 @@ export function missingBlock(
   { first, count }: Pick<BlockRef, 'first' | 'count'>,
 ): StorageError {
   return new StorageError(
-    `Stored data has a gap: records ${first} to ${first + count - 1} of ${source} were written ahead, and are gone.`,
+    `Stored data has a gap: records ${first} to ${first + count - 1} of ${source} are gone from the write-ahead log.`,
   );
 }

@@ -1,4 +1,4 @@
-// One direction of a conversation over a medium that may drop frames. Messages of any size arrive once and in
+// One direction of a connection over a medium that may drop frames. Messages of any size arrive once and in
 // order: they are cut into numbered frames, which the sender keeps until they are acknowledged.
 //
 // A silent receiver may only be busy in a user's function, so the sender does not send its frames again on a
@@ -33,7 +33,7 @@ const NO_DATA = new Uint8Array(0);
 export const MIN_CREDIT_BYTES = 256 * 1024;
 /** A receiver acknowledges at once when it has this much to acknowledge. Less waits for a probe. */
 const ACK_BYTES = MIN_CREDIT_BYTES / 4;
-/** What a frame counts for at least, so that their number is bounded too. */
+/** The least credit that a frame uses, so that the number of frames is bounded too. */
 const MIN_FRAME_COST = 1024;
 
 export function packFrame({ kind, number, oldest, round, starts, ends, data }: ChannelFrame): Buffer {
@@ -65,7 +65,7 @@ const costOf = (data: Uint8Array): number => Math.max(data.length, MIN_FRAME_COS
 
 export class ChannelSender {
   private readonly fragments: Pick<ChannelFrame, 'starts' | 'ends' | 'data'>[] = [];
-  /** How many of the fragments are on their way, and what they count for. */
+  /** How many of the fragments are on their way, and how much credit they use. */
   private sent = 0;
   private sentBytes = 0;
   private readonly flights: InFlight[] = [];
@@ -108,7 +108,7 @@ export class ChannelSender {
     this.pump();
   }
 
-  /** Call it now and then. */
+  /** Call it periodically. */
   probe(): void {
     if (this.sent > 0)
       this.transmit(controlFrame(FrameKind.Probe, this.oldest + this.sent, this.oldest, this.round));
@@ -144,7 +144,7 @@ export class ChannelReceiver {
   ) {}
 
   receive({ kind, number, oldest, round, starts, ends, data }: ChannelFrame): void {
-    // One of the two ends has given the other up for dead, and so a new epoch has begun.
+    // One of the two ends has declared the other dead, and so a new epoch has begun.
     if (oldest > this.wanted) [this.wanted, this.parts] = [oldest, undefined];
     if (number > this.wanted) return this.reply(FrameKind.Resend, round);
     if (kind === FrameKind.Probe) return this.reply(FrameKind.Ack, round);

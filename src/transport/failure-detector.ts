@@ -2,7 +2,7 @@
 // need agree, and a process that was frozen or cut off does not take everyone else for dead.
 import type { Member } from './cluster-view.js';
 
-/** What a process says of itself, several times a second. */
+/** What a process publishes about itself, several times a second. It is called a beat for short. */
 export interface HeartbeatMessage extends Member {
   /** Lower for a process that joined earlier. */
   readonly since: number;

@@ -1,4 +1,4 @@
-// Keeps this process's entry in the job's KV bucket fresh, hears the others', and holds or takes the lease.
+// Keeps this process's entry in the job's KV bucket fresh, receives the others', and holds or takes the lease.
 // The lease only picks who tries to lead. What makes that safe is the batch log, which fences the rest.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KV, NatsConnection, NatsError } from 'nats';
@@ -172,7 +172,10 @@ export class Heartbeat {
     this.lastView = view;
   }
 
-  /** Spares the others the wait. An outcome goes first, so that nobody takes over a job that has ended. */
+  /**
+   * Says that this process has gone, so that the others need not wait for a timeout. An outcome goes first, so
+   * that nobody takes over a job that has ended.
+   */
   private async signOff(): Promise<void> {
     const release = async (value: string): Promise<void> => {
       const lease = await this.store.get(LEASE);

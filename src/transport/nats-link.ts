@@ -13,7 +13,7 @@ import {
 import { chunkBytesOf } from './nats-connection.js';
 
 const PROBE_MS = 200;
-/** By now every coordinator has given the host up too, so nobody waits for what is dropped. */
+/** By now every coordinator has declared the host dead too, so nobody waits for what is dropped. */
 const FORGET_AFTER_MS = 60_000;
 
 export class NatsLink implements Link {

@@ -1,4 +1,4 @@
-// Written-ahead blocks on JetStream. A block's bytes go first, in as many messages as they need. It exists once
+// The write-ahead log on JetStream. A block's bytes go first, in as many messages as they need. It exists once
 // its index entry follows the one before, by compare-and-set, so two receivers can never number records alike.
 import { randomBytes } from 'node:crypto';
 import { decode, encode } from '../../data/codec.js';

@@ -1,4 +1,4 @@
-// The few JetStream calls that the logs need, with each failure sorted into one that passes and one that stays.
+// The few JetStream calls that the logs need, with each failure classed as transient or permanent.
 import type { JetStreamPublishOptions, NatsConnection, StreamState } from 'nats';
 import { codeOf, messageOf, StorageError } from '../../core/errors.js';
 import { addChecksum, verifyChecksum } from '../checksum.js';
@@ -27,7 +27,7 @@ interface ApiError {
 }
 
 export const TIMEOUT_MS = 3000;
-/** Several heartbeats, unless `failoverTimeout` is far above its default. */
+/** With no write for this long, a job counts as stopped. It is several heartbeats at the default timeout. */
 export const QUIET_PERIOD_MS = 750;
 /** The slowest link that is waited for. Over it, the largest message takes as long again as `TIMEOUT_MS`. */
 const MIN_BYTES_PER_MS = 100;
@@ -180,7 +180,7 @@ export class JetStream {
     return states.reduce((sum, { last_seq }) => sum + last_seq, 0);
   }
 
-  /** Deletes the messages before `seq`. A purge that fails is made good by the next, so this never rejects. */
+  /** Deletes the messages before `seq`. The next purge makes up for one that fails, so this never rejects. */
   async purge(stream: string, seq: number, filter?: string): Promise<void> {
     // To the server, a sequence of 0 means everything.
     if (seq > 1) await this.api(`PURGE.${stream}`, { seq, filter }).catch(() => {});
@@ -213,7 +213,7 @@ export class JetStream {
     }
     if (code === NO_STREAM) {
       return new StorageError(
-        `A JetStream stream of this job (${this.names.log} and its like) has been deleted.`,
+        `A JetStream stream of this job (${this.names.log} or another of the five) has been deleted.`,
       );
     }
     return new UnavailableError(

@@ -34,7 +34,7 @@ export async function copyOut(jetStream: JetStream, database: Database): Promise
       if (idleAttempts === ATTEMPTS_WHILE_IDLE) throw error;
       if (attempt < ATTEMPTS) continue;
       throw new StorageError(
-        `No whole copy could be made in ${ATTEMPTS} tries: the job may delete old data faster than it is read. ` +
+        `No complete copy could be made in ${ATTEMPTS} tries: the job may delete old data faster than it is read. ` +
           `Stop the job, and try again.`,
         { cause: error },
       );
@@ -59,7 +59,7 @@ async function copyOnce(jetStream: JetStream, database: Database, blocks: BlockC
     new AbortController().signal,
   );
   await database.write([
-    // The copy is now whole, and no longer a cache.
+    // The copy is complete, so it must not be taken for a cache.
     [metaKey('holdings')],
     ...entriesWithBlocksAt(blocks.copied, ledger).map(ledgerWrite),
     ...logHeadWrites({

@@ -1,5 +1,5 @@
 // Starts a cluster from a savepoint. An `import` entry, appended by compare-and-set, picks the process that copies,
-// and keeps every coordinator out. The summary that follows it makes the copy count. If the streams stand still
+// and keeps every coordinator out. The summary that follows it commits the copy. If the streams go quiet
 // before that, another process appends its own `import`, and so fences the first.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -26,7 +26,7 @@ const POLL_MS = 250;
 
 interface ImportOptions {
   readonly where: string;
-  /** How long another process may stand still before it is taken for dead. */
+  /** How long another process may write nothing before it is taken for dead. */
   readonly patienceMs: number;
   readonly logger: Logger;
   readonly signal: AbortSignal;

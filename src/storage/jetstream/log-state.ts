@@ -1,4 +1,4 @@
-// What the batch log's entries add up to. Pure: the log does the reading and writing.
+// The state that results from applying the batch log's entries in order. It does no reading or writing.
 import { Ledger } from '../../state/ledger.js';
 import type { Commit, LedgerChange, Plan } from '../../state/log-entries.js';
 import type { Lineage } from '../storage.js';
@@ -49,16 +49,16 @@ interface Summary extends Omit<RestorePoint, 'batch'> {
 
 export type LogEntry =
   | { readonly kind: 'claim'; readonly logId: string }
-  /** A claim, to copy in the savepoint `origin`. Nothing counts until a summary follows. */
+  /** A claim, to copy in the savepoint `origin`. Nothing takes effect until a summary follows. */
   | { readonly kind: 'import'; readonly logId: string; readonly origin: string }
   | { readonly kind: 'plan'; readonly plan: Plan }
   | { readonly kind: 'commit'; readonly commit: Commit; readonly receipts: readonly WriteReceipt[] }
-  /** It follows a commit or an import, and stands for every entry before it. */
+  /** It follows a commit or an import, and replaces every entry before it. */
   | { readonly kind: 'summary'; readonly summary: Summary };
 
 /** Snapshots are due when the changelog outweighs them this many times, so their cost follows the input. */
 const CHANGELOG_TO_STATE = 4;
-/** What a bundle counts for at least: each is a request when a worker rebuilds. */
+/** The least size that a bundle is counted with, since each takes a request when a worker restores. */
 const MIN_BUNDLE_COST = 64 * 1024;
 /** About what the server stores with each message, and counts against a stream's limit. */
 export const MESSAGE_OVERHEAD_BYTES = 200;

@@ -53,8 +53,8 @@ export async function provision(
       const refusal = refusalOf(error, settings, isLate);
       if (refusal) throw refusal;
       const explained = jetStream.explain(error);
-      const mayPass = explained instanceof UnavailableError || apiErrorOf(error)?.code === BAD_REQUEST;
-      if (isLate || !mayPass) throw new SetupError(`${settings.where}: ${explained.message}`);
+      const mayBeTransient = explained instanceof UnavailableError || apiErrorOf(error)?.code === BAD_REQUEST;
+      if (isLate || !mayBeTransient) throw new SetupError(`${settings.where}: ${explained.message}`);
     }
   }
 }
@@ -94,7 +94,7 @@ async function isAlone({ streams }: JetStreamManager, { bucket }: Names): Promis
   }
 }
 
-/** Each stream's name, and what makes it. */
+/** Each stream's name, and the function that creates it. */
 type StreamCreators = [string, () => Promise<unknown>][];
 
 async function ensureEach(

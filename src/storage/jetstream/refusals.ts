@@ -24,7 +24,7 @@ export function noJetStream(where: string): SetupError {
   );
 }
 
-/** Undefined if waiting may cure it. Once it `isLate`, servers that are missing are not waited for. */
+/** Undefined if the failure may be transient. Once it `isLate`, servers that are missing are not waited for. */
 export function refusalOf(
   error: unknown,
   { where, maxStreamBytes }: { where: string; maxStreamBytes?: number },

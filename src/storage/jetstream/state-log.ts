@@ -72,7 +72,7 @@ export class JetStreamStateLog implements StateLog {
 
   async committed(batch: number, deltas: readonly Delta[], snapshotRound: number): Promise<void> {
     const { round, cached, database } = this;
-    // A stored batch that lags only over batches without changes is as good.
+    // A stored batch that lags only by batches without changes is still right, so nothing is written.
     if (deltas.length === 0) this.cached = { ...cached, batch };
     else
       await (this.busy = handled(

@@ -1,4 +1,4 @@
-// Makes a file appear whole or not at all. It is written in a folder beside its place, which is then removed.
+// Makes a file appear whole or not at all. It is written in a folder beside its target, which is then removed.
 import { rmSync } from 'node:fs';
 import { link, lstat, mkdtemp, open, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';

@@ -1,4 +1,5 @@
-// All that a job has stored, at one moment. A checkpoint folder, a savepoint and a copy of a cluster all read as one.
+// A read-only view of all that a job has stored at one moment. A checkpoint folder, a savepoint and a copy of a
+// cluster are all read through it.
 import { SetupError } from '../../core/errors.js';
 import { scopes, type Ledger } from '../../state/ledger.js';
 import type { LedgerChange, Plan } from '../../state/log-entries.js';
@@ -10,7 +11,7 @@ import { readMeta } from '../local-logs.js';
 import { SLICE_ENTRIES } from '../packed-entries.js';
 import type { BlockRef, Epoch, Lineage } from '../storage.js';
 
-/** Where the batch log stands. */
+/** The latest state of the batch log. */
 export interface LogHead extends Pick<Epoch, 'lastCommit' | 'openPlan'> {
   readonly history: Lineage;
   readonly epoch: number;
@@ -19,7 +20,7 @@ export interface LogHead extends Pick<Epoch, 'lastCommit' | 'openPlan'> {
 export interface CheckpointView {
   readonly job: string;
   readonly logHead: LogHead;
-  /** The entries in `ranges`, which must be in order and apart, a slice at a time. */
+  /** The entries in `ranges`, which must be in order and must not overlap, a slice at a time. */
   slices(ranges: readonly KeyRange[]): AsyncIterable<DatabaseEntry[]> | Iterable<DatabaseEntry[]>;
 }
 
@@ -47,11 +48,11 @@ export function logHeadWrites({ history, epoch, lastCommit, openPlan }: LogHead)
 export function withCheckpointView<T>(
   { job, database }: { job: string; database: Database },
   where: string,
-  read: (image: CheckpointView) => Promise<T>,
+  read: (view: CheckpointView) => Promise<T>,
 ): Promise<T> {
-  return database.inReadTransaction((view) => {
-    const logHead = readLogHead(view);
-    if (logHead.history.id === '' && view.get(metaKey('holdings'))) throw cacheError(where);
+  return database.inReadTransaction((transaction) => {
+    const logHead = readLogHead(transaction);
+    if (logHead.history.id === '' && transaction.get(metaKey('holdings'))) throw cacheError(where);
     if (logHead.history.isImporting) {
       throw new SetupError(
         `${where} holds only a part of a savepoint so far. Let a start with --from-savepoint finish first.`,
@@ -60,7 +61,7 @@ export function withCheckpointView<T>(
     function* slices(ranges: readonly KeyRange[]): Generator<DatabaseEntry[]> {
       let [slice, sizeBytes] = [[] as DatabaseEntry[], 0];
       for (const range of ranges) {
-        for (const entry of view.entries(range)) {
+        for (const entry of transaction.entries(range)) {
           sizeBytes += entry[1].length;
           if (slice.push(entry) < SLICE_ENTRIES && sizeBytes < SLICE_BYTES) continue;
           yield slice;
@@ -73,7 +74,7 @@ export function withCheckpointView<T>(
   });
 }
 
-/** Whether a batch has been planned, or a savepoint applied. The commit that only enrols receivers is neither. */
+/** Whether a batch has been planned, or a savepoint applied. The commit that only registers receivers is neither. */
 export function hasBegun({ history, lastCommit, openPlan }: Omit<LogHead, 'epoch'>, ledger: Ledger): boolean {
   const isPlanned = openPlan !== undefined || ledger.scope(scopes.upgrade).size > 0;
   return history.origin !== undefined || (lastCommit?.batch ?? 0) > 0 || isPlanned;

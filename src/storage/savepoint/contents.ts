@@ -1,4 +1,4 @@
-// Reads what an view holds, in order and with little in memory: at most one key group's uncompacted deltas.
+// Reads what a checkpoint view holds, in order. At most one key group's uncompacted deltas are in memory.
 import { groupOf, hashOf, keyId } from '../../data/keys.js';
 import { Ledger } from '../../state/ledger.js';
 import type { LedgerChange } from '../../state/log-entries.js';
@@ -27,7 +27,7 @@ export interface Usage {
   keys: number;
   panes: number;
   sizeBytes: number;
-  /** One more than the number of the last record that was written ahead. */
+  /** One more than the number of the last record in the write-ahead log. */
   recordsEnd: number;
 }
 

@@ -133,7 +133,7 @@ async function* bodiesIn(file: FileHandle, path: string): AsyncGenerator<Buffer,
     const head = await bytesAt(file, at, HEAD_BYTES);
     if (head.length < HEAD_BYTES) throw damaged(path, 'it is cut short');
     const wrong = `the checksum of the frame at byte ${at} is wrong`;
-    // A length is believed, and so much memory taken, only if it is sound and the file has that much left.
+    // Memory is allocated for a length only if its checksum is right and the file has that much left.
     if (crc32(head.subarray(0, 4)) !== head.readUInt32BE(4)) throw damaged(path, wrong);
     const length = head.readUInt32BE();
     at += HEAD_BYTES + length;

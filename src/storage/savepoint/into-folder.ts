@@ -1,4 +1,4 @@
-// Starts a checkpoint folder from a savepoint. The folder's lock is held, and only the last write makes it count.
+// Starts a checkpoint folder from a savepoint. The folder's lock is held, and the last write commits the copy.
 import { randomUUID } from 'node:crypto';
 import { encode } from '../../data/codec.js';
 import type { Checkpoint } from '../checkpoint-folder.js';

@@ -50,7 +50,7 @@ export class RestoreRequest {
   }
 
   /**
-   * For a target that has state. The job may go on if that state comes of the savepoint, or the savepoint of it.
+   * For a target that has state. The job may go on if that state came from the savepoint, or the reverse.
    * Otherwise either choice could count records twice, and it is the user's to make.
    */
   async skipOrReject(

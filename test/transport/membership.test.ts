@@ -6,13 +6,13 @@ import { eventually, natsClient, natsServer } from '../support/cluster.js';
 
 test('a process that starts while JetStream does not answer joins once it does, or says why not', async () => {
   const server = await natsServer({ jetStream: false });
-  const enrol = (host: string, patienceMs: number) => {
+  const start = (host: string, patienceMs: number) => {
     const heard: string[] = [];
     const member = { host, workers: [], mayLead: true, leaving: false };
     const membership = new Membership(
       {
         address: { servers: [`127.0.0.1:${server.port}`] },
-        config: { bucket: 'b', member, fingerprint: '', timeoutMs: 250, patienceMs },
+        config: { bucket: 'b', relaySubject: 'beats', member, fingerprint: '', timeoutMs: 250, patienceMs },
       },
       ({ type }) => heard.push(type),
       (error) => heard.push(`crashed: ${error.message}`),
@@ -20,7 +20,7 @@ test('a process that starts while JetStream does not answer joins once it does, 
     onTestFinished(() => membership.quit(undefined));
     return heard;
   };
-  const [patient, hasty] = [enrol('patient', 60_000), enrol('hasty', 1000)];
+  const [patient, hasty] = [start('patient', 60_000), start('hasty', 1000)];
   await eventually(() => expect(hasty).not.toEqual([]));
   expect([patient, hasty[0]]).toEqual([[], 'trouble']);
 

@@ -1,4 +1,4 @@
-// Checks of what users pass, for those whose compiler has not. Each throws a `SetupError`.
+// Run-time checks of users' arguments, since not every caller is type-checked. Each throws a `SetupError`.
 import { types } from 'node:util';
 import { copy } from '../data/copy.js';
 import { parseDuration } from '../core/duration.js';
@@ -7,7 +7,7 @@ import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import type { Aggregator } from '../operators/combine.js';
 
-/** Runs `declare`, and makes a refusal from it name the operator and its place. */
+/** Runs `declare`, and adds the operator and its source location to any `SetupError` from it. */
 export function at<T>(site: Site, declare: () => T): T {
   try {
     return declare();

@@ -43,7 +43,7 @@ type Kind = keyof Kinds<unknown>;
 /** A stream of T, or an RDD of T. */
 type Of<F extends Kind, T> = Kinds<T>[F];
 
-/** The other side of a union or a join. For a stream it may also be an RDD, which then meets every batch. */
+/** The other side of a union or a join. For a stream it may also be an RDD, which is then combined with every batch. */
 type Other<F extends Kind, T> = Dataset<T, F> | Dataset<T, 'rdd'>;
 
 /** What a reducer returns: a V. Spelled this way, it has TypeScript read `[sum, count]` as a tuple. */
@@ -78,19 +78,40 @@ export abstract class Dataset<T, F extends Kind> {
     return this.derive(combine(this.node, (other as { node: Node } | undefined)?.node as Node), [other]);
   }
 
-  /** Turns each record into another. */
+  /**
+   * Turns each record into another.
+   * @example
+   * ```ts
+   * const lengths = lines.map((line) => line.length);
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   map<P extends Promise<unknown> | []>(fn: ((record: T) => P) & Awaitable<P>): AsyncNeedsMapAsync;
   map<U extends Inferred>(fn: (record: T) => U): Of<F, U>;
   map(fn: unknown): unknown {
     return this.step('map', fn);
   }
 
-  /** Turns each record into any number of records. */
+  /**
+   * Turns each record into any number of records.
+   * @example
+   * ```ts
+   * const words = lines.flatMap((line) => line.split(' '));
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   flatMap<U extends Inferred>(fn: (record: T) => Iterable<U>): Of<F, U> {
     return this.step('flatMap', fn);
   }
 
-  /** Keeps the records for which `fn` gives something truthy. */
+  /**
+   * Keeps the records for which `fn` returns a truthy value.
+   * @example
+   * ```ts
+   * const errors = lines.filter((line) => line.includes('ERROR'));
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   filter<U extends T>(fn: (record: T) => record is U): Of<F, U>;
   filter<P extends Promise<unknown>>(fn: ((record: T) => P) & Awaitable<P>): AsyncNeedsMapAsync;
   filter(fn: (record: T) => unknown): Of<F, T>;
@@ -98,7 +119,14 @@ export abstract class Dataset<T, F extends Kind> {
     return this.step('filter', fn);
   }
 
-  /** Turns each pair's value into another. */
+  /**
+   * Turns each pair's value into another, and keeps its key.
+   * @example
+   * ```ts
+   * const doubled = pairs.mapValues((n) => n * 2);
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   mapValues<V, P extends Promise<unknown> | []>(
     this: Dataset<Pair<unknown, V>, F>,
     fn: ((value: V) => P) & Awaitable<P>,
@@ -108,7 +136,14 @@ export abstract class Dataset<T, F extends Kind> {
     return this.step('mapValues', fn);
   }
 
-  /** Turns each pair into a pair for each value that `fn` gives. */
+  /**
+   * Turns each pair into one pair for each value that `fn` returns, all with the same key.
+   * @example
+   * ```ts
+   * const tags = otherPairs.flatMapValues((text) => text.split(','));
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   flatMapValues<K, V, U extends Inferred>(
     this: Dataset<Pair<K, V>, F>,
     fn: (value: V) => Iterable<U>,
@@ -117,9 +152,15 @@ export abstract class Dataset<T, F extends Kind> {
   }
 
   /**
-   * Calls an async function for each record, `concurrency` (default 16) at a time on each worker. Order is kept.
-   * A batch that reruns calls it again, and a look-up may then give another answer. So a `jetStreamSink` that follows
-   * needs its `id` option, or it takes the changed record for a new one.
+   * Calls an async function for each record, `concurrency` (default 16) at a time on each worker. Order is kept. A
+   * batch that reruns calls it again, and a look-up may then give another answer. So a `jetStreamSink` that
+   * follows needs its `id` option, or it takes the changed record for a new one.
+   * @example
+   * ```ts
+   * const pages = lines.mapAsync(async (url) => (await fetch(url)).text(), { concurrency: 4 });
+   * ```
+   * @throws `SetupError` if `fn` is not a function, or an option is invalid, or if this is a stream whose job has
+   * started.
    */
   mapAsync<U extends Inferred>(
     fn: (record: T) => U | PromiseLike<U>,
@@ -131,13 +172,28 @@ export abstract class Dataset<T, F extends Kind> {
     return this.derive(inPlace(site, this.node, mapAsync(anyFunction(site, fn) as Step['fn'], concurrency)));
   }
 
-  /** Turns each partition's records, even none, into others. `fn` may be async, or a generator. */
+  /**
+   * Calls `fn` with each partition's records, even if it has none, and emits what it returns. `fn` may be async,
+   * or a generator.
+   * @example
+   * ```ts
+   * const sizes = lines.mapPartitions((records) => [records.length]);
+   * ```
+   * @throws `SetupError` if `fn` is not a function, or if this is a stream whose job has started.
+   */
   mapPartitions<U extends Inferred>(fn: PartitionMapping<T, U>): Of<F, U> {
     const site = this.site('mapPartitions');
     return this.derive(inPlace(site, this.node, mapPartitions(anyFunction(site, fn) as PartitionMapping)));
   }
 
-  /** One record for each partition: the array of its records. */
+  /**
+   * One record for each partition: the array of its records.
+   * @example
+   * ```ts
+   * lines.glom().map((records) => records.length).print();
+   * ```
+   * @throws `SetupError` if this is a stream whose job has started.
+   */
   glom(): Of<F, T[]> {
     return this.derive(
       inPlace(
@@ -148,7 +204,14 @@ export abstract class Dataset<T, F extends Kind> {
     );
   }
 
-  /** Spreads the records evenly over `n` partitions, or over all if there are fewer. Their order is kept. */
+  /**
+   * Spreads the records evenly over `n` partitions, or over all if there are fewer. Their order is kept.
+   * @example
+   * ```ts
+   * const balanced = lines.repartition(4);
+   * ```
+   * @throws `SetupError` if `n` is not a whole number above zero, or if this is a stream whose job has started.
+   */
   repartition(n = Number.MAX_SAFE_INTEGER): Of<F, T> {
     const site = this.site('repartition');
     return this.derive(
@@ -161,63 +224,146 @@ export abstract class Dataset<T, F extends Kind> {
     );
   }
 
-  /** The key of each pair. */
+  /**
+   * The key of each pair.
+   * @example
+   * ```ts
+   * pairs.keys().print();
+   * ```
+   * @throws `SetupError` if this is a stream whose job has started.
+   */
   keys<K>(this: Dataset<Pair<K, unknown>, F>): Of<F, K> {
     return this.derive(narrow(this.site('keys'), this.node, 'map', (pair) => asPair(pair)[0]));
   }
 
-  /** The value of each pair. */
+  /**
+   * The value of each pair.
+   * @example
+   * ```ts
+   * pairs.values().print();
+   * ```
+   * @throws `SetupError` if this is a stream whose job has started.
+   */
   values<V>(this: Dataset<Pair<unknown, V>, F>): Of<F, V> {
     return this.derive(narrow(this.site('values'), this.node, 'map', (pair) => asPair(pair)[1]));
   }
 
-  /** Makes each record the value of a pair. */
+  /**
+   * Turns each record into the pair `[fn(record), record]`.
+   * @example
+   * ```ts
+   * const byUser = events.keyBy((event) => event.user);
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   keyBy<K extends Inferred>(fn: (record: T) => K): Of<F, [K, T]> {
     return this.derive(keyed(this.site('keyBy'), this.node, fn));
   }
 
-  /** The records of this, then those of `other`. Streams must have the same slide. */
+  /**
+   * The records of this, then those of `other`. Streams must have the same slide.
+   * @example
+   * ```ts
+   * const all = lines.union(words);
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   union<U = T>(other: Other<F, U>): Of<F, T | U> {
     const site = this.site('union');
     return this.with(site, other, (...parents) => ({ kind: 'union', site, parents }));
   }
 
-  /** Each record once. Records compare by value, as keys do. */
+  /**
+   * Removes duplicates within each batch. Records compare by value, as keys do.
+   * @example
+   * ```ts
+   * words.distinct().print();
+   * ```
+   * @throws `SetupError` if this is a stream whose job has started.
+   */
   distinct(): Of<F, T> {
     const site = this.site('distinct');
     const counts = combined(site, pairedWithOne(site, this.node), counting);
     return this.derive(narrow(site, counts, 'map', (pair: unknown[]) => pair[0]));
   }
 
-  /** Sorts by a number, text, date, or array of those. The result is one partition. */
+  /**
+   * Sorts each batch by a number, string, date, or array of those. The result is one partition.
+   * @example
+   * ```ts
+   * const largestFirst = events.sortBy((event) => event.amount, false);
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or `ascending` is not a boolean, or if this is a
+   * stream whose job has started.
+   */
   sortBy(fn: (record: T) => unknown, ascending = true): Of<F, T> {
     return this.sorted(this.site('sortBy'), fn, ascending);
   }
 
-  /** As `sortBy`, by each pair's key. */
+  /**
+   * As `sortBy`, by each pair's key.
+   * @example
+   * ```ts
+   * pairs.sortByKey().print();
+   * ```
+   * @throws `SetupError` if `ascending` is not a boolean, or if this is a stream whose job has started.
+   */
   sortByKey<K, V>(this: Dataset<Pair<K, V>, F>, ascending = true): Of<F, [K, V]> {
     return this.sorted(this.site('sortByKey'), (pair: unknown) => asPair(pair)[0], ascending);
   }
 
-  /** Each distinct record, with how often it occurs. */
+  /**
+   * Each distinct record, with how often it occurs.
+   * @example
+   * ```ts
+   * words.countByValue().print();
+   * ```
+   * @throws `SetupError` if this is a stream whose job has started.
+   */
   countByValue(): Of<F, [T, number]> {
     const site = this.site('countByValue');
     return this.derive(combined(site, pairedWithOne(site, this.node), counting));
   }
 
-  /** Merges each key's values, in their order. `fn` must be associative, and may change and return `a`. */
+  /**
+   * Merges each key's values, in their order. `fn` must be associative, and may change and return `a`.
+   * @example
+   * ```ts
+   * const totals = pairs.reduceByKey((a, b) => a + b);
+   * ```
+   * @throws `SetupError` if `fn` is async or not a function, or if this is a stream whose job has started.
+   */
   reduceByKey<K, V>(this: Dataset<Pair<K, V>, F>, fn: (a: V, b: V) => Reduced<V>): Of<F, [K, V]> {
     const site = this.site('reduceByKey');
     return this.derive(combined(site, this.node, reducing(plainFunction(site, fn))));
   }
 
-  /** Each key with its values, in their order. Where a reduction will do, `reduceByKey` is faster. */
+  /**
+   * Each key with its values, in their order. Where a reduction will do, `reduceByKey` is faster.
+   * @example
+   * ```ts
+   * const counts = pairs.groupByKey().mapValues((values) => values.length);
+   * ```
+   * @throws `SetupError` if this is a stream whose job has started.
+   */
   groupByKey<K, V>(this: Dataset<Pair<K, V>, F>): Of<F, [K, V[]]> {
     const site = this.site('groupByKey');
     return this.derive(valuesByKey(site, this.node));
   }
 
-  /** Aggregates each key's values into something of another type. `add` and `merge` may change and return `a`. */
+  /**
+   * Aggregates each key's values into something of another type. `add` and `merge` may change and return `a`.
+   * @example
+   * ```ts
+   * const stats = pairs.combineByKey(
+   *   (n) => ({ sum: n, count: 1 }),
+   *   (a, n) => ({ sum: a.sum + n, count: a.count + 1 }),
+   *   (a, b) => ({ sum: a.sum + b.sum, count: a.count + b.count }),
+   * );
+   * ```
+   * @throws `SetupError` if an argument is async or not a function, or if this is a stream whose job has started.
+   */
   combineByKey<K, V, C extends Inferred>(
     this: Dataset<Pair<K, V>, F>,
     create: (value: V) => C,
@@ -228,18 +374,44 @@ export abstract class Dataset<T, F extends Kind> {
     return this.derive(combined(site, this.node, aggregatorOf(site, create, add, merge)));
   }
 
-  /** Each key of either side, with its values from each. */
+  /**
+   * Each key of either side, with its values from each.
+   * @example
+   * ```ts
+   * pairs.cogroup(otherPairs).mapValues(([ours, theirs]) => ours.length + theirs.length);
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   cogroup<K, V, W>(this: Dataset<Pair<K, V>, F>, other: Other<F, Pair<K, W>>): Of<F, [K, [V[], W[]]]> {
     const site = this.site('cogroup');
     return this.with(site, other, (...sides) => grouped(site, sides));
   }
 
-  /** Every combination of a value of this and a value of `other` that have the same key. */
+  /**
+   * An inner join within each batch: every combination of a value of this and a value of `other` that have the
+   * same key.
+   * @example
+   * ```ts
+   * const names = ssc.parallelize(new Map([['u1', 'Ann']]));
+   * pairs.join(names).map(([, [count, name]]) => `${name}: ${count}`);
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   join<K, V, W>(this: Dataset<Pair<K, V>, F>, other: Other<F, Pair<K, W>>): Of<F, [K, [V, W]]> {
     return this.joined('join', other);
   }
 
-  /** As `join`, and this side's values without a match come with `null`. */
+  /**
+   * As `join`, and this side's values without a match come with `null`.
+   * @example
+   * ```ts
+   * pairs.leftOuterJoin(otherPairs).mapValues(([count, name]) => `${name ?? 'unknown'}: ${count}`);
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   leftOuterJoin<K, V, W>(
     this: Dataset<Pair<K, V>, F>,
     other: Other<F, Pair<K, W>>,
@@ -247,7 +419,15 @@ export abstract class Dataset<T, F extends Kind> {
     return this.joined('leftOuterJoin', other);
   }
 
-  /** As `join`, and the other side's values without a match come with `null`. */
+  /**
+   * As `join`, and the other side's values without a match come with `null`.
+   * @example
+   * ```ts
+   * pairs.rightOuterJoin(otherPairs).mapValues(([count, name]) => `${name}: ${count ?? 0}`);
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   rightOuterJoin<K, V, W>(
     this: Dataset<Pair<K, V>, F>,
     other: Other<F, Pair<K, W>>,
@@ -255,7 +435,15 @@ export abstract class Dataset<T, F extends Kind> {
     return this.joined('rightOuterJoin', other);
   }
 
-  /** As `join`, and either side's values without a match come with `null`. */
+  /**
+   * As `join`, and either side's values without a match come with `null`.
+   * @example
+   * ```ts
+   * const unmatched = pairs.fullOuterJoin(otherPairs).filter(([, sides]) => sides.includes(null));
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   fullOuterJoin<K, V, W>(
     this: Dataset<Pair<K, V>, F>,
     other: Other<F, Pair<K, W>>,
@@ -263,7 +451,15 @@ export abstract class Dataset<T, F extends Kind> {
     return this.joined('fullOuterJoin', other);
   }
 
-  /** The pairs whose keys `other` lacks. */
+  /**
+   * An anti-join: keeps the pairs whose key is not in `other`.
+   * @example
+   * ```ts
+   * const unknown = pairs.subtractByKey(otherPairs);
+   * ```
+   * @throws `SetupError` if `other` is not a stream or RDD that can be combined with this one, or if this is a
+   * stream whose job has started.
+   */
   subtractByKey<K, V>(this: Dataset<Pair<K, V>, F>, other: Other<F, Pair<K, unknown>>): Of<F, [K, V]> {
     const site = this.site('subtractByKey');
     const unmatched = ([own, theirs]: unknown[][]): unknown[] => (theirs.length > 0 ? [] : own);

@@ -20,7 +20,7 @@ export type TimeOf<T> = (record: T) => number | Date;
 
 /** What `withWatermark` takes. */
 export interface WatermarkOptions {
-  /** How far a record may be behind the latest of its source's partition, and still count. Default: 0. */
+  /** How far a record may be behind the maximum event time of its source partition, and still count. Default: 0. */
   readonly lateness?: Duration;
   /** A partition with no input for this long stops holding the watermark back. Default: 1 minute. */
   readonly idle?: Duration;
@@ -103,10 +103,10 @@ export function duplicatesNode(
         assignerFor(site, parent, options.time ?? inheritedTime(site, parent)),
         (reader) => keyById(id, reader),
       );
-  const sort = byBatch ? 'ids by batch time' : 'ids by event time';
+  const description = byBatch ? 'ids by batch time' : 'ids by event time';
   const own = {
     name,
-    holds: () => sort,
+    holds: () => description,
     text: String(id),
     create: () => keyedOperator(dropDuplicates(withinMs, byBatch)),
   };
@@ -160,7 +160,7 @@ export function eventNode(
   return { kind: 'wide', site, parents, route: { kind: 'key' }, state, usesEventTime: true, ...own };
 }
 
-/** The step that reads each record's time before the shuffle, where a bad one can be set aside. */
+/** The step that reads each record's time before the shuffle, where a bad record can become a dead letter. */
 export function timedNode(
   site: Site,
   parent: Node,
@@ -199,7 +199,7 @@ function refuseAfterWindow(site: Site, parent: Node): void {
   );
 }
 
-/** The function of the watermark upstream, if records reach here as that saw them. */
+/** The time function of the upstream watermark, if no step since then has changed the records. */
 function inheritedTime(site: Site, parent: Node): unknown {
   const isUnchanged = (node: Node): boolean =>
     isWatermark(node) ||

@@ -51,7 +51,7 @@ export class EventWindowBuilder {
     pairs: Node,
     options: EventWindowOptions<never>,
   ) {
-    const { sort, create } = shapeOf(site, options);
+    const { description, create } = shapeOf(site, options);
     const name = builder.nameFor(site, options, ['time', 'window', 'slide', 'gap']);
     const timed = timedNode(site, pairs, assignerFor(site, pairs, options.time), (reader) => {
       const fn = (value: unknown): unknown =>
@@ -60,8 +60,8 @@ export class EventWindowBuilder {
     });
     this.node = eventNode(site, [timed], {
       name,
-      holds: () => `${sort}, by ${this.method ?? 'count'}`,
-      text: `${sort} ${String(options.time)}`,
+      holds: () => `${description}, by ${this.method ?? 'count'}`,
+      text: `${description} ${String(options.time)}`,
       create: () => create(this.aggregator),
     });
   }
@@ -87,7 +87,7 @@ export class EventWindowBuilder {
 function shapeOf(
   site: Site,
   options: EventWindowOptions<never>,
-): { sort: string; create: (aggregator: Aggregator) => Operator } {
+): { description: string; create: (aggregator: Aggregator) => Operator } {
   const { window, slide = window, gap } = options ?? {};
   if (gap === undefined ? window === undefined : slide !== undefined) {
     throw site.refuse(
@@ -96,7 +96,7 @@ function shapeOf(
   }
   if (gap !== undefined) {
     const gapMs = durationAt(site, gap, 'the gap');
-    return { sort: 'sessions', create: (aggregator) => keyedOperator(sessions(gapMs, aggregator)) };
+    return { description: 'sessions', create: (aggregator) => keyedOperator(sessions(gapMs, aggregator)) };
   }
   const shape = {
     windowMs: durationAt(site, window, 'the window'),
@@ -109,7 +109,7 @@ function shapeOf(
     );
   }
   return {
-    sort: `windows of ${length} every ${step}`,
+    description: `windows of ${length} every ${step}`,
     create: (aggregator) => eventTimeWindow(shape, aggregator),
   };
 }

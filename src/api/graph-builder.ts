@@ -6,7 +6,7 @@ import { preview } from '../core/preview.js';
 import { SharedValues } from '../state/shared-values.js';
 import { Site } from '../core/site.js';
 import { watermarkInputsOf, isWatermark } from '../plan/watermark-inputs.js';
-import type { History } from '../execution/history.js';
+import type { BatchHistory } from '../execution/history.js';
 import type { JobGraph } from '../plan/job-graph.js';
 import { automaticName, manifestsOf } from '../plan/manifest.js';
 import { ancestry, type Node, type Output, type OutputNode, type SourceNode } from '../plan/node.js';
@@ -26,8 +26,8 @@ export class GraphBuilder {
   context: { getState(): string } | undefined;
   readonly shared = new SharedValues();
   /** The streams that `remember` covers. */
-  readonly memorable = new Set<Node>();
-  readonly histories = new Map<Node, History<unknown>>();
+  readonly rememberedNodes = new Set<Node>();
+  readonly histories = new Map<Node, BatchHistory<unknown>>();
   private readonly outputs: OutputNode[] = [];
   private readonly owners = new Map<string, Site>();
   private readonly chosenNames = new Set<string>();
@@ -42,7 +42,7 @@ export class GraphBuilder {
     readonly isInWorkerThread: () => boolean,
   ) {}
 
-  /** The first step of declaring anything. */
+  /** Records where an operator is declared. It throws if the job has started. */
   site(operator: string): Site {
     const site = new Site(operator);
     if (this.isOpen) return site;
@@ -71,7 +71,7 @@ export class GraphBuilder {
   }
 
   /** Two outputs that save to one place would each take the other's files for a rerun's. */
-  claim(site: Site, prefix: string, suffix = ''): void {
+  claimOutputPath(site: Site, prefix: string, suffix = ''): void {
     const absolute = absolutePrefix(prefix);
     const place = `${absolute}\0${suffix}`;
     const owner = this.places.get(place);
@@ -83,7 +83,7 @@ export class GraphBuilder {
 
   addOutput(site: Site, parent: Node, options: Named, output: Output): void {
     this.outputs.push({ kind: 'output', site, parents: [parent], name: this.nameFor(site, options), output });
-    this.memorable.add(parent);
+    this.rememberedNodes.add(parent);
   }
 
   /** As `addOutput`, but it runs before those declared so far. */

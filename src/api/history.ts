@@ -3,15 +3,15 @@ import { preview } from '../core/preview.js';
 import type { Site } from '../core/site.js';
 import type { Node } from '../plan/node.js';
 import type { GraphBuilder } from './graph-builder.js';
-import { History } from '../execution/history.js';
+import { BatchHistory } from '../execution/history.js';
 import { rddOutput } from '../execution/outputs.js';
 import { RDD } from './rdd.js';
 import { runningTransform } from '../execution/transform.js';
 
-/** They run before the other outputs, so that `slice` in one of those has the batch in hand too. */
+/** They run before the other outputs, so that `slice` in one of those includes the current batch. */
 export function addHistories(builder: GraphBuilder, site: Site, keepMs: number): void {
-  for (const node of builder.memorable) {
-    const history = new History<RDD<unknown>>(keepMs);
+  for (const node of builder.rememberedNodes) {
+    const history = new BatchHistory<RDD<unknown>>(keepMs);
     builder.histories.set(node, history);
     builder.addFirstOutput(
       site,

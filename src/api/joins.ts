@@ -18,7 +18,7 @@ export const JOINS = {
 /** For each node that `fixedNode` made, its records and the look-ups built on them. */
 const tables = new WeakMap<Node, { records: readonly unknown[]; lookUps: ReturnType<typeof lookUp>[] }>();
 
-/** It takes the records over. */
+/** The node of a static RDD. It keeps `records` without copying them. */
 export function fixedNode(site: Site, records: readonly unknown[]): Node {
   const node = leaf(site, (count) =>
     evenSplits(records, count).map(({ range }, partition) => ({
@@ -40,7 +40,7 @@ export function joinNode(site: Site, left: Node, right: Node, keeps: JoinKind): 
   return { kind: 'wide', site, parents: [left, right], route: { kind: 'key' }, create: () => join(keeps) };
 }
 
-/** A join with no shuffle, where `right` is fixed records and those without a match are not wanted. */
+/** A broadcast hash join, with no shuffle. It applies if `right` is a static RDD whose unmatched records are not wanted. */
 export function lookUpNode(site: Site, left: Node, right: Node, keeps: JoinKind): Node | undefined {
   const table = keeps.right ? undefined : tables.get(right);
   if (!table) return undefined;

@@ -28,7 +28,7 @@ export interface StateOptions<K, S> extends Named {
   readonly version?: number;
   /**
    * Makes a key's state of an older version, `from`, into this version's, before any batch runs. It must have no
-   * side effects, since it is rehearsed on every key first. Annotate `old` with the type that it had.
+   * side effects, since a dry run calls it on every key first. Annotate `old` with the type that it had.
    */
   migrate?(this: void, old: unknown, from: number, key: K): S;
 }

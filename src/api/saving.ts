@@ -34,7 +34,7 @@ const SAVERS: Record<Operator, Saver> = {
   },
 };
 
-/** The options may stand in the suffix's place. Another entry point brings a saver of its own. */
+/** The options may be passed in place of the suffix. `millrace/sql` passes its own `Saver`, for Parquet. */
 export function addSaving(
   { builder, node }: { readonly builder: GraphBuilder; readonly node: Node },
   operator: Operator | (Saver & { readonly operator: string }),
@@ -48,7 +48,7 @@ export function addSaving(
   const site = builder.site(saver.operator);
   at(site, () => checkKnown(options, [...saver.takes, 'name']));
   const sink = at(site, () => saver.sinkOf(prefix, suffix, options));
-  builder.claim(site, prefix, suffix);
+  builder.claimOutputPath(site, prefix, suffix);
   builder.addOutput(
     site,
     node,

@@ -12,7 +12,15 @@ import { add } from './nodes.js';
 export interface Broadcast<T> {
   /** It never changes within a batch. */
   readonly value: T;
-  /** Replaces it from the next batch on. From then, a restart keeps it too. */
+  /**
+   * Replaces the value from the next batch on. Once that batch is committed, the new value survives a restart.
+   * @example
+   * ```ts
+   * const threshold = ssc.broadcast('threshold', 10);
+   * threshold.update(20);
+   * ```
+   * @throws `ValueError` if the value cannot be stored.
+   */
   update(value: T): void;
 }
 
@@ -23,18 +31,27 @@ export interface Broadcast<T> {
 export interface Accumulator<T> {
   /** The committed total. In `foreachRDD` it includes what the batch has added so far. */
   readonly value: T;
-  /** It counts when the batch is committed. */
+  /**
+   * Adds to the total. The addition counts when the batch is committed.
+   * @example
+   * ```ts
+   * const blanks = ssc.accumulator('blanks');
+   * lines.foreachPartition((records) => blanks.add(records.filter((line) => line === '').length));
+   * ```
+   * @throws `ValueError` if the value cannot be stored, or a numeric accumulator is given anything but a finite
+   * number.
+   */
   add(value: T): void;
 }
 
 export function declareBroadcast<T>(builder: GraphBuilder, name: string, value: T): Broadcast<T> {
-  const [site, { shared }] = [claim(builder, 'broadcast', name), builder];
+  const [site, { shared }] = [reserveName(builder, 'broadcast', name), builder];
   shared.broadcasts.set(name, declared(site, value));
   return {
     get value() {
       return shared.broadcastValue(name) as T;
     },
-    update: (next) => naming(site, () => shared.update(name, next)),
+    update: (next) => withSiteInErrors(site, () => shared.update(name, next)),
   };
 }
 
@@ -43,7 +60,7 @@ export function declareAccumulator<T>(
   name: string,
   options?: Accumulation<T>,
 ): Accumulator<T> {
-  const [site, { shared }] = [claim(builder, 'accumulator', name), builder];
+  const [site, { shared }] = [reserveName(builder, 'accumulator', name), builder];
   if (options !== undefined) at(site, () => checkKnown(options, ['zero', 'merge']));
   const { zero, merge } = options ?? { zero: 0, merge: add };
   shared.accumulators.set(name, { zero: declared(site, zero), merge: plainFunction(site, merge, 'merge') });
@@ -52,20 +69,20 @@ export function declareAccumulator<T>(
       return shared.accumulated(name) as T;
     },
     add(value) {
-      if (options) return naming(site, () => shared.add(name, value));
+      if (options) return withSiteInErrors(site, () => shared.add(name, value));
       if (Number.isFinite(value)) return shared.add(name, value);
       throw new ValueError(`${site.toString()}: add() got ${preview(value)}. Pass a finite number.`);
     },
   };
 }
 
-function claim(builder: GraphBuilder, operator: string, name: string): Site {
+function reserveName(builder: GraphBuilder, operator: string, name: string): Site {
   const site = builder.site(operator);
   builder.nameFor(site, { name: name ?? '' });
   return site;
 }
 
-function naming(site: Site, change: () => void): void {
+function withSiteInErrors(site: Site, change: () => void): void {
   try {
     change();
   } catch (error) {

@@ -55,7 +55,12 @@ export abstract class Sources {
 
   /**
    * Lines of UTF-8 from a TCP server, reconnecting as needed. It is a live feed: what is sent while the job is
-   * down is not seen, and a crash loses the last moment's lines, which were not yet written ahead.
+   * down is not seen, and a crash loses the lines that were not yet in the write-ahead log.
+   * @example
+   * ```ts
+   * const lines = ssc.socketTextStream('localhost', 9999);
+   * ```
+   * @throws `SetupError` if the host, the port or an option is invalid, or the job has started.
    */
   socketTextStream(host: string, port: number, options: SourceOptions & SocketOptions = {}): DStream<string> {
     return this.declare('socketTextStream', options, ['maxLineBytes'], () => ({
@@ -67,6 +72,11 @@ export abstract class Sources {
   /**
    * Every line of a file, a folder or a glob, exactly once, old or new. It follows files that grow. With
    * `multiline`, a record may have several lines.
+   * @example
+   * ```ts
+   * const lines = ssc.textFileStream('logs/*.log', { name: 'logs' });
+   * ```
+   * @throws `SetupError` if the path or an option is invalid, or the job has started.
    */
   textFileStream(pathOrGlob: string, options: SourceOptions & TextFileOptions = {}): DStream<string> {
     return this.declare('textFileStream', options, [...WATCH_OPTIONS, ...TEXT_OPTIONS, 'multiline'], () => ({
@@ -78,6 +88,11 @@ export abstract class Sources {
   /**
    * Every row of CSV files, exactly once, as an object keyed by the header's names in lower case. Values are
    * strings, unless `columns` gives a type.
+   * @example
+   * ```ts
+   * const amounts = ssc.csvFileStream('orders/', { columns: { amount: 'number' } }).map((row) => row.amount);
+   * ```
+   * @throws `SetupError` if the path or an option is invalid, or the job has started.
    */
   csvFileStream<const Columns extends CsvColumns = Record<never, never>, KeepCase extends boolean = false>(
     pathOrGlob: string,
@@ -98,8 +113,14 @@ export abstract class Sources {
   }
 
   /**
-   * Every value of files of JSON Lines or concatenated JSON, or every element of files that hold one array, exactly
-   * once. An integer that a number cannot hold is a bigint. Nothing checks that the values are of type `T`.
+   * Every value of files of JSON Lines or concatenated JSON, or every element of files that hold one array,
+   * exactly once. An integer that a number cannot hold is a bigint. Nothing checks that the values are of type
+   * `T`.
+   * @example
+   * ```ts
+   * const clicks = ssc.jsonFileStream<{ user: string; time: number }>('clicks/');
+   * ```
+   * @throws `SetupError` if the path or an option is invalid, or the job has started.
    */
   jsonFileStream<T = unknown>(pathOrGlob: string, options: SourceOptions & JsonFileOptions = {}): DStream<T> {
     return this.declareFiles('jsonFileStream', pathOrGlob, options, [...TEXT_OPTIONS, 'layout'], (settings) =>
@@ -107,7 +128,14 @@ export abstract class Sources {
     );
   }
 
-  /** Files cut into records of `recordBytes` bytes each, exactly once. It follows files that grow. */
+  /**
+   * Files cut into records of `recordBytes` bytes each, exactly once. It follows files that grow.
+   * @example
+   * ```ts
+   * const firstBytes = ssc.binaryRecordsStream('samples/', 16).map((bytes) => bytes[0]);
+   * ```
+   * @throws `SetupError` if the path, `recordBytes` or an option is invalid, or the job has started.
+   */
   binaryRecordsStream(
     pathOrGlob: string,
     recordBytes: number,
@@ -118,7 +146,14 @@ export abstract class Sources {
     );
   }
 
-  /** The records of files in a built-in format, or in your own: a function that is given each finished file. */
+  /**
+   * The records of files in a built-in format, or in your own: a function that is given each finished file.
+   * @example
+   * ```ts
+   * const records = ssc.fileStream('archive/', objectFiles());
+   * ```
+   * @throws `SetupError` if the path, the format or an option is invalid, or the job has started.
+   */
   fileStream<T extends Inferred>(
     pathOrGlob: string,
     format: BuiltInFormat<T> | CustomFormat<T>,
@@ -139,7 +174,16 @@ export abstract class Sources {
     );
   }
 
-  /** Takes each batch from the front of an array, to which you may push at any time. It is a live feed. */
+  /**
+   * Takes each batch from the front of an array, to which you may push at any time. It is a live feed.
+   * @example
+   * ```ts
+   * const queue = [[1, 2, 3]];
+   * ssc.queueStream(queue).print();
+   * queue.push([4, 5]);
+   * ```
+   * @throws `SetupError` if `queue` is not an array, an option is invalid, or the job has started.
+   */
   queueStream<T extends Inferred>(
     queue: (readonly T[] | RDD<T>)[],
     options: Named & QueueOptions<T> = {},
@@ -157,6 +201,11 @@ export abstract class Sources {
   /**
    * The records of an iterable, pulled no faster than the job takes them. It is a live feed: a restart, or a move
    * to another process, iterates afresh, and whatever the iterable gives then is new input.
+   * @example
+   * ```ts
+   * ssc.fromIterable(['a', 'b', 'c']).print();
+   * ```
+   * @throws `SetupError` if `iterable` is not iterable, an option is invalid, or the job has started.
    */
   fromIterable<T extends Inferred>(
     iterable: AsyncIterable<T> | Iterable<T>,
@@ -172,7 +221,20 @@ export abstract class Sources {
     });
   }
 
-  /** What a `Receiver` of your own stores. */
+  /**
+   * A stream of the records that a `Receiver` stores.
+   * @example
+   * ```ts
+   * class Greeter extends Receiver<string> {
+   *   async onStart() {
+   *     await this.store('hello');
+   *   }
+   * }
+   * ssc.receiverStream(new Greeter()).print();
+   * ```
+   * @throws `SetupError` if `receiver` is not a `Receiver` or feeds another stream, an option is invalid, or the
+   * job has started.
+   */
   receiverStream<T>(receiver: Receiver<T>, options: SourceOptions = {}): DStream<T> {
     return this.declare('receiverStream', options, [], () => {
       if (receiver instanceof Receiver) return { receiver, origin: receiver.origin };
@@ -182,7 +244,19 @@ export abstract class Sources {
     });
   }
 
-  /** What a replayable `Source` gives, exactly once. */
+  /**
+   * A stream of the records of a replayable `Source`, exactly once.
+   * @example
+   * ```ts
+   * const ticks: Source<number, never, number> = {
+   *   plan: ({ time }) => ({ splits: [{ range: time, records: 1 }], caughtUp: true }),
+   *   read: (time) => [[time]],
+   * };
+   * ssc.source(ticks).print();
+   * ```
+   * @throws `SetupError` if `source` lacks `plan` or `read` or feeds another stream, an option is invalid, or the
+   * job has started.
+   */
   source<T, Position, Range>(source: Source<T, Position, Range>, options: SourceOptions = {}): DStream<T> {
     return this.declare('source', options, [], () => {
       if (typeof source?.plan === 'function' && typeof source.read === 'function')
@@ -191,7 +265,14 @@ export abstract class Sources {
     });
   }
 
-  /** The records of all the streams, in the order given. They must have the same slide. */
+  /**
+   * The records of all the streams, in the order given. They must have the same slide.
+   * @example
+   * ```ts
+   * const all = ssc.union([lines, words]);
+   * ```
+   * @throws `SetupError` if no stream is given, the streams differ in context or slide, or the job has started.
+   */
   union<T>(streams: readonly DStream<T>[]): DStream<T>;
   union<T>(...streams: DStream<T>[]): DStream<T>;
   union<T>(...given: (DStream<T> | readonly DStream<T>[])[]): DStream<T> {
@@ -202,7 +283,15 @@ export abstract class Sources {
       .refuse(`its first stream is ${preview(first)}. Pass one or more streams.`);
   }
 
-  /** As `DStream.transform`, with the batches of any number of streams that have the same slide. */
+  /**
+   * As `DStream.transform`, with the batches of any number of streams that have the same slide.
+   * @example
+   * ```ts
+   * const joined = ssc.transform([pairs, otherPairs], ([a, b]) => a.join(b));
+   * ```
+   * @throws `SetupError` if `fn` is not a function, no stream is given, the streams differ in context or slide, or
+   * the job has started.
+   */
   transform<Records extends readonly unknown[], U>(
     streams: readonly [...{ [I in keyof Records]: DStream<Records[I]> }],
     fn: (rdds: { [I in keyof Records]: RDD<Records[I]> }, time: number) => RDD<U> | Promise<RDD<U>>,
@@ -218,7 +307,15 @@ export abstract class Sources {
     );
   }
 
-  /** A fixed RDD of copies of `records`, to join with. It may be called at any time, in a `transform` too. */
+  /**
+   * A static RDD of copies of `records`, to join with. It may be called at any time, in a `transform` too.
+   * @example
+   * ```ts
+   * const stopWords = ssc.parallelize(['a', 'the']).keyBy((word) => word);
+   * const counts = words.countByValue().subtractByKey(stopWords);
+   * ```
+   * @throws `SetupError` if `records` is not iterable, or holds a value that cannot be stored.
+   */
   parallelize<T extends Inferred>(records: Iterable<T>): RDD<T> {
     const site = new Site('parallelize');
     if (typeof records !== 'object' || typeof records?.[Symbol.iterator] !== 'function')

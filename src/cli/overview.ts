@@ -1,5 +1,5 @@
 // What a job has stored, as a heading and a table.
-import type { Holding, Overview } from '../runtime/stored-job.js';
+import type { StoredItem, Overview } from '../runtime/stored-job.js';
 import { formatTime } from '../core/duration.js';
 import { preview } from '../core/preview.js';
 import { printable } from '../core/printable.js';
@@ -7,16 +7,16 @@ import { countOf, sizeOf } from '../monitoring/words.js';
 
 const POSITIONS_SHOWN = 3;
 
-export function describeOverview({ job, lastCommit, openBatch, holdings }: Overview): string {
+export function describeOverview({ job, lastCommit, openBatch, items }: Overview): string {
   const reached = lastCommit
     ? `after batch ${lastCommit.batch} (${formatTime(lastCommit.time)})`
     : 'before its first batch';
   const open = openBatch === undefined ? '' : `, with batch ${openBatch} planned`;
   const heading = `Job ${printable(JSON.stringify(job))}, ${reached}${open}\n`;
-  if (holdings.length === 0) return heading;
+  if (items.length === 0) return heading;
   const rows = [
     ['NAME', 'OPERATOR', 'SIZE', 'HOLDS'],
-    ...holdings.map((one) =>
+    ...items.map((one) =>
       [one.name, one.operator, one.sizeBytes === undefined ? '-' : sizeOf(one.sizeBytes), contentOf(one)].map(
         printable,
       ),
@@ -27,11 +27,11 @@ export function describeOverview({ job, lastCommit, openBatch, holdings }: Overv
   return `${heading}\n${lines.map((line) => `${line.trimEnd()}\n`).join('')}`;
 }
 
-function contentOf(holding: Holding): string {
-  const { keys, panes, records, positions, total, model } = holding;
+function contentOf(item: StoredItem): string {
+  const { keys, panes, records, positions, total, model } = item;
   if (model) return model;
-  if (keys !== undefined) return countOf(keys, 'key') + remarksOn(holding);
-  if (panes !== undefined) return countOf(panes, 'pane') + remarksOn(holding);
+  if (keys !== undefined) return countOf(keys, 'key') + remarksOn(item);
+  if (panes !== undefined) return countOf(panes, 'pane') + remarksOn(item);
   if (records)
     return `${countOf(records.taken, 'record')} taken, ${records.waiting.toLocaleString('en')} waiting`;
   if (positions) return describePositions(positions);
@@ -39,7 +39,7 @@ function contentOf(holding: Holding): string {
   return total ? preview(total[0]) : 'its latest value';
 }
 
-function remarksOn({ version = 1, migratingTo, events }: Holding): string {
+function remarksOn({ version = 1, migratingTo, events }: StoredItem): string {
   if (migratingTo) return `, part of the way from version ${version} to ${migratingTo}`;
   if (!events) return version > 1 ? `, version ${version}` : '';
   const { time = -Infinity, late = 0 } = events.watermark ?? {};

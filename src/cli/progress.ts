@@ -4,14 +4,14 @@ import { sizeOf, spanOf } from '../monitoring/words.js';
 
 /** A shorter backlog is not worth a line. */
 const SHOWN_AFTER_MS = 2000;
-/** The rate is that of about this long a past. */
+/** The rate is averaged over about this long. */
 const RATE_SPAN_MS = 20_000;
 const ERASE = '\r\x1b[K';
 
-export class Backlog {
+export class BacklogProgress {
   #doneBytes = 0;
   /** When each recent batch ended, and how much was done by then. The first is where the rate is measured from. */
-  #marks: { timeMs: number; doneBytes: number }[] = [];
+  #samples: { timeMs: number; doneBytes: number }[] = [];
   #startMs = 0;
 
   /** What to show after this batch, if anything. */
@@ -22,18 +22,18 @@ export class Backlog {
   }: BatchInfo): string | undefined {
     const known = inputs.filter(({ backlogBytes }) => backlogBytes !== undefined);
     const leftBytes = known.reduce((sum, input) => sum + input.backlogBytes!, 0);
-    if (known.length > 0 && leftBytes === 0) this.#marks = [];
+    if (known.length > 0 && leftBytes === 0) this.#samples = [];
     if (leftBytes === 0) return undefined;
-    if (this.#marks.length === 0) {
+    if (this.#samples.length === 0) {
       [this.#doneBytes, this.#startMs] = [0, processingStartTime];
-      this.#marks.push({ timeMs: processingStartTime, doneBytes: 0 });
+      this.#samples.push({ timeMs: processingStartTime, doneBytes: 0 });
     }
     const doneBytes = (this.#doneBytes += known.reduce((sum, { bytes = 0 }) => sum + bytes, 0));
-    this.#marks.push({ timeMs, doneBytes });
-    while (timeMs - this.#marks[1].timeMs >= RATE_SPAN_MS) this.#marks.shift();
+    this.#samples.push({ timeMs, doneBytes });
+    while (timeMs - this.#samples[1].timeMs >= RATE_SPAN_MS) this.#samples.shift();
     if (timeMs - this.#startMs < SHOWN_AFTER_MS) return undefined;
 
-    const [from] = this.#marks;
+    const [from] = this.#samples;
     const rate = ((doneBytes - from.doneBytes) * 1000) / (timeMs - from.timeMs);
     const share = Math.floor((100 * doneBytes) / (doneBytes + leftBytes));
     const outlook = rate > 0 ? `, ${sizeOf(rate)}/s, ${spanOf(1000 * Math.ceil(leftBytes / rate))} left` : '';
@@ -45,7 +45,7 @@ export class Backlog {
 export function progressListener(): StreamingListener {
   const { stdout, stderr } = process;
   const write = stderr.write.bind(stderr);
-  const backlog = new Backlog();
+  const backlog = new BacklogProgress();
   let isShown = false;
   const erase = (): void => {
     if (isShown) write(ERASE);

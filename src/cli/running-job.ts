@@ -10,7 +10,7 @@ const TIMEOUT_MS = 25_000;
 const POLL_MS = 100;
 
 class UnreachableError extends MillraceError {}
-class SilenceError extends MillraceError {}
+class NoAnswerError extends MillraceError {}
 
 type Ending = 'gone' | 'restarted';
 
@@ -44,19 +44,21 @@ export class RunningJob {
 
   async stop(): Promise<void> {
     await this.call('POST', 'api/stop').catch((error: unknown) => {
-      if (!(error instanceof SilenceError)) throw error;
+      if (!(error instanceof NoAnswerError)) throw error;
       throw new MillraceError(`${error.message} It may have the order, and stop when it wakes.`);
     });
   }
 
-  /** How the run that answered last ends, if it does in time. Its server closes last, so it has then let go of all. */
+  /** How the run that answered last ends, if it does in time. Its server closes last, so by then it has released everything. */
   async endingWithin(timeoutMs: number): Promise<Ending | undefined> {
-    const [told, endMs] = [this.run, performance.now() + timeoutMs];
+    const [stoppedRun, endMs] = [this.run, performance.now() + timeoutMs];
     let misses = 0;
     do {
-      const patienceMs = Math.ceil(Math.min(TIMEOUT_MS, Math.max(POLL_MS, endMs - performance.now())));
-      const error: unknown = await this.call('GET', 'readyz', patienceMs).catch((error: unknown) => error);
-      if (this.run !== told) return 'restarted';
+      const requestTimeoutMs = Math.ceil(Math.min(TIMEOUT_MS, Math.max(POLL_MS, endMs - performance.now())));
+      const error: unknown = await this.call('GET', 'readyz', requestTimeoutMs).catch(
+        (error: unknown) => error,
+      );
+      if (this.run !== stoppedRun) return 'restarted';
       // One broken connection is no proof.
       misses = error instanceof UnreachableError ? misses + 1 : 0;
       if (misses > 1) return 'gone';
@@ -75,7 +77,7 @@ export class RunningJob {
       signal,
       redirect: 'manual',
     }).catch((error: Error) => {
-      if (signal.aborted) throw new SilenceError(`${this.base.href} does not answer.`);
+      if (signal.aborted) throw new NoAnswerError(`${this.base.href} does not answer.`);
       const reason =
         codeOf(error.cause) === 'ECONNREFUSED' ? 'nothing listens there' : messageOf(error.cause ?? error);
       throw new UnreachableError(`cannot reach ${this.base.href}: ${reason}. Is the job running, with --ui?`);

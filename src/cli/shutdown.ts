@@ -82,7 +82,7 @@ export class Shutdown {
   }
 
   private async stopGracefully(): Promise<void> {
-    // A script must not take the half of an export for the whole.
+    // A script must not mistake a partial export for a complete one.
     if (!this.isJob) return this.failAndExit(new MillraceError('interrupted before it had finished.'));
     this.stopping = true;
     this.logger.info('stopping. Press Ctrl-C again to stop at once.');

@@ -98,6 +98,15 @@ for (const View of [
 /**
  * Lets instances of a class be keys, values and state. Call it at the top of the job module. A class with
  * `#private` fields, or one that extends a built-in, needs `encode` and `decode`.
+ * @example
+ * ```ts
+ * class Money {
+ *   constructor(readonly cents: number) {}
+ * }
+ * registerClass(Money);
+ * ```
+ * @throws `SetupError` if the class has no name, its name is taken, it is a built-in that can be stored already,
+ * or it needs `encode` and `decode` and lacks either.
  */
 export function registerClass<T extends object, Data = unknown>(
   Class: abstract new (...args: never[]) => T,

@@ -1,7 +1,7 @@
-// The actions that one callback has begun. Spark's block, so code ported from it often does not await them.
+// The RDD actions that one callback has started. In Spark an action blocks, so ported code often does not await it.
 
-/** A promise that tells when somebody takes its outcome. `await` would bypass `then` on a plain one. */
-class Watched<T> extends Promise<T> {
+/** A promise that reports when it is awaited or chained. `await` would bypass `then` on a plain one. */
+class ObservedPromise<T> extends Promise<T> {
   static override readonly [Symbol.species] = Promise;
   onThen!: <R>(next: Promise<R>) => Promise<R>;
 
@@ -13,22 +13,22 @@ class Watched<T> extends Promise<T> {
   }
 }
 
-export class Actions {
+export class PendingActions {
   private readonly pending = new Set<Promise<unknown>>();
-  /** Those whose outcome nobody has taken. */
+  /** The actions that nothing has awaited or chained. */
   private readonly ignored = new Set<Promise<unknown>>();
   private isOpen = true;
 
   /** What is chained to the result is tracked too. */
   track<R>(action: Promise<R>): Promise<R> {
     if (!this.isOpen) return action;
-    const watched = new Watched<R>((resolve) => resolve(action));
+    const observed = new ObservedPromise<R>((resolve) => resolve(action));
     const forget = (): unknown => this.pending.delete(settled);
-    const settled: Promise<unknown> = Promise.prototype.then.call(watched, forget, forget);
+    const settled: Promise<unknown> = Promise.prototype.then.call(observed, forget, forget);
     this.pending.add(settled);
     this.ignored.add(action);
-    watched.onThen = (next) => (this.ignored.delete(action), this.track(next));
-    return watched;
+    observed.onThen = (next) => (this.ignored.delete(action), this.track(next));
+    return observed;
   }
 
   async settle(): Promise<void> {

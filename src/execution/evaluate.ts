@@ -18,11 +18,11 @@ export interface ExecutionContext {
   /** The partitions held here. */
   readonly partitions: readonly number[];
   readonly exchange: ExchangeBlocks;
-  /** Without them, as in an output, a bad record is a failure like any other. */
+  /** Takes dead letters. Without it, as in an output, a bad record is a failure like any other. */
   readonly letters?: DeadLetterCollector;
 }
 
-/** A executionContext that holds every partition. */
+/** An execution context that holds every partition. */
 export function wholeBatchContext(header: BatchShape): ExecutionContext {
   return {
     header,
@@ -32,8 +32,8 @@ export function wholeBatchContext(header: BatchShape): ExecutionContext {
 }
 
 /**
- * Records that are there already. Each evaluation gets its own copies, so none sees what another changed, unless
- * it is known to be the last.
+ * A node of records that are in memory already. Each evaluation gets its own copies, so that none sees what another
+ * changed. One that is known to be the last gets the originals.
  */
 export function leaf(
   site: Site,
@@ -61,7 +61,7 @@ export type LeafBlock = Pick<Block, 'partition' | 'order' | 'values'>;
 
 const NO_STATE = {} as OperatorState;
 
-/** The executionContext's share of a node's records, in order. */
+/** Computes a node's records for the partitions that the context holds, in order. */
 export async function evaluate(node: Node, executionContext: ExecutionContext): Promise<Block[]> {
   const { header } = executionContext;
   const letters = executionContext.letters?.forEvaluation();

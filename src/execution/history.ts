@@ -1,5 +1,5 @@
 // The recent batches of one stream, kept in memory beside the coordinator for `slice`.
-export class History<Batch> {
+export class BatchHistory<Batch> {
   private readonly batches = new Map<number, Batch>();
 
   constructor(private readonly keepMs: number) {}

@@ -19,7 +19,7 @@ export function printOutput(
   render: (record: unknown) => string,
 ): Output<Pick<LeafBlock, 'order' | 'values'>[]> {
   return {
-    // One more than is shown tells whether there are more.
+    // It takes one record more than it shows, to learn whether there are more.
     write(blocks) {
       let room = n + 1;
       return blocks.flatMap((block) => {

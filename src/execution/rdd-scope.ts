@@ -4,7 +4,7 @@ import { copy } from '../data/copy.js';
 import type { Site } from '../core/site.js';
 import { evaluate, wholeBatchContext, type ExecutionContext } from './evaluate.js';
 import { outline, type Node } from '../plan/node.js';
-import { Actions } from './actions.js';
+import { PendingActions } from './actions.js';
 
 type Enter = <R>(action: () => Promise<R>) => Promise<R>;
 
@@ -15,11 +15,11 @@ export interface RddPlan {
 }
 
 export class RddScope {
-  /** Of RDDs that belong to no batch. Every worker has them whole. */
+  /** The scope of the static RDDs of `parallelize`, which belong to no batch. Every worker has all of their records. */
   static readonly fixed = new RddScope(wholeBatchContext({ time: 0, partitions: 1, layout: [0] }));
 
-  /** While a callback runs. */
-  private actions: Actions | undefined;
+  /** Set while a callback runs. */
+  private actions: PendingActions | undefined;
   private last: Promise<unknown> = Promise.resolve();
   private hasEnded = false;
   private failure: { error: unknown } | undefined;
@@ -34,13 +34,13 @@ export class RddScope {
     return this.executionContext.header.time;
   }
 
-  /** Every block of `node`. With `limit`, at least its first so many records. */
+  /** Every block of `node`. With `limit`, blocks that hold at least its first `limit` records. */
   gather<R>(site: Site, node: Node, finish: (blocks: Block[]) => R, limit = Infinity): Promise<R> {
     return this.act(site, async () => {
-      const own = await this.alone(() => evaluate(node, this.executionContext));
+      const own = await this.locally(() => evaluate(node, this.executionContext));
       if (!this.enter) return finish(own);
       let room = limit;
-      const blocks = await this.alone(() =>
+      const blocks = await this.locally(() =>
         own.flatMap((block) => {
           const values = block.values.slice(0, room);
           room -= values.length;
@@ -59,9 +59,9 @@ export class RddScope {
     node: Node,
     visitor: (blocks: Block[], partitions: readonly number[]) => Promise<void>,
   ): Promise<void> {
-    const blocks = this.act(site, () => this.alone(() => evaluate(node, this.executionContext)));
+    const blocks = this.act(site, () => this.locally(() => evaluate(node, this.executionContext)));
     const visit = (): Promise<void> =>
-      blocks.then((own) => this.alone(() => visitor(own, this.executionContext.partitions)));
+      blocks.then((own) => this.locally(() => visitor(own, this.executionContext.partitions)));
     return this.track(this.enter ? this.enter(visit) : visit());
   }
 
@@ -75,7 +75,7 @@ export class RddScope {
 
   /** Runs a user's callback. Actions that it did not await still belong to the batch, so they are waited for. */
   async run<R>(callback: () => R | Promise<R>): Promise<R> {
-    const actions = (this.actions = new Actions());
+    const actions = (this.actions = new PendingActions());
     try {
       const result = await callback();
       await actions.finish();
@@ -100,10 +100,10 @@ export class RddScope {
   }
 
   /**
-   * Work that may fail on this worker only. That leaves it out of step with the others, so in a transform the failure
-   * stands even if the callback catches it.
+   * Work that may fail on this worker only. That leaves it out of step with the others, so in a transform the batch
+   * fails even if the callback catches it.
    */
-  private async alone<R>(work: () => R | Promise<R>): Promise<R> {
+  private async locally<R>(work: () => R | Promise<R>): Promise<R> {
     if (this.failure) throw this.failure.error;
     try {
       return await work();
@@ -118,7 +118,7 @@ export class RddScope {
   }
 }
 
-/** Records that leave their worker are refused alike whether or not the far end shares its thread. */
+/** Copies records that leave their worker, so that one that cannot be serialised is refused even within a thread. */
 export function storable(records: readonly unknown[], site: Site, time: number): unknown[] {
   return records.map((record) => {
     try {

@@ -62,7 +62,7 @@ export function transformOperator({
     // A cache that is filled now reads the input apart from the rest of the plan.
     isLastUse = !ancestry([result.node]).some(({ site }) => site.operator === 'cache');
     const blocks = await evaluate(result.node, executionContext);
-    // A worker that went another way finds out here, and does not wait for ever.
+    // A worker whose callback took another branch finds out here, and does not wait for ever.
     await exchange([], 'the end of the callback');
     for (const { partition, order, values } of blocks) yield { partition, order, records: values };
   };

@@ -18,15 +18,51 @@ export interface SystemOptions extends Partial<JobOptions> {
 /** One process's part of a running job. */
 export interface ActorSystem {
   readonly context: StreamingContext;
-  /** Builds the job, recovers its state, and resolves once it is running. */
+  /**
+   * Builds the job, recovers its state, and resolves once it is running.
+   * @example
+   * ```ts
+   * const system = createActorSystem(job);
+   * await system.start();
+   * ```
+   * @throws `SetupError` as a rejection, if the job's function throws, or the job has no output or does not match
+   * its checkpoint.
+   * @throws `StorageError` as a rejection, if stored data is damaged or cannot be written.
+   */
   start(): Promise<void>;
-  /** Resolves when the job has stopped and holds nothing open. It works in any state, and never rejects. */
+  /**
+   * Resolves when the job has stopped and holds nothing open. It works in any state, and never rejects.
+   * Never throws.
+   * @example
+   * ```ts
+   * const system = createActorSystem(job);
+   * process.once('SIGTERM', () => void system.stop());
+   * ```
+   */
   stop(options?: StopOptions): Promise<void>;
-  /** Resolves when the job has stopped, and rejects if it failed. */
+  /**
+   * Resolves when the job has stopped.
+   * @example
+   * ```ts
+   * const system = createActorSystem(job);
+   * await system.start();
+   * await system.awaitTermination();
+   * ```
+   * @throws the error that failed the job, as a rejection.
+   */
   awaitTermination(): Promise<void>;
 }
 
-/** Makes the actors that run `job`, as `millrace run` does. Nothing happens until `start`. */
+/**
+ * Makes the actors that run `job`, as `millrace run` does. Nothing happens until `start`.
+ * @example
+ * ```ts
+ * const system = createActorSystem(job, { checkpoint: 'state', args: ['logs/'] });
+ * await system.start();
+ * await system.awaitTermination();
+ * ```
+ * @throws `SetupError` if `job` did not come from `defineJob`, or an option is unknown or invalid.
+ */
 export function createActorSystem(
   job: Job,
   { args = [], module, ...options }: SystemOptions = {},

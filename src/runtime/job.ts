@@ -20,7 +20,16 @@ export interface Job {
 
 const BRAND = Symbol.for('millrace.job');
 
-/** Describes a job, and runs nothing. `args` is the command line after `--`. */
+/**
+ * Describes a job, and runs nothing. `args` is the command line after `--`.
+ * @example
+ * ```ts
+ * export default defineJob({ name: 'lines', batchInterval: '1s' }, (ssc, args) => {
+ *   ssc.textFileStream(args[0]).count().print();
+ * });
+ * ```
+ * @throws `SetupError` if an option is missing, unknown or invalid, or `build` is not a function.
+ */
 export function defineJob(options: JobOptions, build: BuildJob): Job {
   const site = new Site('defineJob');
   at(site, () => settingsOf(options));

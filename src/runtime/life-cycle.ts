@@ -103,7 +103,7 @@ export class LifeCycle {
     this.terminate();
   }
 
-  /** Ends the declaring, and gives what was declared. Call it once. */
+  /** Closes the graph to changes, and returns it. Call it once. */
   buildGraph(): JobSetup['graph'] {
     this.builder.close();
     if (this.remembered) addHistories(this.builder, this.remembered.site, this.remembered.keepMs);

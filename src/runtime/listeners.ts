@@ -29,15 +29,15 @@ const EVENTS = Object.keys({
   onOutputOperationCompleted: 0,
 } satisfies Record<keyof StreamingEvents, 0>);
 
-const MAX_SLIPS = 2;
+const MAX_TYPOS = 2;
 
-/** A misspelt method would never be called. A listener that hears some event may have methods of its own. */
+/** A misspelt method would never be called. A listener that handles at least one event may have other methods too. */
 export function checkListener(listener: object): void {
   const members = membersOf(listener);
-  const hearsNothing = !members.some((name) => EVENTS.includes(name));
+  const handlesNoEvent = !members.some((name) => EVENTS.includes(name));
   const isMisspelt = (name: string): boolean =>
-    (hearsNothing && /^on[A-Z]/.test(name)) ||
-    EVENTS.some((event) => distance(event.toLowerCase(), name.toLowerCase()) <= MAX_SLIPS);
+    (handlesNoEvent && /^on[A-Z]/.test(name)) ||
+    EVENTS.some((event) => distance(event.toLowerCase(), name.toLowerCase()) <= MAX_TYPOS);
   const unknown = members.find((name) => !EVENTS.includes(name) && isMisspelt(name));
   if (unknown)
     throw new SetupError(

@@ -48,9 +48,9 @@ function watcherOf(job: Observable, outline: JobOutline, { logger, clock, settin
       processes,
       busyStage: busy,
     });
-    // A drain is meant to run flat out.
+    // A drain is meant to run at full speed, so lag is no fault in one.
     if (!settings.drain || verdict.state !== 'falling-behind') warning.note(verdict, performance.now());
-    // Only a job in trouble pays for asking who is to blame.
+    // Reports from every process are costly, so they are requested only while the job lags or is stalled.
     if (verdict.state !== 'falling-behind' && verdict.state !== 'stalled') processes = [];
     else void handled(job.observe(Infinity).then((seen) => (processes = withSourcesUp(seen.processes))));
   };

@@ -16,7 +16,7 @@ import { DEFAULT_THRESHOLDS } from '../storage/thresholds.js';
 export interface JobOptions extends NatsOptions {
   /** Identifies the job in its checkpoint and its cluster. Default: `'millrace'`. */
   readonly name?: string;
-  /** How often a batch is cut. */
+  /** How often a batch starts. */
   readonly batchInterval: Duration;
   /** The folder that holds the job's state. Without one, state is temporary. With `nats`, it is a cache. */
   readonly checkpoint?: string;

@@ -12,7 +12,7 @@ import { Recording, type RecordedBatch } from '../storage/recording/recording.js
 import { createActorSystem, type ActorSystem } from './actor-system.js';
 import type { Job } from './job.js';
 
-interface Replaying {
+interface ReplayOptions {
   readonly args?: readonly string[];
   readonly logger?: Logger;
   /** With `false`, the job's outputs are not called. */
@@ -25,7 +25,7 @@ interface Replaying {
 export async function replaySystem(
   job: Job,
   path: string,
-  { args, logger = job?.options?.logger ?? stderrLogger, runOutputs, prepare }: Replaying,
+  { args, logger = job?.options?.logger ?? stderrLogger, runOutputs, prepare }: ReplayOptions,
 ): Promise<ActorSystem> {
   const recording = await Recording.open(path);
   try {
@@ -46,20 +46,20 @@ export async function replaySystem(
           maxRate: Infinity,
         });
       if (runOutputs === false)
-        for (const node of setup.graph.outputs.filter(isUsers)) Object.assign(node, { output: NOWHERE });
+        for (const node of setup.graph.outputs.filter(isUserOutput)) Object.assign(node, { output: DISCARD });
       prepare?.(setup);
       return {
         ...setup,
-        settings: { ...setup.settings, ...ON_ITS_OWN },
+        settings: { ...setup.settings, ...ISOLATED },
         script: { after, at: (time) => byTime.get(time) },
       };
     };
     context.lifeCycle.launcher = { ...context.lifeCycle.launcher, adapt };
-    const goOn = (time: number): unknown =>
+    const advance = (time: number): unknown =>
       after(time) ? clock.setTime(after(time)!.time) : context.stop({ graceful: false });
     context.addStreamingListener({
-      onStreamingStarted: ({ time }) => goOn(time),
-      onBatchCompleted: ({ batchTime }) => goOn(batchTime),
+      onStreamingStarted: ({ time }) => advance(time),
+      onBatchCompleted: ({ batchTime }) => advance(batchTime),
     });
     for (const caveat of caveatsOf(recording)) logger.warn(caveat);
     const closed = handled(system.awaitTermination().finally(() => recording.close()));
@@ -70,15 +70,15 @@ export async function replaySystem(
   }
 }
 
-/** What keeps batches for `slice` is no output of the user's. */
-export function isUsers({ site }: OutputNode): boolean {
+/** False for the internal outputs that keep batches for `slice`. */
+export function isUserOutput({ site }: OutputNode): boolean {
   return site.operator !== 'remember';
 }
 
-const NOWHERE: Output = { write: () => undefined };
+const DISCARD: Output = { write: () => undefined };
 
 /** A replay begins with empty state, and touches nothing that the job has stored, nor its cluster. */
-const ON_ITS_OWN = {
+const ISOLATED = {
   checkpoint: undefined,
   fromSavepoint: undefined,
   dropState: [],
@@ -91,22 +91,22 @@ const ON_ITS_OWN = {
   outputRetries: 0,
 } as const satisfies Partial<Settings>;
 
-/** The job may have been restarted with another, and every recorded time must be a tick. */
+/** The job may have been restarted with another batch interval, and every recorded time must be a tick. */
 function intervalOf(batches: readonly RecordedBatch[]): number {
   return batches.reduce((common, { intervalMs }) => commonDivisor(common, intervalMs), 0);
 }
 
-/** By name. If as many are left over on both sides, those go by their order. */
+/** Matches sources to recorded ones by name. If equally many are left on both sides, those match by position. */
 function matchSources(sources: readonly SourceNode[], { batches, path }: Recording): [SourceNode, string][] {
   const recorded = [...new Set(batches.flatMap((batch) => batch.sources))];
-  const strangers = sources.filter(({ name }) => !recorded.includes(name));
+  const unmatched = sources.filter(({ name }) => !recorded.includes(name));
   const spare = recorded.filter((name) => !sources.some((source) => source.name === name));
-  if (strangers.length > 0 && strangers.length !== spare.length) {
-    throw strangers[0].site.refuse(
+  if (unmatched.length > 0 && unmatched.length !== spare.length) {
+    throw unmatched[0].site.refuse(
       `${path} has input for ${recorded.map(preview).join(', ')}. Give this source one of those as its name.`,
     );
   }
-  return sources.map((node) => [node, spare[strangers.indexOf(node)] ?? node.name]);
+  return sources.map((node) => [node, spare[unmatched.indexOf(node)] ?? node.name]);
 }
 
 function recordedSource(

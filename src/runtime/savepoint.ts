@@ -1,4 +1,4 @@
-// Takes a savepoint, without the job's code and without its knowing.
+// Takes a savepoint, without the job's code and without disturbing a running job.
 import { join } from 'node:path';
 import { SetupError } from '../core/errors.js';
 import { natsAddressOf, type NatsOptions } from '../io/nats-address.js';
@@ -12,12 +12,16 @@ import { overviewOf, type Overview } from './stored-job.js';
 
 export type SavepointSource = { readonly checkpoint: string } | (NatsOptions & { readonly job: string });
 
-export interface Saved extends Overview {
+export interface SavepointSummary extends Overview {
   readonly sizeBytes: number;
   readonly isRunning: boolean;
 }
 
-export function takeSavepoint(source: SavepointSource, path: string, mayReplace: boolean): Promise<Saved> {
+export function takeSavepoint(
+  source: SavepointSource,
+  path: string,
+  mayReplace: boolean,
+): Promise<SavepointSummary> {
   allowStandIns();
   return withAtomicFile(path, mayReplace, async (output) => {
     const stored =

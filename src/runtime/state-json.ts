@@ -10,17 +10,17 @@ export function stateJsonOf(value: unknown): string {
     return jsonTextOf(value);
   } catch (error) {
     if (!(error instanceof ValueError)) throw error;
-    return jsonTextOf(fitted(value));
+    return jsonTextOf(jsonSafe(value));
   }
 }
 
-function fitted(value: unknown): unknown {
+function jsonSafe(value: unknown): unknown {
   if (typeof value === 'number') return Number.isFinite(value) ? value : String(value);
   if (typeof value !== 'object' || value === null) return value;
   if (types.isRegExp(value)) return String(value);
   if (types.isDate(value)) return Number.isNaN(value.getTime()) ? String(value) : value;
   if (types.isMap(value)) {
-    const pairs = [...value].map(fitted) as [unknown, unknown][];
+    const pairs = [...value].map(jsonSafe) as [unknown, unknown][];
     return [...value.keys()].every((key) => typeof key === 'string') ? new Map(pairs) : pairs;
   }
   if (
@@ -29,8 +29,8 @@ function fitted(value: unknown): unknown {
     types.isFloat32Array(value) ||
     types.isFloat64Array(value)
   )
-    return Array.from(value as Iterable<unknown>, fitted);
+    return Array.from(value as Iterable<unknown>, jsonSafe);
   if (!hasOnlyProperties(value)) return value;
-  if (typeof value.toJSON === 'function') return fitted((value as { toJSON(): unknown }).toJSON());
-  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, fitted(field)]));
+  if (typeof value.toJSON === 'function') return jsonSafe((value as { toJSON(): unknown }).toJSON());
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, jsonSafe(field)]));
 }

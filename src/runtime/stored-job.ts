@@ -27,7 +27,7 @@ import { stateJsonOf } from './state-json.js';
 export type StoredAt = { readonly checkpoint: string } | { readonly savepoint: string };
 
 /** One source, stateful operator, updated broadcast or accumulator. */
-export interface Holding {
+export interface StoredItem {
   readonly name: string;
   readonly operator: string;
   /** Absent for what only the ledger holds. */
@@ -39,13 +39,13 @@ export interface Holding {
   readonly migratingTo?: number;
   /** Of an event-time operator. */
   readonly events?: { readonly holds: string; readonly watermark: Watermark | undefined };
-  /** Of a model: its sort and size, in words. */
+  /** Of a model: its kind and size, in words. */
   readonly model?: string;
   /** Of an accumulator. */
   readonly total?: readonly [unknown];
   /** Of a window. */
   readonly panes?: number;
-  /** Of a receiver: how many records batches have committed, and how many more are written ahead. */
+  /** Of a receiver: how many records batches have committed, and how many more are in the write-ahead log. */
   readonly records?: { readonly taken: number; readonly waiting: number };
   /** Of any other source. */
   readonly positions?: ReadonlyMap<string, unknown>;
@@ -56,7 +56,7 @@ export interface Overview {
   readonly lastCommit: { readonly batch: number; readonly time: number } | undefined;
   /** The batch that was planned and not committed. */
   readonly openBatch: number | undefined;
-  readonly holdings: readonly Holding[];
+  readonly items: readonly StoredItem[];
 }
 
 export async function withStoredJob<T>(at: StoredAt, read: (view: CheckpointView) => Promise<T>): Promise<T> {
@@ -80,7 +80,7 @@ export async function withStoredJob<T>(at: StoredAt, read: (view: CheckpointView
 
 export async function overviewOf(view: CheckpointView): Promise<Overview> {
   const [ledger, usages] = [await ledgerOf(view), await usageOf(view)];
-  const holdings: Holding[] = [
+  const items: StoredItem[] = [
     ...[...ledger.scope<ManifestEntry>(scopes.manifest)].map(([name, entry]) => ({
       name,
       operator: entry.operator,
@@ -98,8 +98,8 @@ export async function overviewOf(view: CheckpointView): Promise<Overview> {
   const lastCommit = logHead.lastCommit?.time ? logHead.lastCommit : undefined;
   const isOpen = (logHead.openPlan ?? ledger.scope<Plan>(scopes.upgrade).get('plan')) !== undefined;
   const openBatch = isOpen ? (logHead.lastCommit?.batch ?? 0) + 1 : undefined;
-  holdings.sort((a, b) => (a.name < b.name ? -1 : 1));
-  return { job: view.job, lastCommit, openBatch, holdings };
+  items.sort((a, b) => (a.name < b.name ? -1 : 1));
+  return { job: view.job, lastCommit, openBatch, items };
 }
 
 function contentOf(
@@ -107,7 +107,7 @@ function contentOf(
   entry: ManifestEntry,
   ledger: Ledger,
   { keys = 0, panes = 0, sizeBytes = 0, recordsEnd = 0 }: Partial<Usage> = {},
-): Omit<Holding, 'name' | 'operator'> {
+): Omit<StoredItem, 'name' | 'operator'> {
   const { holds, version = 1, migrating } = entry;
   const { location, isQueryable } = layoutOf(entry);
   const positions = ledger.scope(scopes.positions(name));

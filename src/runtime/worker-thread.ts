@@ -12,7 +12,7 @@ const seed = workerData as ThreadSeed;
 const { module, name, args, options } = seed.job as JobReference;
 
 async function findJob(): Promise<Job> {
-  // A module that starts its own job never finishes loading here. It gives the job up instead.
+  // A module that starts its own job never finishes loading here. Its call of start() hands the job over instead.
   const started = new Promise<unknown>((resolve) => (workerThread.onStart = resolve));
   const loaded = importModule(module).then(
     (exports) => [exports.default, ...workerThread.defined],

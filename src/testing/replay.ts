@@ -1,6 +1,6 @@
 import { checkKnown } from '../core/option-checks.js';
 import type { Job } from '../runtime/job.js';
-import { isUsers, replaySystem } from '../runtime/replay.js';
+import { isUserOutput, replaySystem } from '../runtime/replay.js';
 import { inOrder, opened, valuesOf, type Block } from '../data/block.js';
 import { copyLoosely } from '../data/copy.js';
 import type { Logger } from '../core/logger.js';
@@ -57,7 +57,7 @@ export async function replay<T = unknown>(
   const system = await replaySystem(job, file, {
     ...options,
     prepare: ({ graph }) =>
-      graph.outputs.filter(isUsers).forEach((node) => Object.assign(node, { output: tap(node) })),
+      graph.outputs.filter(isUserOutput).forEach((node) => Object.assign(node, { output: tap(node) })),
   });
   void system.start();
   await system.awaitTermination();

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { Backlog } from '../../src/cli/progress.js';
+import { BacklogProgress } from '../../src/cli/progress.js';
 import { COMMAND, folderWith, millrace, TestProcess } from '../support/process.js';
 
 test('the line has the bytes done, the rate and the time left, once the backlog has lasted', () => {
-  const backlog = new Backlog();
+  const backlog = new BacklogProgress();
   const after = (second: number, bytes: number, backlogBytes: number) =>
     backlog.lineAfter({
       ...{ batchTime: 0, submissionTime: 0, numRecords: 0, outputs: [] },

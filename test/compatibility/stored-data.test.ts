@@ -67,10 +67,10 @@ describe.each(readdirSync(FIXTURES))('what version %s stored', (version) => {
     await takeSavepoint({ nats: await cluster(), job: 'shop' }, at('cluster.savepoint'), false);
     const read = (place: object) =>
       withStoredJob(place, async (image) => {
-        const { openBatch, holdings } = await overviewOf(image);
+        const { openBatch, items } = await overviewOf(image);
         let totals = '';
         for await (const lines of linesOf(image, 'totals')) totals += lines;
-        const counts = holdings.map(({ name, keys, panes, records }) => ({ name, keys, panes, records }));
+        const counts = items.map(({ name, keys, panes, records }) => ({ name, keys, panes, records }));
         return { openBatch, counts, totals: totals.split('\n').sort() };
       });
     const stored = await read({ checkpoint: at('checkpoint') });

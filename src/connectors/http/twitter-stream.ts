@@ -80,7 +80,15 @@ const MAX_BACKFILL_MINUTES = 5;
 /** X may deliver a post twice, and a backfill overlaps what came before. Between one and two times this are known. */
 const IDS_REMEMBERED = 100_000;
 
-/** The posts that match an app's rules, from X's filtered stream. It is a live feed. */
+/**
+ * The posts that match an app's rules, from X's filtered stream. It is a live feed.
+ * @example
+ * ```ts
+ * const tweets = twitterStream(ssc, { bearerToken: process.env.X_TOKEN!, rules: ['#rust lang:en'] });
+ * tweets.map(({ value }) => value.text).print();
+ * ```
+ * @throws `SetupError` if `ssc` is not a streaming context, an option is invalid, or the job has started.
+ */
 export function twitterStream(ssc: Context, options: TwitterOptions): DStream<Tweet> {
   if (typeof ssc?.receiverStream !== 'function')
     throw new SetupError('twitterStream takes the streaming context first, and then its options.');

@@ -3,14 +3,57 @@ import type { KeyContext } from './rules.js';
 
 /** One key's state, as a `mapWithState` function sees it. Use it only during the call. */
 export interface State<S> {
+  /**
+   * Whether the key has a state. Never throws.
+   * @example
+   * ```ts
+   * if (!state.exists()) state.update(0);
+   * ```
+   */
   exists(): boolean;
-  /** Throws if the key has no state. */
+  /**
+   * The key's state.
+   * @example
+   * ```ts
+   * const total = state.exists() ? state.get() : 0;
+   * ```
+   * @throws `MillraceError` if the key has no state.
+   */
   get(): S;
-  /** The state, or undefined. */
+  /**
+   * The key's state, or undefined if it has none. Never throws.
+   * @example
+   * ```ts
+   * const total = state.getOption() ?? 0;
+   * ```
+   */
   getOption(): S | undefined;
+  /**
+   * Sets the key's state. It is stored when the batch is committed.
+   * @example
+   * ```ts
+   * state.update((state.getOption() ?? 0) + 1);
+   * ```
+   * @throws `MillraceError` if the key is timing out, or `remove` has been called in this call.
+   */
   update(state: S): void;
+  /**
+   * Deletes the key's state.
+   * @example
+   * ```ts
+   * if (state.getOption() === 0) state.remove();
+   * ```
+   * @throws `MillraceError` if the key is timing out, or `remove` has been called in this call.
+   */
   remove(): void;
-  /** True in the call that a timeout makes. It has no value, and the state is removed afterwards. */
+  /**
+   * True in the last call for a key that has timed out. That call has no value, and the state is removed
+   * afterwards. Never throws.
+   * @example
+   * ```ts
+   * if (state.isTimingOut()) console.log('final total', state.get());
+   * ```
+   */
   isTimingOut(): boolean;
 }
 

@@ -19,7 +19,7 @@ export function fuse(branches: readonly Branch[], { shortLived, keepsLetters = f
   const source = new LoopSource(keepsLetters);
   const body = source.fanOut(branches, 'record');
   const bound = { copy, copyLoosely, gotPromise, notAPair, toItems, fail: source.fail, ...source.bindings };
-  // V8 shares compiled code, and what it has learnt of call sites, between equal sources. The number parts them.
+  // V8 shares compiled code, and what it has learnt of call sites, between equal sources. The number makes each source differ.
   const text = `'use strict'; // ${shortLived ? '' : generated++}
     return function fusedLoop(records, time, letters) {
       let at = 0, current, currentValue, added = 0;
@@ -40,8 +40,8 @@ export function fuse(branches: readonly Branch[], { shortLived, keepsLetters = f
 
 class LoopSource {
   readonly bindings: Record<string, unknown> = {};
-  /** By the value of `at`: who is to blame, and whether the record is held as a key and a value. */
-  private readonly suspects: { site: Site; split: boolean; isStep?: boolean }[] = [];
+  /** By the value of `at`: the operator that an error names, and whether the record is held as a key and a value. */
+  private readonly callSites: { site: Site; split: boolean; isStep?: boolean }[] = [];
   private names = 0;
 
   constructor(private readonly keepsLetters: boolean) {}
@@ -54,7 +54,7 @@ class LoopSource {
     value: unknown,
     letters?: DeadLetterCollector,
   ): Error => {
-    const { site, split, isStep } = this.suspects[at];
+    const { site, split, isStep } = this.callSites[at];
     const record = split ? [current, value] : current;
     return letters && isStep ? letters.failure(site, error, record) : site.failure(error, time, record);
   };
@@ -73,7 +73,7 @@ class LoopSource {
     const { site, route } = branch;
     const buffer = this.bind(branch.buffer);
     if (route.kind === 'stay') return `${buffer}.keep(${record});`;
-    if (route.kind === 'move') return `${this.suspect(site, record)} ${buffer}.keep(copy(${record}));`;
+    if (route.kind === 'move') return `${this.enter(site, record)} ${buffer}.keep(copy(${record}));`;
     const { code, key, value } = this.split(site, record);
     if (route.kind === 'key') return `${code} ${buffer}.send(${key}, ${value});`;
     const added = route.aggregator.copiesItself
@@ -89,8 +89,8 @@ class LoopSource {
   private step(site: Site, { kind, fn }: Step, next: readonly Branch[], record: string): string {
     const pair = kind.endsWith('Values') ? this.split(site, record) : undefined;
     const [result, item, out, label] = [this.name(), this.name(), this.name(), this.name()];
-    const blame = pair?.code ?? this.suspect(site, record);
-    this.suspects.at(-1)!.isStep = true;
+    const enter = pair?.code ?? this.enter(site, record);
+    this.callSites.at(-1)!.isStep = true;
     const isFlat = kind.startsWith('flat');
     // A generator throws only as it is read, so that is part of the call.
     let call = `${result} = ${this.bind(fn)}(${pair?.value ?? record});
@@ -100,7 +100,7 @@ class LoopSource {
       call = `try { ${call} } catch (error) { letters.reject(${this.bind(site)}, error, ${bad}); break ${label}; }
         ${isFlat ? `if (${result}.length > 1) added += ${result}.length - 1;` : ''}`;
     }
-    const then = (rest: string): string => `${label}: { ${blame} let ${result}; ${call} ${rest} }`;
+    const then = (rest: string): string => `${label}: { ${enter} let ${result}; ${call} ${rest} }`;
     const plain = `if (${result} instanceof Promise) throw gotPromise(${result});`;
     if (kind === 'filter') return then(`${plain} if (${result}) { ${this.fanOut(next, record)} }`);
     const emit = (key: string | undefined, value: string): string =>
@@ -116,14 +116,15 @@ class LoopSource {
   private split(site: Site, record: string): { code: string; key: string; value: string } {
     const [key, value] = [this.name(), this.name()];
     const code = `
-      if (!Array.isArray(${record}) || ${record}.length !== 2) { ${this.suspect(site, record)} throw notAPair(); }
+      if (!Array.isArray(${record}) || ${record}.length !== 2) { ${this.enter(site, record)} throw notAPair(); }
       const ${key} = ${record}[0], ${value} = ${record}[1];
-      ${this.suspect(site, key, true)} currentValue = ${value};`;
+      ${this.enter(site, key, true)} currentValue = ${value};`;
     return { code, key, value };
   }
 
-  private suspect(site: Site, record: string, split = false): string {
-    return `at = ${this.suspects.push({ site, split }) - 1}; current = ${record};`;
+  /** Gives the code that notes where the loop is, so that an error can name the operator and the record. */
+  private enter(site: Site, record: string, split = false): string {
+    return `at = ${this.callSites.push({ site, split }) - 1}; current = ${record};`;
   }
 
   private bind(value: unknown): string {

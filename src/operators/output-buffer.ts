@@ -64,14 +64,14 @@ export class OutputBuffer {
     if (this.groups ? ++this.grouped === GROUPED_RECORDS : count > BLOCK_RECORDS) this.packGroups();
   }
 
-  /** Ends the run. `blame` turns a combined value's refusal into the error to throw. */
-  end(blame: (error: unknown, record: unknown) => Error): void {
+  /** Ends the run. `toFailure` makes the error to throw when a combined value cannot be copied. */
+  end(toFailure: (error: unknown, record: unknown) => Error): void {
     const { index, combined } = this;
     for (let slot = 0; slot < combined.length; slot++) {
       try {
         this.place(index.keys[slot], index.hashes[slot], copy(combined[slot]));
       } catch (error) {
-        throw blame(error, [index.keys[slot], combined[slot]]);
+        throw toFailure(error, [index.keys[slot], combined[slot]]);
       }
     }
     if (this.groups) this.packGroups();

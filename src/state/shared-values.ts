@@ -1,9 +1,15 @@
-// A job's broadcasts, accumulators and models, as one thread has them.
+// A job's broadcasts, accumulators and models, as the user's handles on one thread see them.
 //
 // A batch sees the values that it began with. What a piece of work changes is gathered apart, as its `Effects`,
 // and reaches the commit only if that work succeeds. So a retry, or a batch that runs again, counts once.
+//
+// A handle is a closure that any code on the thread may call, so the handles meet here. Each thing that changes has
+// one owner. The coordinator and each worker write only their own replica, and handles read the newest. What handles
+// change outside any batch waits in the outbox, which one actor drains: the coordinator on its own thread, and on
+// any other the first worker of the assignment that runs there.
 import { Ambient } from './ambient.js';
 import { copy } from '../data/copy.js';
+import { isNewer, SharedReplica, type SharedEntries, type VersionedValue } from './shared-replica.js';
 
 export interface Effects {
   /** By broadcast or model. */
@@ -19,16 +25,16 @@ export interface Accumulation<T = unknown> {
   readonly merge: (a: T, b: T) => T;
 }
 
-/** A model is handed round as a broadcast is. Only its training updates it. */
+/** A model is distributed as a broadcast is. Only its training updates it. */
 export interface DeclaredModel {
   readonly initial: unknown;
-  /** Its sort and size, in words. Other code cannot take it over. */
+  /** Its kind and size, in words. A job whose model differs in this cannot restore it. */
   readonly holds: string;
   /** The user chose its name. */
   readonly named: boolean;
 }
 
-export type SharedEntries = readonly (readonly [name: string, value: unknown])[];
+export type { SharedEntries };
 
 interface Work {
   readonly effects: Effects;
@@ -55,31 +61,31 @@ export class SharedValues {
   readonly broadcasts = new Map<string, unknown>();
   readonly accumulators = new Map<string, Accumulation>();
   readonly models = new Map<string, DeclaredModel>();
-  private readonly values = new Map<string, unknown>();
-  private version = 0;
+  readonly outbox = new Outbox((name, sum, into) => this.add(name, sum, into));
+  private readonly replicas: { readonly host: string; readonly replica: SharedReplica }[] = [];
   private readonly work = new Ambient<Work>();
-  /** What was done outside any batch, and what of that has been handed to one. */
-  private outside = noEffects();
-  private offered = { batch: 0, epoch: 0, effects: noEffects() };
 
   get isEmpty(): boolean {
     return this.broadcasts.size + this.accumulators.size + this.models.size === 0;
   }
 
-  /** Takes the values that `batch` begins with. News of an earlier batch comes from a deposed coordinator. */
-  install(entries: SharedEntries, batch: number): void {
-    if (batch < this.version) return;
-    this.version = batch;
-    for (const [name, value] of entries) this.values.set(name, copy(value));
+  /** The replica of the coordinator or worker at `host`. It outlives that actor, so handles work after a stop. */
+  replicaOf(host: string): SharedReplica {
+    const known = this.replicas.find((owned) => owned.host === host);
+    if (known) return known.replica;
+    const replica = new SharedReplica();
+    this.replicas.push({ host, replica });
+    return replica;
   }
 
   broadcastValue(name: string): unknown {
-    return this.values.has(name) ? this.values.get(name) : this.broadcasts.get(name);
+    const newest = this.newest(name);
+    return newest ? newest.value : this.broadcasts.get(name);
   }
 
   /** As the batch began with it. */
   model(name: string): unknown {
-    return this.values.get(name) ?? this.models.get(name)!.initial;
+    return this.newest(name)?.value ?? this.models.get(name)!.initial;
   }
 
   /** With the batch's own training, for work that may see it. */
@@ -90,16 +96,17 @@ export class SharedValues {
 
   accumulated(name: string): unknown {
     const work = this.work.value;
-    const value = this.values.has(name) ? this.values.get(name) : this.accumulators.get(name)!.zero;
+    const newest = this.newest(name);
+    const value = newest ? newest.value : this.accumulators.get(name)!.zero;
     return this.plus(name, value, work?.before ? [...work.before, work.effects] : []);
   }
 
   update(name: string, value: unknown): void {
     if (isRepeating) return;
-    (this.work.value?.effects ?? this.outside).updates.set(name, copy(value));
+    (this.work.value?.effects ?? this.outbox.pending).updates.set(name, copy(value));
   }
 
-  add(name: string, value: unknown, { sums } = this.work.value?.effects ?? this.outside): void {
+  add(name: string, value: unknown, { sums } = this.work.value?.effects ?? this.outbox.pending): void {
     if (isRepeating) return;
     sums.set(
       name,
@@ -131,25 +138,42 @@ export class SharedValues {
     return (call) => (work ? this.work.run(work, call) : call());
   }
 
-  /** Has `log` make the updates from outside durable, and then forgets them. */
+  /** A tie goes to the same replica each time, so a value that has not changed stays the same object. */
+  private newest(name: string): VersionedValue | undefined {
+    let newest: VersionedValue | undefined;
+    for (const { replica } of this.replicas) {
+      const held = replica.get(name);
+      if (held && (!newest || isNewer(held.version, newest.version))) newest = held;
+    }
+    return newest;
+  }
+}
+
+/** What a thread's handles have changed outside any batch, until a batch takes it. */
+class Outbox {
+  pending = noEffects();
+  private taken = { batch: 0, epoch: 0, effects: noEffects() };
+
+  constructor(private readonly addSum: (name: string, sum: unknown, into: Effects) => void) {}
+
+  /** Has `log` make the pending broadcast updates durable, and then forgets them. */
   async takeUpdates(log: (updates: SharedEntries) => Promise<void>): Promise<void> {
-    const updates = [...this.outside.updates];
+    const updates = [...this.pending.updates];
     await log(updates);
     for (const [name, value] of updates)
-      if (this.outside.updates.get(name) === value) this.outside.updates.delete(name);
+      if (this.pending.updates.get(name) === value) this.pending.updates.delete(name);
   }
 
-  /** Hands what was done outside to a batch. If that batch runs again, it is handed over again. */
-  offer(batch: number, epoch: number): Effects[] {
-    if (this.isEmpty) return [];
-    const { offered, outside } = this;
-    if (offered.batch === batch && offered.epoch === epoch) return [];
-    if (offered.batch === batch) {
-      for (const [name, value] of offered.effects.updates)
-        if (!outside.updates.has(name)) outside.updates.set(name, value);
-      for (const [name, sum] of offered.effects.sums) this.add(name, sum, outside);
+  /** Gives all that is pending to a batch, once in each epoch. If the batch runs again, it gets the same again. */
+  drain(batch: number, epoch: number): Effects[] {
+    const { taken, pending } = this;
+    if (taken.batch === batch && taken.epoch === epoch) return [];
+    if (taken.batch === batch) {
+      for (const [name, value] of taken.effects.updates)
+        if (!pending.updates.has(name)) pending.updates.set(name, value);
+      for (const [name, sum] of taken.effects.sums) this.addSum(name, sum, pending);
     }
-    [this.offered, this.outside] = [{ batch, epoch, effects: outside }, noEffects()];
-    return [outside];
+    [this.taken, this.pending] = [{ batch, epoch, effects: pending }, noEffects()];
+    return pending.updates.size + pending.sums.size > 0 ? [pending] : [];
   }
 }

@@ -11,6 +11,8 @@ export interface Bus {
   subscribe(subject: string, handler: (message: never) => void): () => void;
   /** Whether messages reach this subject by reference, and so may hold what cannot be encoded. */
   sharesMemory(subject: string): boolean;
+  /** Whether this subject's actor runs on the caller's thread. */
+  sharesThread(subject: string): boolean;
 }
 
 /** Carries encoded messages to hosts in other threads or processes. */

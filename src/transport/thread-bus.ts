@@ -36,7 +36,11 @@ export class ThreadBus implements Bus {
   }
 
   sharesMemory(subject: string): boolean {
-    return !this.wire && !this.linkTo(subject);
+    return !this.wire && this.sharesThread(subject);
+  }
+
+  sharesThread(subject: string): boolean {
+    return !this.linkTo(subject);
   }
 
   private deliver(subject: string, message: object): void {

@@ -51,7 +51,7 @@ export async function planBatch(planning: Planning, signal: AbortSignal): Promis
   const firing =
     isLast || scripted?.flushes ? schedule.firingLast(time, marks, fed) : schedule.firingAt(time);
   const batch = (epoch.lastCommit?.batch ?? 0) + 1;
-  await runtime.graph.shared.takeUpdates((updates) => {
+  await runtime.graph.shared.outbox.takeUpdates((updates) => {
     changes.push(...updateChanges(scripted?.broadcasts ?? updates));
     return epoch.appendPlan({
       batch,
@@ -70,13 +70,13 @@ export async function planBatch(planning: Planning, signal: AbortSignal): Promis
 
 type Cut = SourceCut & NonNullable<Batch['cuts']>[number];
 
-/** A source only estimates how many records it takes. */
+/** A cut with this share of its budget counts as full, since a source only estimates its records. */
 const FULL_SHARE = 0.9;
 
 async function cut(planning: Planning, index: number, signal: AbortSignal): Promise<Cut> {
   const { runtime, term, budgets, time, catchUp, stopping } = planning;
-  const sitsOut = catchUp || (stopping && 'source' in runtime.graph.sources[index].input);
-  const maxRecords = sitsOut ? 0 : budgets[index].take();
+  const isSkipped = catchUp || (stopping && 'source' in runtime.graph.sources[index].input);
+  const maxRecords = isSkipped ? 0 : budgets[index].take();
   if (maxRecords === 0) return { ...NOTHING, isAbsent: true, spentMs: 0, isFull: false };
   const partitions = term.assignment.hosts.length;
   const call = {

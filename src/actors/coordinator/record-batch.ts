@@ -4,7 +4,7 @@ import { DeadLetterCollector } from '../../data/dead-letters.js';
 import { Recorder } from '../../storage/recording/recorder.js';
 import { readSplits } from '../sources/read-splits.js';
 import type { Running } from './run-batch.js';
-import { newsIn, sharedValues } from './shared.js';
+import { changedIn, sharedValues } from './shared.js';
 
 export async function recordBatch(
   { runtime, term, schedule, batch }: Running,
@@ -54,7 +54,7 @@ export async function recordBatch(
     catchUp: plan.catchUp,
     flushes: batch.isLast || plan.firing.length > schedule.firingAt(plan.time).length,
     sources: graph.sources.map(({ name }) => name),
-    broadcasts: newsIn(broadcasts, recorded),
+    broadcasts: changedIn(broadcasts, recorded),
     ...(plan.eventTime && { eventTime: plan.eventTime, shards }),
   };
   // What a source adds to an accumulator as it reads counts on the workers, and not here as well.

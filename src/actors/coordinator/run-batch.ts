@@ -16,7 +16,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { lateRecordsIn, logEventTime, watermarkChanges } from './event-time.js';
 import { totalOf } from './plan-batch.js';
 import { writeDeadLetters } from './write-dead-letters.js';
-import { effectChanges, installShared, newsIn, sharedValues } from './shared.js';
+import { effectChanges, installShared, changedIn, sharedValues } from './shared.js';
 import { advanceIn, type Batch, type LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
@@ -52,7 +52,7 @@ export async function compute(
     input.source.onBatch(header.time, ranges);
   }
   installShared(runtime, term);
-  const shared = newsIn(sharedValues(runtime, term.epoch, plan), term.sent);
+  const shared = changedIn(sharedValues(runtime, term.epoch, plan), term.sent);
   const results = await Promise.all(
     workersIn(term.assignment).map((worker) => {
       const splits = plan.splits.filter(({ partition }) => hosts[partition] === worker);
@@ -63,12 +63,15 @@ export async function compute(
       );
     }),
   );
+  // If stages run on this thread, outputs see what it did outside the batch. Otherwise that joins at the commit.
+  const runsStagesHere = hosts.some((worker) => messenger.bus.sharesThread(subjects.worker(worker)));
+  const outside = runsStagesHere ? runtime.graph.shared.outbox.drain(plan.batch, epoch) : [];
   const deadLetters = await writeDeadLetters(runtime, term, warnings, header.time, results);
   const reports = results.flatMap(({ reports }) => reports);
   const computed = {
     ...batch,
     reports,
-    effects: results.flatMap(({ effects }) => effects),
+    effects: [...outside, ...results.flatMap(({ effects }) => effects)],
     receipts: results.map(({ receipt }) => receipt),
   };
   const inputs = runtime.graph.sources.map((node, i) => {
@@ -132,7 +135,7 @@ export async function commit(running: Running, signal: AbortSignal): Promise<Bat
   const { messenger, graph, clock } = runtime;
   const { epoch, layout } = term.assignment;
   const { plan, info } = batch;
-  const effects = [...graph.shared.offer(plan.batch, epoch), ...batch.effects];
+  const effects = [...graph.shared.outbox.drain(plan.batch, epoch), ...batch.effects];
   const changes = [
     ...plan.changes,
     ...effectChanges(runtime, term.epoch, effects),

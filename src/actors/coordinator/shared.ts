@@ -26,17 +26,18 @@ export function sharedValues(
   return values;
 }
 
-/** Those that differ from `known`, which is brought up to date. */
-export function newsIn(values: Iterable<[string, unknown]>, known: Map<string, unknown>): SharedEntries {
-  const news = [...values].filter(([name, value]) => !known.has(name) || known.get(name) !== value);
-  for (const [name, value] of news) known.set(name, value);
-  return news;
+/** The values that differ from `known`, which is brought up to date. */
+export function changedIn(values: Iterable<[string, unknown]>, known: Map<string, unknown>): SharedEntries {
+  const changed = [...values].filter(([name, value]) => !known.has(name) || known.get(name) !== value);
+  for (const [name, value] of changed) known.set(name, value);
+  return changed;
 }
 
-/** Has this thread see the values of the open batch, or else of the next. */
+/** Brings the coordinator's replica to the values of the open batch, or else of the next. */
 export function installShared(runtime: Runtime, { epoch, installed }: LeaderTerm): void {
-  const news = newsIn(sharedValues(runtime, epoch, epoch.openPlan), installed);
-  runtime.graph.shared.install(news, (epoch.lastCommit?.batch ?? 0) + 1);
+  const changed = changedIn(sharedValues(runtime, epoch, epoch.openPlan), installed);
+  const version = { batch: (epoch.lastCommit?.batch ?? 0) + 1, epoch: epoch.number };
+  runtime.graph.shared.replicaOf(runtime.messenger.host).install(changed, version);
 }
 
 export function updateChanges(updates: SharedEntries): LedgerChange[] {

@@ -10,11 +10,11 @@ import type { Runtime } from '../runtime/runtime.js';
 import type { ReceiverBuffer } from './receiver-buffer.js';
 
 export type ConnectionEvent =
-  /** The buffer has changed in a way that a guard may care about. It is not sent for every record. */
-  | { readonly type: 'feed.stored' }
-  | { readonly type: 'feed.ended' }
-  | { readonly type: 'feed.broke'; readonly reason: string }
-  | { readonly type: 'feed.failed'; readonly error: Error };
+  /** The first record since the start has come. */
+  | { readonly type: 'connection.delivered' }
+  | { readonly type: 'connection.ended' }
+  | { readonly type: 'connection.broke'; readonly reason: string }
+  | { readonly type: 'connection.failed'; readonly error: Error };
 
 /** `onStop` is not waited for longer than this. */
 export const ON_STOP_TIMEOUT_MS = 2000;
@@ -23,7 +23,7 @@ const LAST_RECORD_WAIT_MS = 200;
 
 export class Connection {
   /** A record has come since the last start. */
-  hasDelivered = false;
+  private hasDelivered = false;
   /** The coordinator's setting, which this process need not share. */
   drain = false;
   private phase: 'stopped' | 'running' | 'stopping' = 'stopped';
@@ -41,7 +41,7 @@ export class Connection {
     this.receiver = (node.input as { receiver: Receiver<unknown> }).receiver;
   }
 
-  /** Silence says nothing of what the sender has. */
+  /** The receiver cannot hear its sender, so a lack of records does not mean that the source is idle. */
   get isCutOff(): boolean {
     return this.phase !== 'running' || this.receiver.isCutOff();
   }
@@ -51,17 +51,16 @@ export class Connection {
     const tell = (event: ConnectionEvent): void => void (this.phase === 'running' && send(event));
     const fail = (cause: unknown): void =>
       tell({
-        type: 'feed.failed',
+        type: 'connection.failed',
         error: new SourceError(`${node.site.toString()}: ${messageOf(cause)}`, { cause }),
       });
     const store = (add: () => Promise<void>): Promise<void> => {
       if (this.phase === 'stopped')
         return refusal('The receiver has stopped. Check isStopped() before store().');
-      const before = signature(buffer);
       const stored = attempt(add, fail);
-      if (signature(buffer) !== before || !this.hasDelivered) {
+      if (!this.hasDelivered) {
         this.hasDelivered = true;
-        send({ type: 'feed.stored' });
+        send({ type: 'connection.delivered' });
       }
       return stored;
     };
@@ -78,11 +77,11 @@ export class Connection {
           : (...bad) => store(() => buffer.add([new DeadLetter(...bad)])),
       lastStored() {
         buffer.onOvertaken = () =>
-          tell({ type: 'feed.broke', reason: 'another process has read this feed meanwhile' });
+          tell({ type: 'connection.broke', reason: 'another process has read this feed meanwhile' });
         return buffer.last();
       },
-      restart: (message, error) => tell({ type: 'feed.broke', reason: describe(message, error) }),
-      end: () => tell({ type: 'feed.ended' }),
+      restart: (message, error) => tell({ type: 'connection.broke', reason: describe(message, error) }),
+      end: () => tell({ type: 'connection.ended' }),
       fail,
       report: (message, error) => this.warn(describe(message, error)),
       isStopped: () => this.phase !== 'running',
@@ -91,7 +90,7 @@ export class Connection {
     this.notify('onReceiverStarted');
     const { signal } = (this.run = new AbortController());
     this.started = (async () => receiver.onStart(signal))().catch((error: unknown) => {
-      if (!signal.aborted) tell({ type: 'feed.broke', reason: messageOf(error) });
+      if (!signal.aborted) tell({ type: 'connection.broke', reason: messageOf(error) });
     });
   }
 
@@ -125,10 +124,6 @@ export class Connection {
   private notify(event: 'onReceiverStarted' | 'onReceiverError' | 'onReceiverStopped'): void {
     this.runtime.notify(event, { name: this.node.name, active: this.phase === 'running', ...this.lastError });
   }
-}
-
-function signature({ isEmpty, shouldFlush, isThrottled }: ReceiverBuffer): number {
-  return Number(isEmpty) + 2 * Number(shouldFlush) + 4 * Number(isThrottled);
 }
 
 function attempt(add: () => Promise<void>, onRefusal: (error: unknown) => void): Promise<void> {

@@ -19,6 +19,7 @@ import {
 } from '../messages/protocol.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { CommittedPositions } from './committed-positions.js';
 import { answerProbes } from './probe.js';
 
 interface Input {
@@ -29,8 +30,7 @@ interface Input {
 interface Context extends Input {
   readonly node: SourceNode;
   readonly source: Source<unknown>;
-  /** As the last commit left them. */
-  readonly positions: Map<string, unknown>;
+  readonly positions: CommittedPositions;
   /** The source has not been told of these positions. */
   readonly unacknowledged: boolean;
   /** The newest request. The coordinator has given up any earlier one. */
@@ -41,10 +41,10 @@ interface Context extends Input {
 
 type Planned = { request: Request<'source.cut'>; plan: SourcePlan<unknown, unknown> };
 
-async function plan({ source, positions, request: asked }: Context): Promise<Planned> {
-  const request = asked as Request<'source.cut'>;
+async function plan({ source, positions, request: pending }: Context): Promise<Planned> {
+  const request = pending as Request<'source.cut'>;
   const { time, maxRecords, maxBytes, partitions } = request;
-  const plan = await source.plan({ time, positions, maxRecords, maxBytes, partitions });
+  const plan = await source.plan({ time, positions: positions.current, maxRecords, maxBytes, partitions });
   checkPlan(plan);
   const { splits, advance, caughtUp, bytes, backlogBytes, backlogRecords, backlogMs, waiting } = plan;
   return {
@@ -92,26 +92,23 @@ export const plannerMachine = setup({
       });
     }),
     plan: fromPromise<Planned, Context>(({ input }) => plan(input)),
-    acknowledge: fromPromise<void, Context>(async ({ input }) => input.source.committed?.(input.positions)),
+    acknowledge: fromPromise<void, Context>(async ({ input }) =>
+      input.source.committed?.(input.positions.current),
+    ),
     close: fromPromise<void, Context>(async ({ input }) => input.source.close?.()),
   },
   actions: {
-    take: assign({ request: ({ event }) => event as SourceRequest }),
+    keepRequest: assign({ request: ({ event }) => event as SourceRequest }),
     forgetRequest: assign({ request: undefined, failures: 0 }),
-    resetPositions: assign(({ context: { source }, event }) => {
+    resetPositions: enqueueActions(({ context: { positions, source }, event, enqueue }) => {
       assertEvent(event, 'source.reset');
-      return {
-        positions: new Map(event.positions),
-        unacknowledged: source.committed !== undefined && event.positions.length > 0,
-      };
+      enqueue(() => positions.reset(event.positions));
+      enqueue.assign({ unacknowledged: source.committed !== undefined && event.positions.length > 0 });
     }),
-    advancePositions: assign(({ context: { positions, source }, event }) => {
+    advancePositions: enqueueActions(({ context: { positions, source }, event, enqueue }) => {
       assertEvent(event, 'source.committed');
-      for (const [name, position] of event.advance) {
-        if (position === undefined) positions.delete(name);
-        else positions.set(name, position);
-      }
-      return { unacknowledged: source.committed !== undefined };
+      enqueue(() => positions.advance(event.advance));
+      enqueue.assign({ unacknowledged: source.committed !== undefined });
     }),
     noteAcknowledged: assign({ unacknowledged: false }),
     noteUnacknowledged: assign({ unacknowledged: true }),
@@ -138,15 +135,15 @@ export const plannerMachine = setup({
       enqueue(() => runtime.messenger.answer(request!, nothing));
       enqueue.assign({ request: undefined });
     }),
-    refuse: enqueueActions(({ context, enqueue }) => {
+    reject: enqueueActions(({ context, enqueue }) => {
       enqueue(() => context.runtime.messenger.reject(context.request!, fatal(context)));
       enqueue.assign({ request: undefined });
     }),
   },
   guards: {
-    isAsked: ({ context }) => context.request !== undefined,
-    isAskedToCut: ({ context }) => context.request?.type === 'source.cut',
-    hasNews: ({ context }) => context.unacknowledged,
+    hasRequest: ({ context }) => context.request !== undefined,
+    isCutRequested: ({ context }) => context.request?.type === 'source.cut',
+    mustAcknowledge: ({ context }) => context.unacknowledged,
     isFatal: ({ context }) => context.error instanceof MillraceError,
     isReopening: ({ context }) => context.failures > 0 && context.request !== undefined,
   },
@@ -156,7 +153,14 @@ export const plannerMachine = setup({
   context: ({ input }) => {
     const node = input.runtime.graph.sources[input.index];
     const { source } = node.input as { source: Source<unknown> };
-    return { ...input, node, source, positions: new Map(), unacknowledged: false, failures: 0 };
+    return {
+      ...input,
+      node,
+      source,
+      positions: new CommittedPositions(),
+      unacknowledged: false,
+      failures: 0,
+    };
   },
   invoke: [
     {
@@ -169,14 +173,14 @@ export const plannerMachine = setup({
     { src: 'answerProbes', input: itsContext },
   ],
   on: {
-    'source.reset': { actions: ['take', 'resetPositions'] },
-    'source.cut': { actions: 'take' },
-    'source.finish': { actions: 'take' },
+    'source.reset': { actions: ['keepRequest', 'resetPositions'] },
+    'source.cut': { actions: 'keepRequest' },
+    'source.finish': { actions: 'keepRequest' },
     'source.committed': { actions: 'advancePositions' },
   },
   initial: 'closed',
   states: {
-    closed: { always: { guard: 'isAsked', target: 'active' } },
+    closed: { always: { guard: 'hasRequest', target: 'active' } },
     active: {
       on: { 'source.close': { target: 'closing', actions: 'forgetRequest' } },
       initial: 'opening',
@@ -193,9 +197,9 @@ export const plannerMachine = setup({
         },
         ready: {
           always: [
-            { guard: 'hasNews', target: 'acknowledging', actions: 'noteAcknowledged' },
-            { guard: 'isAskedToCut', target: 'planning' },
-            { guard: 'isAsked', actions: 'answerWithNothing' },
+            { guard: 'mustAcknowledge', target: 'acknowledging', actions: 'noteAcknowledged' },
+            { guard: 'isCutRequested', target: 'planning' },
+            { guard: 'hasRequest', actions: 'answerWithNothing' },
           ],
         },
         planning: {
@@ -224,14 +228,14 @@ export const plannerMachine = setup({
         },
         backingOff: {
           tags: 'down',
-          always: { guard: 'isAsked', actions: 'answerWithNothing' },
+          always: { guard: 'hasRequest', actions: 'answerWithNothing' },
           initial: 'closing',
           states: {
             closing: { invoke: { src: 'close', input: itsContext, onDone: 'waiting', onError: 'waiting' } },
             waiting: { after: { backoff: '#planner.active.opening' } },
           },
         },
-        failed: { always: { guard: 'isAsked', actions: 'refuse' } },
+        failed: { always: { guard: 'hasRequest', actions: 'reject' } },
       },
     },
     closing: { invoke: { src: 'close', input: itsContext, onDone: 'closed', onError: 'closed' } },

@@ -32,7 +32,7 @@ export async function* readSplits(
     if ('receiver' in node.input) {
       const { block, from, to } = range as BlockRange;
       const stored = (await blockLog.read(node.name, block)).slice(from, to);
-      yield { partition, order, records: withoutLetters(stored, node, letters) };
+      yield { partition, order, records: withoutDeadLetters(stored, node, letters) };
       continue;
     }
     const { source } = node.input;
@@ -47,8 +47,8 @@ export async function* readSplits(
   }
 }
 
-/** A receiver's letters are written ahead among its records, perhaps by a run that had the flag when this has not. */
-function withoutLetters(
+/** A receiver's dead letters are in the write-ahead log among its records, even if this run has no folder for them. */
+function withoutDeadLetters(
   stored: unknown[],
   { site }: SourceNode,
   letters: DeadLetterCollector | undefined,

@@ -1,4 +1,4 @@
-// What a receiver has stored and no batch has committed: first in a buffer, then in written-ahead blocks.
+// What a receiver has stored and no batch has committed: first in memory, then as blocks of the write-ahead log.
 // A source's records are numbered from 0, and its position is the number of the next one to take.
 import { BLOCK_RECORDS } from '../../data/block.js';
 import { copy } from '../../data/copy.js';
@@ -22,6 +22,18 @@ interface Budget {
   readonly maxBytes: number;
 }
 
+/** What the receiver's machine knows of its buffer. */
+export interface BufferStatus {
+  /** Every record has been written to the log. */
+  readonly isEmpty: boolean;
+  /** A block is full, or a caller waits for it to be durable, so lingering would gain nothing. */
+  readonly shouldFlush: boolean;
+  /** A batch's worth is waiting, or the disk is behind. */
+  readonly isThrottled: boolean;
+  /** How many records have ever been written. */
+  readonly written: number;
+}
+
 export const POSITION = 'next';
 const BLOCK_BYTES = 512 * 1024;
 /** The buffer holds this many blocks' worth while the disk catches up. */
@@ -38,19 +50,21 @@ export class ReceiverBuffer {
   /** The first record that no plan has taken. */
   private next = 0;
   private unplannedBytes = 0;
-  /** Blocks to be, oldest first. */
+  /** The blocks that are not yet in the log, oldest first. */
   private pending: PendingBlock[] = [];
   /** The first of them takes no more records: it is being written, or must be written again as it is. */
   private sealed: PendingBlock | undefined;
   private buffered = { records: 0, sizeBytes: 0 };
   private room: Deferred<void> | undefined;
-  /** The last record that is no dead letter, for a block that holds only letters to remember. */
+  /** The last record that is not a dead letter, for a block that holds only dead letters to remember. */
   private newest: unknown;
   /** How many records have ever been buffered, and how many of those written. */
   received = 0;
-  written = 0;
+  private written = 0;
+  status: BufferStatus = { isEmpty: true, shouldFlush: false, isThrottled: false, written: 0 };
+  private onStatus: ((status: BufferStatus) => void) | undefined;
   /**
-   * Set for a feed that goes on after the last stored record. If another process has stored records meanwhile, what
+   * Set for a receiver that resumes after the last stored record. If another process has stored records meanwhile, what
    * this one holds would repeat them. So that is dropped, with all that follows until `isOvertaken` is cleared.
    */
   onOvertaken: (() => void) | undefined;
@@ -63,20 +77,10 @@ export class ReceiverBuffer {
     private readonly keepsDeadLetters = false,
   ) {}
 
-  get isEmpty(): boolean {
-    return this.pending.length === 0;
-  }
-
-  /** Waiting longer would gain nothing. */
-  get shouldFlush(): boolean {
-    return (
-      this.pending.length > 1 || this.pending.some((block) => block.durable !== undefined || isFull(block))
-    );
-  }
-
-  /** There is a batch's worth waiting, or the disk is behind. */
-  get isThrottled(): boolean {
-    return this.room !== undefined;
+  /** Reports each change of status, which is far rarer than a record. Returns the function that stops this. */
+  watch(onStatus: (status: BufferStatus) => void): () => void {
+    this.onStatus = onStatus;
+    return () => (this.onStatus = undefined);
   }
 
   get unplanned(): number {
@@ -92,7 +96,7 @@ export class ReceiverBuffer {
       this.abandon();
       this.onOvertaken();
     }
-    if (!this.keepsDeadLetters || !this.isEmpty) return;
+    if (!this.keepsDeadLetters || this.pending.length > 0) return;
     const { received } = this;
     const newest = await this.last();
     if (this.received === received) this.newest = newest;
@@ -120,8 +124,9 @@ export class ReceiverBuffer {
     const block = copies.length > 0 ? this.openBlock() : this.pending.at(-1);
     if (!block) return ROOM;
     for (const record of copies) this.append(block, record);
+    const { promise } = (block.durable ??= deferred());
     void this.checkRoom();
-    return handled((block.durable ??= deferred()).promise.then(() => this.room?.promise));
+    return handled(promise.then(() => this.room?.promise));
   }
 
   /** The newest record, written or not. The log never trims its newest block. */
@@ -158,7 +163,7 @@ export class ReceiverBuffer {
   cut(budget: Budget): Omit<SourcePlan<number, BlockRange>, 'caughtUp'> {
     this.budget = budget;
     // A sender that is held back has a backlog of its own, though the cut may take all that is here.
-    const waiting = this.isThrottled ? [WHOLE] : undefined;
+    const waiting = this.room ? [WHOLE] : undefined;
     const splits: Split<BlockRange>[] = [];
     let [next, sizeBytes] = [this.next, 0];
     const limit = this.next + budget.maxRecords;
@@ -188,7 +193,7 @@ export class ReceiverBuffer {
     await this.log.trim(this.source, this.blocks[0]);
   }
 
-  /** Lets go of everyone who waits. What was not written is lost, and those who asked to know are told. */
+  /** Discards what was not written, and releases every waiting caller. Those of `addDurably` get an error. */
   abandon(): void {
     for (const { durable } of this.pending.splice(0)) durable?.reject(notDurable());
     this.buffered = { records: 0, sizeBytes: 0 };
@@ -196,10 +201,11 @@ export class ReceiverBuffer {
     this.release();
   }
 
-  /** Lets those who wait for room go on, so that they can see that the receiver has stopped. */
+  /** Releases the callers that wait for room, so that they can see that the receiver has stopped. */
   release(): void {
     this.room?.resolve();
     this.room = undefined;
+    this.reportStatus();
   }
 
   private get end(): number {
@@ -235,13 +241,35 @@ export class ReceiverBuffer {
 
   private checkRoom(): Promise<void> {
     const { maxRecords, maxBytes } = this.budget;
-    const isFull =
+    const isOverBudget =
       this.unplanned >= maxRecords ||
       this.unplannedBytes + this.buffered.sizeBytes >= maxBytes ||
       this.pending.length > BUFFERED_BLOCKS;
-    if (isFull) return (this.room ??= deferred()).promise;
-    this.release();
-    return ROOM;
+    if (!isOverBudget) {
+      this.release();
+      return ROOM;
+    }
+    const { promise } = (this.room ??= deferred());
+    this.reportStatus();
+    return promise;
+  }
+
+  /** The watcher may call back at once, so this comes after the last change that a method makes. */
+  private reportStatus(): void {
+    const { pending, written, status: was } = this;
+    const isEmpty = pending.length === 0;
+    const shouldFlush =
+      pending.length > 1 || (!isEmpty && (pending[0].durable !== undefined || isFull(pending[0])));
+    const isThrottled = this.room !== undefined;
+    if (
+      isEmpty === was.isEmpty &&
+      shouldFlush === was.shouldFlush &&
+      isThrottled === was.isThrottled &&
+      written === was.written
+    )
+      return;
+    this.status = { isEmpty, shouldFlush, isThrottled, written };
+    this.onStatus?.(this.status);
   }
 }
 

@@ -1,5 +1,5 @@
-// The actor of a source that is pushed to. One region keeps the connection up, and the other writes what
-// arrives ahead in blocks. Every process has one for each such source; the coordinator wakes one of them.
+// The actor of a source that is pushed to. One region keeps the connection up, and the other appends what
+// arrives to the write-ahead log. Every process has one for each such source; the coordinator starts one of them.
 import {
   and,
   assertEvent,
@@ -21,7 +21,7 @@ import { subjects, type Request, type SourceMessage, type SourceRequest } from '
 import { itsContext, itsError } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Connection, type ConnectionEvent } from './connection.js';
-import { ReceiverBuffer } from './receiver-buffer.js';
+import { ReceiverBuffer, type BufferStatus } from './receiver-buffer.js';
 
 interface Input {
   readonly runtime: Runtime;
@@ -30,6 +30,8 @@ interface Input {
 
 interface Context extends Input {
   readonly buffer: ReceiverBuffer;
+  /** As the buffer last reported it. Guards read this, and never the buffer. */
+  readonly status: BufferStatus;
   readonly connection: Connection;
   /** The newest request. The coordinator has given up any earlier one. */
   readonly request?: SourceRequest;
@@ -37,11 +39,11 @@ interface Context extends Input {
   readonly answerAfter: number;
   readonly restarts: number;
   readonly release?: Request<'source.release'>;
-  /** The host of the coordinator that had the feed finish. Another one starts it again. */
+  /** The host of the coordinator that told the receiver to finish. Another one starts it again. */
   readonly finishedBy?: string;
   /** The process is stopping. */
   readonly halting: boolean;
-  /** Why the feed, or the log, is beyond cure. */
+  /** The error that ended the connection, or the log, for good. */
   readonly error?: unknown;
 }
 
@@ -49,7 +51,8 @@ type Events =
   | SourceMessage
   | Request<'source.locate' | 'source.release'>
   | ConnectionEvent
-  | { readonly type: 'halt' | 'answered' };
+  | { readonly type: 'buffer.changed'; readonly status: BufferStatus }
+  | { readonly type: 'halt' };
 
 /** How long a record may wait for others to share its block. */
 const MAX_LINGER_MS = 50;
@@ -59,7 +62,7 @@ function positionIn(positions: readonly (readonly [string, unknown])[]): number 
   return (positions[0]?.[1] as number | undefined) ?? 0;
 }
 
-/** A feed's failure shows only when all that it delivered has been processed. */
+/** A connection's failure is reported only when all that it delivered has been processed. */
 function respond(
   { runtime: { messenger }, buffer, connection, request, error }: Context,
   hasEnded: boolean,
@@ -87,40 +90,43 @@ export const receiverMachine = setup({
   actors: {
     mailbox,
     load: fromPromise<void, Context>(({ input }) => input.buffer.load()),
-    feed: fromCallback<Events, Context>(({ input, sendBack }) => input.connection.start(sendBack)),
+    watchBuffer: fromCallback<Events, Context>(({ input, sendBack }) =>
+      input.buffer.watch((status) => sendBack({ type: 'buffer.changed', status })),
+    ),
+    connect: fromCallback<Events, Context>(({ input, sendBack }) => input.connection.start(sendBack)),
     disconnect: fromPromise<void, Context>(({ input }) => input.connection.stop()),
     awaitRestart: fromPromise<void, Context>(({ input }) => input.connection.stop('restart')),
     flush: fromPromise<void, Context>(({ input }) => input.buffer.flush()),
   },
   actions: {
-    take: assign(({ context, event }) => ({
+    keepRequest: assign(({ context, event }) => ({
       request: event as SourceRequest,
       answerAfter: context.buffer.received,
     })),
-    answer: enqueueActions(({ context, enqueue }, feed: 'ended' | undefined) => {
-      enqueue(() => respond(context, feed === 'ended'));
+    answer: enqueueActions(({ context, enqueue }, input: 'ended' | undefined) => {
+      enqueue(() => respond(context, input === 'ended'));
       enqueue.assign({ request: undefined });
-      // A cut makes room, which the guards see only in a later step.
-      enqueue.sendTo(({ self }) => self, { type: 'answered' });
     }),
-    refuse: enqueueActions(({ context: { runtime, request }, enqueue }, error: unknown) => {
+    reject: enqueueActions(({ context: { runtime, request }, enqueue }, error: unknown) => {
       if (request) enqueue(() => runtime.messenger.reject(request, error));
       enqueue.assign({ request: undefined });
     }),
-    /** Has the guards look again at the buffer, which changes between events. */
-    reconsider: assign({}),
+    noteStatus: assign(({ event }) => {
+      assertEvent(event, 'buffer.changed');
+      return { status: event.status };
+    }),
     abandon: ({ context }) => context.buffer.abandon(),
-    sayIfRunning: ({ context, event }, isRunning: boolean) => {
+    answerLocate: ({ context, event }, isRunning: boolean) => {
       assertEvent(event, 'source.locate');
       context.runtime.messenger.answer(event, isRunning);
     },
     trim: ({ context, event }) => {
       assertEvent(event, 'source.committed');
-      // One that fails is made good by the next.
+      // If a trim fails, the next one deletes its blocks too.
       void handled(context.buffer.commit(positionIn(event.advance)));
     },
     warn: ({ context: { connection, restarts }, event }) => {
-      assertEvent(event, 'feed.broke');
+      assertEvent(event, 'connection.broke');
       connection.warn(withRetryNote(event.reason, restarts));
     },
     releaseAtOnce: ({ context, event }) => {
@@ -146,20 +152,20 @@ export const receiverMachine = setup({
     forgetRestarts: assign({ restarts: 0 }),
   },
   guards: {
-    isAsked: ({ context }) => context.request !== undefined,
-    mayCut: ({ context: { request, buffer, answerAfter } }) =>
-      request?.type === 'source.cut' && buffer.written >= answerAfter,
-    isAskedToReset: ({ context }) => context.request?.type === 'source.reset',
+    hasRequest: ({ context }) => context.request !== undefined,
+    mayCut: ({ context: { request, status, answerAfter } }) =>
+      request?.type === 'source.cut' && status.written >= answerAfter,
+    isResetRequested: ({ context }) => context.request?.type === 'source.reset',
     hasNewCoordinator: ({ context: { request, finishedBy } }) =>
       request?.type === 'source.reset' && finishedBy !== undefined && finishedBy !== request.replyTo.host,
     isHalting: ({ context }) => context.halting,
-    hasFlushed: or([({ context }: { context: Context }) => context.buffer.isEmpty, stateIn('#logFailed')]),
-    isAskedToFinish: ({ context }) => context.request?.type === 'source.finish',
-    hasFinished: ({ context }) => context.request?.type === 'source.finish' && context.buffer.isEmpty,
-    hasRecords: ({ context }) => !context.buffer.isEmpty,
-    isUrgent: ({ context }) => context.buffer.shouldFlush || context.request !== undefined,
-    isThrottled: ({ context }) => context.buffer.isThrottled,
-    hasRoom: ({ context }) => !context.buffer.isThrottled,
+    hasFlushed: or([({ context }: { context: Context }) => context.status.isEmpty, stateIn('#logFailed')]),
+    isFinishRequested: ({ context }) => context.request?.type === 'source.finish',
+    hasFinished: ({ context }) => context.request?.type === 'source.finish' && context.status.isEmpty,
+    hasRecords: ({ context }) => !context.status.isEmpty,
+    isUrgent: ({ context }) => context.status.shouldFlush || context.request !== undefined,
+    isThrottled: ({ context }) => context.status.isThrottled,
+    hasRoom: ({ context }) => !context.status.isThrottled,
     isUnavailable: (_, error: unknown) => error instanceof UnavailableError,
   },
   delays: {
@@ -181,25 +187,37 @@ export const receiverMachine = setup({
       settings.deadLetters !== undefined,
     );
     const connection = new Connection(input.runtime, node, buffer);
-    return { ...input, buffer, connection, answerAfter: 0, restarts: 0, halting: false };
+    return {
+      ...input,
+      buffer,
+      status: buffer.status,
+      connection,
+      answerAfter: 0,
+      restarts: 0,
+      halting: false,
+    };
   },
-  invoke: {
-    src: 'mailbox',
-    input: ({ context: { runtime, index } }) => ({
-      messenger: runtime.messenger,
-      subject: subjects.source(runtime.messenger.host, index),
-    }),
-  },
+  invoke: [
+    {
+      src: 'mailbox',
+      input: ({ context: { runtime, index } }) => ({
+        messenger: runtime.messenger,
+        subject: subjects.source(runtime.messenger.host, index),
+      }),
+    },
+    { src: 'watchBuffer', input: itsContext },
+  ],
   on: {
-    'source.locate': { actions: { type: 'sayIfRunning', params: false } },
+    'buffer.changed': { actions: 'noteStatus' },
+    'source.locate': { actions: { type: 'answerLocate', params: false } },
     'source.release': { actions: 'releaseAtOnce' },
-    'source.reset': { actions: ['take', 'noteDrain'] },
+    'source.reset': { actions: ['keepRequest', 'noteDrain'] },
   },
   initial: 'dormant',
   states: {
     dormant: {
       entry: ['abandon', 'confirmRelease'],
-      always: { guard: 'isAskedToReset', target: 'loading' },
+      always: { guard: 'isResetRequested', target: 'loading' },
       on: { halt: 'stopped' },
     },
     loading: {
@@ -207,45 +225,43 @@ export const receiverMachine = setup({
         src: 'load',
         input: itsContext,
         onDone: { target: 'active', actions: 'forgetError' },
-        onError: { target: 'dormant', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'dormant', actions: { type: 'reject', params: itsError } },
       },
       // It is about to run, so a new epoch must not start a second one elsewhere.
       on: {
-        'source.locate': { actions: { type: 'sayIfRunning', params: true } },
+        'source.locate': { actions: { type: 'answerLocate', params: true } },
         'source.release': { target: 'dormant', actions: 'takeRelease' },
         halt: 'stopped',
       },
     },
     active: {
       on: {
-        'source.locate': { actions: { type: 'sayIfRunning', params: true } },
-        'source.cut': { actions: 'take' },
-        'source.finish': { actions: 'take' },
+        'source.locate': { actions: { type: 'answerLocate', params: true } },
+        'source.cut': { actions: 'keepRequest' },
+        'source.finish': { actions: 'keepRequest' },
         'source.committed': { actions: 'trim' },
-        'source.release': { target: '.feed.leaving', actions: 'takeRelease' },
-        'feed.stored': { actions: 'reconsider' },
-        answered: { actions: 'reconsider' },
-        halt: { target: '.feed.leaving', actions: 'noteHalt' },
+        'source.release': { target: '.connection.leaving', actions: 'takeRelease' },
+        halt: { target: '.connection.leaving', actions: 'noteHalt' },
       },
       type: 'parallel',
       states: {
-        feed: {
+        connection: {
           initial: 'connected',
           states: {
             connected: {
               entry: 'forgetFinish',
-              invoke: { src: 'feed', input: itsContext },
-              always: { guard: 'isAskedToFinish', target: 'ending', actions: 'noteFinish' },
+              invoke: { src: 'connect', input: itsContext },
+              always: { guard: 'isFinishRequested', target: 'ending', actions: 'noteFinish' },
               on: {
-                'feed.ended': 'ending',
-                'feed.failed': { target: 'ending', actions: { type: 'noteError', params: itsError } },
-                'feed.broke': { target: 'restarting', actions: ['countRestart', 'warn'] },
+                'connection.ended': 'ending',
+                'connection.failed': { target: 'ending', actions: { type: 'noteError', params: itsError } },
+                'connection.broke': { target: 'restarting', actions: ['countRestart', 'warn'] },
               },
               initial: 'starting',
               states: {
                 starting: {
                   tags: 'connecting',
-                  on: { 'feed.stored': { target: 'receiving', actions: 'forgetRestarts' } },
+                  on: { 'connection.delivered': { target: 'receiving', actions: 'forgetRestarts' } },
                 },
                 receiving: { always: { guard: 'isThrottled', target: 'throttled' } },
                 throttled: { always: { guard: 'hasRoom', target: 'receiving' } },
@@ -257,7 +273,7 @@ export const receiverMachine = setup({
             },
             backingOff: {
               tags: 'down',
-              always: { guard: 'isAskedToFinish', target: 'ended', actions: 'noteFinish' },
+              always: { guard: 'isFinishRequested', target: 'ended', actions: 'noteFinish' },
               after: { backoff: 'connected' },
             },
             ending: { invoke: { src: 'disconnect', input: itsContext, onDone: 'ended' } },
@@ -288,7 +304,7 @@ export const receiverMachine = setup({
           states: {
             idle: {
               always: [
-                { guard: and(['isAskedToReset', not(isLeaving)]), target: 'reloading' },
+                { guard: and(['isResetRequested', not(isLeaving)]), target: 'reloading' },
                 { guard: and(['mayCut', stateIn('#ended')]), actions: { type: 'answer', params: 'ended' } },
                 { guard: 'mayCut', actions: 'answer' },
                 { guard: 'hasRecords', target: 'lingering' },
@@ -304,10 +320,10 @@ export const receiverMachine = setup({
                 src: 'load',
                 input: itsContext,
                 onDone: [
-                  { guard: and(['isAskedToReset', not(isLeaving)]), target: 'idle', actions: 'answer' },
+                  { guard: and(['isResetRequested', not(isLeaving)]), target: 'idle', actions: 'answer' },
                   { target: 'idle' },
                 ],
-                onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+                onError: { target: 'idle', actions: { type: 'reject', params: itsError } },
               },
             },
             writing: {
@@ -324,7 +340,7 @@ export const receiverMachine = setup({
             retrying: { after: { logRetry: 'writing' } },
             failed: {
               id: 'logFailed',
-              always: { guard: 'isAsked', actions: { type: 'refuse', params: keptError } },
+              always: { guard: 'hasRequest', actions: { type: 'reject', params: keptError } },
             },
           },
         },

@@ -1,4 +1,4 @@
-// The shuffles that a `transform` makes up in the middle of a batch. Every worker runs the same plan, so their
+// The shuffles that a `transform` starts in the middle of a batch. Every worker runs the same plan, so their
 // nth exchanges belong together.
 import type { Block } from '../../data/block.js';
 import { copy } from '../../data/copy.js';
@@ -15,7 +15,7 @@ class Round {
   readonly complete = deferred();
 }
 
-/** One stage's end of them, for one epoch. */
+/** One stage's side of those shuffles, for one epoch. */
 export class Exchange {
   private readonly workers: string[];
   private readonly rounds = new Map<number, Round>();

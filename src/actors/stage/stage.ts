@@ -39,7 +39,7 @@ export const stageMachine = setup({
     ),
   },
   actions: {
-    take: assign({ run: ({ event }) => event as Request<'stage.run'> }),
+    keepRequest: assign({ run: ({ event }) => event as Request<'stage.run'> }),
     bufferBlocks: ({ context, event }) => {
       assertEvent(event, 'stage.blocks');
       context.work.inbox.add(event);
@@ -55,7 +55,7 @@ export const stageMachine = setup({
       context.work.exchange.receive(event);
     },
     answer: ({ context }, result: StageResult) => context.messenger.answer(context.run!, result),
-    refuse: ({ context }, error: unknown) => context.messenger.reject(context.run!, error),
+    reject: ({ context }, error: unknown) => context.messenger.reject(context.run!, error),
   },
   guards: {
     endsEdge: ({ event }) => event.type === 'stage.blocks' && event.last,
@@ -80,7 +80,7 @@ export const stageMachine = setup({
   initial: 'idle',
   states: {
     idle: {
-      on: { 'stage.run': { target: 'collecting', actions: 'take' } },
+      on: { 'stage.run': { target: 'collecting', actions: 'keepRequest' } },
     },
     collecting: {
       always: { guard: 'hasAllInput', target: 'computing' },
@@ -93,7 +93,7 @@ export const stageMachine = setup({
           target: 'idle',
           actions: ['resetMarkers', { type: 'answer', params: itsOutput<StageResult> }],
         },
-        onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'idle', actions: { type: 'reject', params: itsError } },
       },
     },
   },

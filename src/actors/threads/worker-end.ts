@@ -31,7 +31,7 @@ export const threadLogger: Logger = {
   error: (message) => tellMain({ type: 'log', level: 'error', message }),
 };
 
-/** Resolves when the main thread has had it close. */
+/** Resolves when the main thread has told it to close, and it has. */
 export async function serveAsWorker(built: JobSetup, seed: ThreadSeed): Promise<void> {
   const { host, folder, settings, activity } = seed;
   const setup = { ...built, settings };

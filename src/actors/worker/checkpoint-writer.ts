@@ -1,5 +1,5 @@
 // The checkpoint writer: makes one worker's deltas durable, and in the background compacts committed ones and
-// takes snapshots. Before an epoch's first batch, it carries out the steps of an upgrade.
+// takes snapshots. Before an epoch's first batch, it carries out the steps of a migration.
 import { assign, enqueueActions, fromPromise, setup } from 'xstate';
 import type { Delta } from '../../state/operator-state.js';
 import { CompactionBacklog } from '../../storage/compaction.js';
@@ -20,7 +20,7 @@ type WriterRequest = Request<
 >;
 
 export interface Context extends Input {
-  /** The request in hand. */
+  /** The request being served. */
   readonly request?: WriterRequest;
   readonly backlog?: CompactionBacklog;
   readonly lastBatch: number;
@@ -29,15 +29,16 @@ export interface Context extends Input {
   readonly compactionError?: unknown;
 }
 
-const inHand = <T extends WriterRequest['type']>({ request }: Context): Request<T> => request as Request<T>;
+const currentRequest = <T extends WriterRequest['type']>({ request }: Context): Request<T> =>
+  request as Request<T>;
 
 type Migrated = Pick<Context, 'backlog' | 'written'> & { readonly answer: Answer<'writer.migrate'> };
 
 async function migrate(context: Context, signal: AbortSignal): Promise<Migrated> {
   const { runtime, stateLog } = context;
-  const request = inHand<'writer.migrate'>(context);
+  const request = currentRequest<'writer.migrate'>(context);
   const { batch, epoch } = request;
-  // The last write of a compaction may still be on its way.
+  // The last write of a compaction may still be in flight.
   await stateLog.settled();
   const { deltas, groups } = await runMigrationStep(runtime, stateLog.database, request, signal);
   const receipt = await stateLog.write(batch, epoch, deltas, signal);
@@ -61,13 +62,13 @@ export const checkpointWriterMachine = setup({
   types: {} as { input: Input; context: Context; events: WriterRequest },
   actors: {
     mailbox,
-    // Another worker may take these key groups next, so no write of a compaction may still be on its way.
+    // Another worker may take these key groups next, so no write of a compaction may still be in flight.
     settle: fromPromise<CachedGroups, Context>(async ({ input: { stateLog } }) => {
       await stateLog.settled();
       return stateLog.cachedGroups();
     }),
     restore: fromPromise<CompactionBacklog, Context>(async ({ input, signal }) => {
-      const { groups, restorePoint } = inHand<'writer.restore'>(input);
+      const { groups, restorePoint } = currentRequest<'writer.restore'>(input);
       await input.stateLog.restore(groups, restorePoint, signal);
       return new CompactionBacklog(
         input.stateLog.database,
@@ -85,7 +86,7 @@ export const checkpointWriterMachine = setup({
       await stateLog.committed(
         written!.batch,
         written!.deltas,
-        inHand<'writer.committed'>(input).snapshotRound,
+        currentRequest<'writer.committed'>(input).snapshotRound,
       );
       backlog!.add(written!.deltas);
     }),
@@ -100,24 +101,24 @@ export const checkpointWriterMachine = setup({
     ),
   },
   actions: {
-    take: assign({ request: ({ event }) => event }),
+    keepRequest: assign({ request: ({ event }) => event }),
     rewind: assign(({ context }) => ({
-      lastBatch: inHand<'writer.restore'>(context).lastBatch,
+      lastBatch: currentRequest<'writer.restore'>(context).lastBatch,
       written: undefined,
     })),
     keepBacklog: assign((_, backlog: CompactionBacklog) => ({ backlog, compactionError: undefined })),
-    keepDeltas: assign({ written: ({ context }) => inHand<'writer.write'>(context) }),
+    keepDeltas: assign({ written: ({ context }) => currentRequest<'writer.write'>(context) }),
     noteApplied: assign({ lastBatch: ({ context }) => context.written!.batch, written: undefined }),
     finishMigration: enqueueActions(({ context, enqueue }, { backlog, written, answer }: Migrated) => {
       enqueue.assign({ backlog, written });
-      enqueue(() => context.runtime.messenger.answer(inHand<'writer.migrate'>(context), answer));
+      enqueue(() => context.runtime.messenger.answer(currentRequest<'writer.migrate'>(context), answer));
     }),
     noteCompactionError: assign((_, compactionError: unknown) => ({ compactionError })),
     answer: ({ context }, value?: unknown) => context.runtime.messenger.answer(context.request!, value),
-    refuse: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
+    reject: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
   },
   guards: {
-    hasItsDeltas: ({ context, event }) =>
+    hasWrittenDeltas: ({ context, event }) =>
       event.type === 'writer.committed' && context.written?.epoch === event.epoch,
     compactionIsDue: ({ context }) => context.backlog!.due() !== undefined,
     snapshotIsDue: ({ context }) =>
@@ -136,10 +137,10 @@ export const checkpointWriterMachine = setup({
     }),
   },
   on: {
-    'writer.halt': { target: '.halting', actions: 'take' },
+    'writer.halt': { target: '.halting', actions: 'keepRequest' },
     'writer.restore': {
       target: '.restoring',
-      actions: ['take', 'rewind'],
+      actions: ['keepRequest', 'rewind'],
     },
   },
   initial: 'halted',
@@ -150,7 +151,7 @@ export const checkpointWriterMachine = setup({
         src: 'settle',
         input: itsContext,
         onDone: { target: 'halted', actions: { type: 'answer', params: itsOutput } },
-        onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'halted', actions: { type: 'reject', params: itsError } },
       },
     },
     restoring: {
@@ -161,7 +162,7 @@ export const checkpointWriterMachine = setup({
           target: 'serving',
           actions: [{ type: 'keepBacklog', params: itsOutput<CompactionBacklog> }, 'answer'],
         },
-        onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'halted', actions: { type: 'reject', params: itsError } },
       },
     },
     migrating: {
@@ -169,20 +170,20 @@ export const checkpointWriterMachine = setup({
         src: 'migrate',
         input: itsContext,
         onDone: { target: 'serving', actions: { type: 'finishMigration', params: itsOutput<Migrated> } },
-        onError: { target: 'halted', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'halted', actions: { type: 'reject', params: itsError } },
       },
     },
     serving: {
       type: 'parallel',
-      on: { 'writer.migrate': { target: 'migrating', actions: 'take' } },
+      on: { 'writer.migrate': { target: 'migrating', actions: 'keepRequest' } },
       states: {
         log: {
           initial: 'idle',
           states: {
             idle: {
               on: {
-                'writer.write': { target: 'writing', actions: ['take', 'keepDeltas'] },
-                'writer.committed': { guard: 'hasItsDeltas', target: 'applying', actions: 'take' },
+                'writer.write': { target: 'writing', actions: ['keepRequest', 'keepDeltas'] },
+                'writer.committed': { guard: 'hasWrittenDeltas', target: 'applying', actions: 'keepRequest' },
               },
             },
             writing: {
@@ -190,7 +191,7 @@ export const checkpointWriterMachine = setup({
                 src: 'write',
                 input: itsContext,
                 onDone: { target: 'idle', actions: { type: 'answer', params: itsOutput } },
-                onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+                onError: { target: 'idle', actions: { type: 'reject', params: itsError } },
               },
             },
             applying: {
@@ -198,16 +199,16 @@ export const checkpointWriterMachine = setup({
                 src: 'apply',
                 input: itsContext,
                 onDone: { target: 'stalled', actions: 'noteApplied' },
-                onError: { target: 'idle', actions: { type: 'refuse', params: itsError } },
+                onError: { target: 'idle', actions: { type: 'reject', params: itsError } },
               },
             },
-            // Holding the answer back holds the next batch back, which is how compaction feeds backpressure.
+            // Holding the answer back holds the next batch back, which is how slow compaction becomes backpressure.
             stalled: {
               always: [
                 {
                   guard: 'compactionFailed',
                   target: 'idle',
-                  actions: { type: 'refuse', params: compactionError },
+                  actions: { type: 'reject', params: compactionError },
                 },
                 { guard: 'hasRoom', target: 'idle', actions: 'answer' },
               ],
@@ -215,19 +216,19 @@ export const checkpointWriterMachine = setup({
           },
         },
         compaction: {
-          initial: 'resting',
+          initial: 'idle',
           states: {
-            resting: {
+            idle: {
               always: [
                 { guard: 'snapshotIsDue', target: 'snapshotting' },
                 { guard: 'compactionIsDue', target: 'compacting' },
               ],
             },
             compacting: {
-              invoke: { src: 'compact', input: itsContext, onDone: 'resting', onError: compactionFailure },
+              invoke: { src: 'compact', input: itsContext, onDone: 'idle', onError: compactionFailure },
             },
             snapshotting: {
-              invoke: { src: 'snapshot', input: itsContext, onDone: 'resting', onError: compactionFailure },
+              invoke: { src: 'snapshot', input: itsContext, onDone: 'idle', onError: compactionFailure },
             },
             failed: {},
           },

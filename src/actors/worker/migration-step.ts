@@ -1,4 +1,4 @@
-// One worker's part in a step of an upgrade. No batch and no compaction runs meanwhile.
+// One worker's part in a step of a migration. No batch and no compaction runs meanwhile.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_RECORDS } from '../../data/block.js';
 import { encode } from '../../data/codec.js';
@@ -14,7 +14,7 @@ import type { Runtime } from '../runtime/runtime.js';
 /** A step of a migration ends with the key group that brings it to this size. */
 const MAX_STEP_BYTES = 16 * 2 ** 20;
 
-/** Gives the deltas to commit, and those of `groups` that it has dealt with. */
+/** Gives the deltas to commit, and those of `groups` that the step has finished. */
 export async function runMigrationStep(
   { graph, settings }: Runtime,
   database: Database,

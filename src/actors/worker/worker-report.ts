@@ -13,10 +13,10 @@ export function reportOnWorker(
   worker: AnyActorRef,
   groups: () => readonly number[],
 ): () => void {
-  const survey = new StateSizes(database, statesOnWorkers(graph.stages));
+  const sizes = new StateSizes(database, statesOnWorkers(graph.stages));
   return messenger.bus.subscribe(subjects.report(messenger.host), (request: Request<'worker.report'>) => {
     try {
-      messenger.answer(request, { actors: statesOf('worker', worker), stateBytes: survey.read(groups()) });
+      messenger.answer(request, { actors: statesOf('worker', worker), stateBytes: sizes.read(groups()) });
     } catch (error) {
       messenger.reject(request, error);
     }

@@ -1,5 +1,6 @@
 // A worker: hosts some partitions, and supervises a stage for each head of the graph and a checkpoint writer.
 import {
+  assertEvent,
   assign,
   enqueueActions,
   fromCallback,
@@ -11,9 +12,9 @@ import {
 import { stateLayoutOf } from '../../plan/node.js';
 import { runsIn } from '../../plan/schedule.js';
 import type { CachedGroups, StateLog } from '../../storage/storage.js';
-import { groupsOn, type Assignment } from '../messages/assignment.js';
+import { groupsOn, workersIn, type Assignment } from '../messages/assignment.js';
 import { mailbox } from '../messages/messenger.js';
-import { subjects, type Request, type WorkerResult } from '../messages/protocol.js';
+import { subjects, type Request, type StageResult, type WorkerResult } from '../messages/protocol.js';
 import { answerQueries } from '../messages/queries.js';
 import { itsContext, itsError, itsOutput } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -30,10 +31,12 @@ interface Input {
 type WorkerRequest = Request<'worker.halt' | 'worker.assign' | 'worker.run'>;
 
 interface Context extends Input {
-  /** The request in hand. */
+  /** The request being served. */
   readonly request?: WorkerRequest;
   readonly epoch: number;
   readonly assignment?: Assignment;
+  /** What the stages gave, while their deltas are being written. */
+  readonly results?: readonly StageResult[];
 }
 
 function groupsOf({ runtime: { messenger }, assignment }: Context): number[] {
@@ -51,12 +54,11 @@ function restore(context: Context, signal: AbortSignal): Promise<void> {
   );
 }
 
-async function compute({ runtime, request, epoch }: Context, signal: AbortSignal): Promise<WorkerResult> {
+async function runStages({ runtime, request, epoch }: Context, signal: AbortSignal): Promise<StageResult[]> {
   const { messenger, graph } = runtime;
-  const { header, splits, shared } = request as Request<'worker.run'>;
-  graph.shared.install(shared, header.batch);
+  const { header, splits } = request as Request<'worker.run'>;
   const stages = graph.stages.filter(({ head }) => head.kind !== 'output' && runsIn(head, header.firing));
-  const results = await Promise.all(
+  return Promise.all(
     stages.map(({ id, head }) => {
       const own = head.kind === 'source' ? splits.filter(({ source }) => source === head.name) : [];
       return messenger.request(
@@ -66,18 +68,41 @@ async function compute({ runtime, request, epoch }: Context, signal: AbortSignal
       );
     }),
   );
-  const deltas = results.flatMap((result) => result.deltas);
-  const write = { type: 'writer.write', batch: header.batch, epoch, deltas } as const;
+}
+
+async function writeDeltas(context: Context, signal: AbortSignal): Promise<WorkerResult> {
+  const {
+    runtime: { messenger },
+    request,
+    epoch,
+    results,
+  } = context;
+  const { batch } = (request as Request<'worker.run'>).header;
+  const deltas = results!.flatMap((result) => result.deltas);
+  const write = { type: 'writer.write', batch, epoch, deltas } as const;
   const receipt = await messenger.request(subjects.writer(messenger.host), write, signal);
-  const effects = [
-    ...graph.shared.offer(header.batch, epoch),
-    ...results.flatMap((result) => result.effects),
-  ];
+  signal.throwIfAborted();
+  return resultOf(context, batch, receipt);
+}
+
+/** One actor drains a thread's outbox: the coordinator if it runs there, or else the first worker that does. */
+function ownsOutbox({ runtime: { messenger }, request, assignment }: Context): boolean {
+  const candidates = [request!.replyTo.host, ...workersIn(assignment!)];
+  return candidates.find((host) => messenger.bus.sharesThread(subjects.replies(host))) === messenger.host;
+}
+
+function resultOf(context: Context, batch: number, receipt: unknown): WorkerResult {
+  const { runtime, epoch, results = [] } = context;
+  const outside = ownsOutbox(context) ? runtime.graph.shared.outbox.drain(batch, epoch) : [];
+  const effects = [...outside, ...results.flatMap((result) => result.effects)];
   const deadLetterReports = results.flatMap(({ deadLetterReport, report }) =>
     deadLetterReport ? [{ ...deadLetterReport, stage: report.stage }] : [],
   );
   return { reports: results.map(({ report }) => report), effects, receipt, deadLetterReports };
 }
+
+/** The stages hold part of the failed batch, so the worker stops them and waits for a new assignment. */
+const batchFailure = { target: '#worker.joining', actions: { type: 'reject', params: itsError } } as const;
 
 export const workerMachine = setup({
   types: {} as { input: Input; context: Context; events: WorkerRequest },
@@ -99,15 +124,23 @@ export const workerMachine = setup({
       runtime.messenger.request(subjects.writer(runtime.messenger.host), { type: 'writer.halt' }, signal),
     ),
     restore: fromPromise<void, Context>(({ input, signal }) => restore(input, signal)),
-    compute: fromPromise<WorkerResult, Context>(({ input, signal }) => compute(input, signal)),
+    runStages: fromPromise<StageResult[], Context>(({ input, signal }) => runStages(input, signal)),
+    writeDeltas: fromPromise<WorkerResult, Context>(({ input, signal }) => writeDeltas(input, signal)),
   },
   actions: {
-    take: assign({ request: ({ event }) => event }),
+    keepRequest: assign({ request: ({ event }) => event }),
     noteEpoch: assign({ epoch: ({ event }) => event.epoch }),
     keepAssignment: assign({ assignment: ({ event }) => (event as Request<'worker.assign'>).assignment }),
+    installShared: ({ context: { runtime, epoch }, event }) => {
+      assertEvent(event, 'worker.run');
+      const replica = runtime.graph.shared.replicaOf(runtime.messenger.host);
+      replica.install(event.shared, { batch: event.header.batch, epoch });
+    },
+    keepResults: assign((_, results: StageResult[]) => ({ results })),
+    forgetResults: assign({ results: undefined }),
     answer: ({ context }, value?: unknown) =>
       context.runtime.messenger.answer(context.request!, value as never),
-    refuse: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
+    reject: ({ context }, error: unknown) => context.runtime.messenger.reject(context.request!, error),
     startStages: enqueueActions(({ context: { runtime, stateLog, assignment, epoch }, enqueue }) => {
       const { messenger, graph, settings } = runtime;
       const tables = graph.stages.filter(({ head }) => stateLayoutOf(head)?.isCached).length;
@@ -141,13 +174,13 @@ export const workerMachine = setup({
     },
   ],
   on: {
-    'worker.halt': { target: '.halting', actions: ['take', 'noteEpoch'] },
+    'worker.halt': { target: '.halting', actions: ['keepRequest', 'noteEpoch'] },
   },
   initial: 'joining',
   states: {
     joining: {
       on: {
-        'worker.assign': { target: 'restoring', actions: ['take', 'keepAssignment'] },
+        'worker.assign': { target: 'restoring', actions: ['keepRequest', 'keepAssignment'] },
       },
     },
     halting: {
@@ -155,7 +188,7 @@ export const workerMachine = setup({
         src: 'halt',
         input: itsContext,
         onDone: { target: 'joining', actions: { type: 'answer', params: itsOutput } },
-        onError: { target: 'joining', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'joining', actions: { type: 'reject', params: itsError } },
       },
     },
     restoring: {
@@ -163,7 +196,7 @@ export const workerMachine = setup({
         src: 'restore',
         input: itsContext,
         onDone: { target: 'serving', actions: 'answer' },
-        onError: { target: 'joining', actions: { type: 'refuse', params: itsError } },
+        onError: { target: 'joining', actions: { type: 'reject', params: itsError } },
       },
     },
     serving: {
@@ -172,14 +205,27 @@ export const workerMachine = setup({
       exit: 'stopStages',
       initial: 'idle',
       states: {
-        idle: { on: { 'worker.run': { target: 'computing', actions: 'take' } } },
-        computing: {
+        idle: {
+          on: { 'worker.run': { target: 'runningStages', actions: ['keepRequest', 'installShared'] } },
+        },
+        runningStages: {
           invoke: {
-            src: 'compute',
+            src: 'runStages',
+            input: itsContext,
+            onDone: {
+              target: 'writingDeltas',
+              actions: { type: 'keepResults', params: itsOutput<StageResult[]> },
+            },
+            onError: batchFailure,
+          },
+        },
+        writingDeltas: {
+          exit: 'forgetResults',
+          invoke: {
+            src: 'writeDeltas',
             input: itsContext,
             onDone: { target: 'idle', actions: { type: 'answer', params: itsOutput } },
-            // The stages now hold part of a batch, so they go.
-            onError: { target: '#worker.joining', actions: { type: 'refuse', params: itsError } },
+            onError: batchFailure,
           },
         },
       },

@@ -44,7 +44,7 @@ export class Machine {
     const ssc = new StreamingContext({ ...this.options(), logger: { info: note, warn: note, error: note } });
     process.ssc = ssc;
     let hasThresholds = false;
-    ssc.launcher = {
+    ssc.lifeCycle.launcher = {
       adapt: (setup) => {
         hasThresholds = true;
         return { ...setup, settings: { ...setup.settings, thresholds: this.thresholds } };

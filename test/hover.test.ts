@@ -45,18 +45,16 @@ const folders = [...new Set([...callables, ...examples].map(folderOf))].sort();
 
 test.for(folders)('%s: each public call has an example that compiles, and says what it throws', (folder) => {
   const isHere = (item: { file: string }) => folderOf(item) === folder;
-  const missing = callables
-    .filter(isHere)
-    .flatMap(({ file, line, name, comment }) =>
-      [
-        comment.includes('@example') ? '' : 'has no @example',
-        // TypeScript reads a brace there as the start of a type, and shows the link in pieces.
-        comment.includes('@throws {@link') ? 'has @throws {@link X}: write @throws `X`' : '',
-        /@throws +\S|Never\s+throws\./.test(comment) ? '' : 'has neither @throws nor "Never throws."',
-      ]
-        .filter(Boolean)
-        .map((fault) => `${file}:${line} ${name} ${fault}`),
-    );
+  const missing = callables.filter(isHere).flatMap(({ file, line, name, comment }) =>
+    [
+      comment.includes('@example') ? '' : 'has no @example',
+      // TypeScript reads a brace there as the start of a type, and shows the link in pieces.
+      comment.includes('@throws {@link') ? 'has @throws {@link X}: write @throws `X`' : '',
+      /@throws +\S|Never\s+throws\./.test(comment) ? '' : 'has neither @throws nor "Never throws."',
+    ]
+      .filter(Boolean)
+      .map((fault) => `${file}:${line} ${name} ${fault}`),
+  );
   const broken = examples
     .filter(isHere)
     .flatMap((example) => compile(example).map((error) => `${example.file}:${example.line} ${error}`));

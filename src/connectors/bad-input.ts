@@ -1,9 +1,9 @@
-// What becomes of input that does not decode, and how seldom the log hears of it. Files and messages share this.
+// What happens to input that does not decode, and how often that is logged. Files and messages share this.
 import { DEAD_LETTERS_HINT } from '../data/dead-letters.js';
 import { oneOf } from '../core/option-checks.js';
 
 /** An option such as `onMalformed`, which may be left out. */
-export type Choice = 'fail' | 'skip' | undefined;
+export type BadInputPolicy = 'fail' | 'skip' | undefined;
 
 const MAX_NAMED = 10;
 
@@ -17,29 +17,29 @@ export class Malformed {
   ) {}
 }
 
-export function choiceOf(option: string, value: Choice): Choice {
+export function policyOf(option: string, value: BadInputPolicy): BadInputPolicy {
   return value === undefined || value === null ? undefined : oneOf(option, value, ['fail', 'skip']);
 }
 
-/** A source's own option comes first, then the job's dead letters, then what suits the source. */
-export function fateOf(
-  choice: Choice,
-  keepsLetters: boolean,
+/** The source's own option comes first, then the job's dead letters, then the source's default. */
+export function actionFor(
+  policy: BadInputPolicy,
+  keepsDeadLetters: boolean,
   byDefault: 'fail' | 'skip' = 'fail',
-): 'fail' | 'skip' | 'letter' {
-  return choice ?? (keepsLetters ? 'letter' : byDefault);
+): 'fail' | 'skip' | 'deadLetter' {
+  return policy ?? (keepsDeadLetters ? 'deadLetter' : byDefault);
 }
 
-/** A failure's message, with the offer of dead letters unless the source's option would overrule them. */
-export function withOffer(message: string, choice: Choice): string {
-  return choice === undefined ? `${message} ${DEAD_LETTERS_HINT}` : message;
+/** Adds the advice to keep dead letters, unless the source's own option would override them. */
+export function withDeadLetterHint(message: string, policy: BadInputPolicy): string {
+  return policy === undefined ? `${message} ${DEAD_LETTERS_HINT}` : message;
 }
 
 /** Counts skipped records. The first few get a warning each, and the rest only a total. */
 export class Skips {
   count = 0;
 
-  /** Whether this one is to be named. */
+  /** Counts one, and returns whether it gets a warning of its own. */
   add(): boolean {
     return ++this.count <= MAX_NAMED;
   }

@@ -1,12 +1,12 @@
-// Decides whether a refusal, such as of the credentials, is waited out. At the start it means that the job is set up
-// wrongly. Later it may pass, as when a session is renewed late, and is an outage for a limited time.
+// Decides whether a refusal, such as of the credentials, is retried. At the start it means that the job is set up
+// wrongly. Later it may be transient, as when a session is renewed late, and is an outage for a limited time.
 import { SetupError } from '../core/errors.js';
 
 const GRACE_MS = 15 * 60_000;
 /** A client whose first request comes later than this, as an output's may, is no longer starting. */
 const START_MS = 60_000;
 
-/** The credentials were refused, or something other than the service answered. In mid-run, that may pass. */
+/** The credentials were refused, or something other than the service answered. In mid-run, that may be transient. */
 export class RefusedError extends SetupError {
   /** `isLapse` says that the credentials were expired or not to be had, as opposed to wrong. */
   constructor(

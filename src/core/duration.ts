@@ -10,7 +10,7 @@ const UNIT_MS: Record<string, number> = { d: 86_400_000, h: 3_600_000, m: 60_000
  * Converts seconds to milliseconds, for use as a `Duration`. Never throws.
  * @example
  * ```ts
- * lines.window({ slide: seconds(30), slide: seconds(10) }).count().print();
+ * lines.window({ window: seconds(30), slide: seconds(10) }).count().print();
  * ```
  */
 export function seconds(n: number): number {
@@ -21,7 +21,7 @@ export function seconds(n: number): number {
  * Converts minutes to milliseconds, for use as a `Duration`. Never throws.
  * @example
  * ```ts
- * lines.window({ slide: minutes(5), slide: minutes(1) }).count().print();
+ * lines.window({ window: minutes(5), slide: minutes(1) }).count().print();
  * ```
  */
 export function minutes(n: number): number {

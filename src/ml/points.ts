@@ -1,4 +1,4 @@
-// What a model may be given. A record is checked in a step of its own, where a bad one can be set aside whole.
+// What a model may be given. A record is checked in a step of its own, where a bad one can become a dead letter.
 import { types } from 'node:util';
 import { counted } from '../core/counted.js';
 import { ValueError } from '../core/errors.js';

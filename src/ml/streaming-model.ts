@@ -14,12 +14,12 @@ import type { Operator } from '../operators/operator.js';
 import { MODEL_STATE } from '../state/descriptor.js';
 import type { Point } from './points.js';
 
-/** One sort of model, with its settings. `Data` is what is stored. */
+/** One kind of model, with its settings. `Data` is what is stored. */
 export interface Algorithm<Data, Model> {
   readonly initial: Data;
-  /** Its sort and size, in words. They are stored, and a checkpoint with others is refused. */
+  /** Its kind and size, in words. They are stored, and a checkpoint with others is refused. */
   readonly holds: string;
-  /** What tells it from another unnamed model of its sort. */
+  /** These distinguish it from another unnamed model of its kind. */
   readonly settings: object;
   /** It throws a `ValueError` for a bad point. */
   predict(data: Data, point: unknown): number;

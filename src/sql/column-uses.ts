@@ -1,7 +1,7 @@
-// Which columns a query computes with, as against those that it only carries, groups by or converts. It goes by
+// Which columns a query computes with, as opposed to those that it only carries, groups by or converts. It goes by
 // names in DuckDB's syntax tree and ignores their scopes, so it may find too many, but never too few.
 import type { Session } from './database.js';
-import { folded } from './types.js';
+import { lowerCased } from './types.js';
 
 /** A column's name and the fields below it, in lower case. */
 type Reference = readonly string[];
@@ -94,7 +94,7 @@ export class ColumnUses {
 
   /** Whether it computes with the value at `path`, with one that holds it, or with one within it. */
   computesWith(path: readonly string[], areItems: boolean): boolean {
-    const names = path.map(folded);
+    const names = path.map(lowerCased);
     const isInColumn = (reference: Reference): boolean => this.#opensStructs || reference.includes(names[0]);
     const holds = (reference: Reference): boolean => names.includes(reference.at(-1)!);
     const reaches = (reference: Reference): boolean => reference.includes(names.at(-1)!);
@@ -110,7 +110,7 @@ export class ColumnUses {
   #carriedBy(node: Syntax): Reference[] {
     const carried = node.class ? this.#expression(node) : this.#clause(node);
     const alias = node.class ? node.alias : node.expression && node.name;
-    if (typeof alias === 'string') for (const of of carried) this.#aliases.push([folded(alias), of]);
+    if (typeof alias === 'string') for (const of of carried) this.#aliases.push([lowerCased(alias), of]);
     return carried;
   }
 
@@ -118,13 +118,13 @@ export class ColumnUses {
     const { type, function_name: name = '', children = [] } = node;
     if (node.class === 'COLUMN_REF') {
       for (const spelling of node.column_names!) this.spellings.add(spelling);
-      return [node.column_names!.map(folded)];
+      return [node.column_names!.map(lowerCased)];
     }
     if (node.class === 'POSITIONAL_REFERENCE') return this.#compute([EVERY_COLUMN]);
     if (name === 'unnest') this.#opensStructs = true;
     if (node.class === 'STAR') {
       const { relation_name: of } = node;
-      if (typeof of === 'string' && !this.#tables.has(folded(of))) this.#opensStructs = true;
+      if (typeof of === 'string' && !this.#tables.has(lowerCased(of))) this.#opensStructs = true;
       this.#compute(this.#within(node));
       return node.rename_list ? this.#compute([EVERY_COLUMN]) : [EVERY_COLUMN];
     }
@@ -133,7 +133,7 @@ export class ColumnUses {
       const field = constantOf(key);
       this.#compute(this.#carriedBy(key));
       return this.#carriedBy(holder).map((of) =>
-        typeof field === 'string' && of !== EVERY_COLUMN ? [...of, folded(field)] : of,
+        typeof field === 'string' && of !== EVERY_COLUMN ? [...of, lowerCased(field)] : of,
       );
     }
     const list = node.arguments ? 'arguments' : 'children';
@@ -153,9 +153,9 @@ export class ColumnUses {
 
   #clause(node: Syntax): Reference[] {
     const { select_list: items, using_columns: using = [] } = node;
-    this.#compute((using as string[]).map((name) => [folded(name)]));
+    this.#compute((using as string[]).map((name) => [lowerCased(name)]));
     if (node.ref_type === 'NATURAL' || node.type === 'PIVOT') this.#compute([EVERY_COLUMN]);
-    if (node.type === 'BASE_TABLE') this.#tables.add(folded(node.alias ?? (node.table_name as string)));
+    if (node.type === 'BASE_TABLE') this.#tables.add(lowerCased(node.alias ?? (node.table_name as string)));
     if (node.type === 'JOIN') {
       this.#all([node.left, node.right]);
       return this.#compute(this.#all(node.condition));
@@ -167,7 +167,7 @@ export class ColumnUses {
       // A name that is given by position may stand for any column of what it is given to.
       for (const alias of (node.column_name_alias ?? node.aliases ?? []) as string[])
         for (const of of node.type === 'BASE_TABLE' ? [EVERY_COLUMN] : carried)
-          this.#aliases.push([folded(alias), of]);
+          this.#aliases.push([lowerCased(alias), of]);
       return isNamed ? carried : this.#compute(carried);
     }
     const { from_table: from, cte_map: named, ...rest } = node;

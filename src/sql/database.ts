@@ -26,7 +26,7 @@ export function memoryOf({ maxMemoryBytes = DEFAULT_MEMORY_BYTES }: { maxMemoryB
 }
 
 /** It opens with its first session. */
-export class Database {
+export class SqlDatabase {
   private instance: Promise<DuckDBInstance> | undefined;
   private readonly sessions = new Set<Session>();
   private isClosed = false;

@@ -1,11 +1,11 @@
 // DuckDB's errors, with what their reader needs in order to act.
 import { messageOf, MillraceError } from '../core/errors.js';
-import { isBinderError, type Sketch } from './guess.js';
+import { isBinderError, type InferredSchema } from './guess.js';
 import { quoted, spellFields, type Fields } from './types.js';
 
 const MAX_COLUMNS_CHARS = 400;
 
-interface Described extends Sketch {
+interface Described extends InferredSchema {
   readonly name: string;
   readonly declared?: Fields;
 }

@@ -2,18 +2,18 @@
 // This searches for columns and types under which the query binds. They hold no values, so any that do will serve.
 // It depends on the query and the batch alone: what earlier batches showed would be lost in a restart.
 import { messageOf } from '../core/errors.js';
-import { folded, sqlNames, type Fields, type Type } from './types.js';
+import { lowerCased, sqlNames, type Fields, type Type } from './types.js';
 
-export interface Sketch {
+export interface InferredSchema {
   readonly fields: Fields;
   /** Any column may be added. */
   readonly isOpen: boolean;
 }
 
 /** For each table, the columns that are added to it or given a type. */
-export type Guess = readonly Fields[];
+export type GuessedColumns = readonly Fields[];
 
-type Found = [guess: Guess, width: number];
+type Found = [guess: GuessedColumns, width: number];
 
 /** The first line of the error that led to a step, and whether that error was the query's own. */
 interface Cause {
@@ -34,20 +34,24 @@ export function isBinderError(error: unknown): boolean {
 }
 
 /** Binds the query, and gives the number of columns in its result. */
-export type Attempt = (guess: Guess) => Promise<number>;
+export type Attempt = (guess: GuessedColumns) => Promise<number>;
 
 /** If nothing binds, it throws the first error that is the query's own, and that no step got past. */
-export async function guess(query: string, tables: readonly Sketch[], attempt: Attempt): Promise<Guess> {
+export async function guess(
+  query: string,
+  tables: readonly InferredSchema[],
+  attempt: Attempt,
+): Promise<GuessedColumns> {
   const [first, width] = await firstThatBinds(query, tables, attempt);
   if (!SUBQUERY.test(query)) return first;
   let state = first;
   // In `(SELECT count(id) FROM empty)`, an outer table's `id` would bind, and make the outer query an aggregate.
   // So an empty table also gets those of the others' columns that change nothing else.
-  const named = new Set(namesIn(query).map(folded));
+  const named = new Set(namesIn(query).map(lowerCased));
   const shared = tables.flatMap(({ fields }, i) => [...columnsOf(fields), ...state[i]]);
   for (const [i, { isOpen }] of tables.entries()) {
     for (const [name, type] of isOpen ? shared : []) {
-      if (!named.has(folded(name)) || has(state[i], name)) continue;
+      if (!named.has(lowerCased(name)) || has(state[i], name)) continue;
       const next = state.with(i, new Map([...state[i], [name, type]]));
       if ((await attempt(next).catch(unlessBinderError)) === width) state = next;
     }
@@ -60,15 +64,19 @@ export function unlessBinderError(error: unknown): undefined {
 }
 
 function has(fields: Fields, name: string): boolean {
-  return [...fields.keys()].some((other) => folded(other) === folded(name));
+  return [...fields.keys()].some((other) => lowerCased(other) === lowerCased(name));
 }
 
-async function firstThatBinds(query: string, tables: readonly Sketch[], attempt: Attempt): Promise<Found> {
+async function firstThatBinds(
+  query: string,
+  tables: readonly InferredSchema[],
+  attempt: Attempt,
+): Promise<Found> {
   const seen = new Set<string>();
   let attempts = 0;
   let deadEnd: unknown;
 
-  async function search(state: Guess, cause?: Cause): Promise<Found | undefined> {
+  async function search(state: GuessedColumns, cause?: Cause): Promise<Found | undefined> {
     let failure: unknown;
     try {
       attempts++;
@@ -112,14 +120,14 @@ function symptomOf(message: string): string {
 }
 
 function* stepsFrom(
-  state: Guess,
-  tables: readonly Sketch[],
+  state: GuessedColumns,
+  tables: readonly InferredSchema[],
   query: string,
   message: string,
-): Generator<Guess> {
-  const withColumns = (table: number, more: Iterable<readonly [string, Type]>): Guess =>
+): Generator<GuessedColumns> {
+  const withColumns = (table: number, more: Iterable<readonly [string, Type]>): GuessedColumns =>
     state.with(table, new Map([...state[table], ...more]));
-  function* adding(names: readonly string[]): Generator<Guess> {
+  function* adding(names: readonly string[]): Generator<GuessedColumns> {
     for (const name of names) {
       for (const [i, { isOpen }] of tables.entries())
         if (isOpen && !has(state[i], name)) yield withColumns(i, [[name, 'NULL']]);
@@ -141,7 +149,9 @@ function* stepsFrom(
   }
   const untyped = tables.flatMap(({ fields }, table) =>
     [...new Map([...columnsOf(fields), ...state[table]])]
-      .filter(([name, type]) => type === 'NULL' && names.some((other) => folded(other) === folded(name)))
+      .filter(
+        ([name, type]) => type === 'NULL' && names.some((other) => lowerCased(other) === lowerCased(name)),
+      )
       .map(([name]) => ({ table, name })),
   );
   // The column that was added last is the likeliest, since the query bound until it was reached.

@@ -6,8 +6,8 @@ import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import type { ColumnUses } from './column-uses.js';
 import { isRecord } from './declared.js';
-import { fieldsOf, inColumn, piecesOf, type Piece } from './pieces.js';
-import { folded, type Type } from './types.js';
+import { fieldsOf, inColumn, columnBlocksOf, type ColumnBlock } from './column-blocks.js';
+import { lowerCased, type Type } from './types.js';
 import { isList } from './values.js';
 
 /** It throws, or else the row is left out. */
@@ -18,31 +18,31 @@ type Path = readonly string[];
 
 /** Most batches have no odd row, and are given back as they are, without a call of `usesOf`. */
 export async function withRegularRows(
-  pieces: readonly Piece[],
+  columnBlocks: readonly ColumnBlock[],
   usesOf: () => Promise<ColumnUses>,
   reject: Reject,
-): Promise<readonly Piece[]> {
-  const rebuilt = (rows: readonly unknown[]): Piece[] =>
-    piecesOf(rows, undefined, (_, error) => error as Error);
-  if (hasCaseVariants(typeOf(pieces)))
-    pieces = rebuilt(respelled(rowsOf(pieces), (await usesOf()).spellings));
-  const mixed = jsonPaths(typeOf(pieces), []);
-  if (mixed.length === 0) return pieces;
+): Promise<readonly ColumnBlock[]> {
+  const rebuilt = (rows: readonly unknown[]): ColumnBlock[] =>
+    columnBlocksOf(rows, undefined, (_, error) => error as Error);
+  if (hasCaseVariants(typeOf(columnBlocks)))
+    columnBlocks = rebuilt(respelled(rowsOf(columnBlocks), (await usesOf()).spellings));
+  const mixed = jsonPaths(typeOf(columnBlocks), []);
+  if (mixed.length === 0) return columnBlocks;
   const uses = await usesOf();
   const used = mixed.filter(([path, areItems]) => uses.computesWith(path, areItems));
-  if (used.length === 0) return pieces;
-  const all = rowsOf(pieces);
+  if (used.length === 0) return columnBlocks;
+  const all = rowsOf(columnBlocks);
   const rows = used.reduce((left, [path]) => withOneKind(left, path, reject), all);
   // What is left may be objects that are mixed further down.
-  return rows.length === all.length ? pieces : withRegularRows(rebuilt(rows), usesOf, reject);
+  return rows.length === all.length ? columnBlocks : withRegularRows(rebuilt(rows), usesOf, reject);
 }
 
-function typeOf(pieces: readonly Piece[]): Type {
-  return { kind: 'struct', fields: fieldsOf(pieces) };
+function typeOf(columnBlocks: readonly ColumnBlock[]): Type {
+  return { kind: 'struct', fields: fieldsOf(columnBlocks) };
 }
 
-function rowsOf(pieces: readonly Piece[]): unknown[] {
-  return pieces.flatMap(({ count, columns }) => {
+function rowsOf(columnBlocks: readonly ColumnBlock[]): unknown[] {
+  return columnBlocks.flatMap(({ count, columns }) => {
     const lists = [...columns].map(([name, column]) => [name, unpack(column)] as const);
     return Array.from({ length: count }, (_, i) =>
       Object.fromEntries(
@@ -57,7 +57,8 @@ function hasCaseVariants(type: Type): boolean {
   if (type.kind !== 'struct') return hasCaseVariants(type.kind === 'list' ? type.item : type.value);
   const { fields } = type;
   return (
-    new Set([...fields.keys()].map(folded)).size < fields.size || [...fields.values()].some(hasCaseVariants)
+    new Set([...fields.keys()].map(lowerCased)).size < fields.size ||
+    [...fields.values()].some(hasCaseVariants)
   );
 }
 
@@ -92,7 +93,7 @@ function fieldsIn(objects: readonly object[], preferred: ReadonlySet<string>): [
   for (const object of objects) {
     const seen = new Set<string>();
     for (const name of Object.keys(object)) {
-      const key = folded(name);
+      const key = lowerCased(name);
       (seen.has(key) ? meeting : seen).add(key);
       spellings.set(key, (spellings.get(key) ?? new Set<string>()).add(name));
     }

@@ -1,9 +1,9 @@
-// Makes a table of pieces, a chunk at a time.
+// Makes a table of column blocks, a chunk at a time.
 import type { DuckDBAppender, DuckDBDataChunk } from '@duckdb/node-api';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Session } from './database.js';
 import { duckdb } from './duckdb.js';
-import { inColumn, type Piece } from './pieces.js';
+import { inColumn, type ColumnBlock } from './column-blocks.js';
 import { quoted, spell, sqlNames, type Fields, type Spellings } from './types.js';
 import { writerOf } from './vectors.js';
 
@@ -18,31 +18,31 @@ export function isShown(column: string): boolean {
   return !column.startsWith(NO_COLUMN);
 }
 
-export interface Stored {
+export interface StoredTable {
   /** A name of ours, which needs no quotes. The columns are `c0`, `c1` and so on. */
   readonly table: string;
   readonly fields: Fields;
 }
 
-/** The table goes with the session, unless it `lasts`. */
+/** The table is dropped with the session, unless it `isPermanent`. */
 export async function load(
   session: Session,
-  { table, fields: given }: Stored,
-  pieces: readonly Piece[],
-  lasts = false,
+  { table, fields: given }: StoredTable,
+  columnBlocks: readonly ColumnBlock[],
+  isPermanent = false,
 ): Promise<void> {
   const fields: Fields = given.size > 0 ? given : new Map([[NO_COLUMN, 'NULL']]);
   const columns = [...fields.values()].map((type, i) => `c${i} ${spell(type, STORED)}`);
-  if (!lasts) session.cleanUp.push(`DROP TABLE IF EXISTS ${table}`);
-  await session.run(`CREATE OR REPLACE ${lasts ? '' : 'TEMP'} TABLE ${table} (${columns.join(', ')})`);
-  if (pieces.length === 0) return;
+  if (!isPermanent) session.cleanUp.push(`DROP TABLE IF EXISTS ${table}`);
+  await session.run(`CREATE OR REPLACE ${isPermanent ? '' : 'TEMP'} TABLE ${table} (${columns.join(', ')})`);
+  if (columnBlocks.length === 0) return;
   const appender = await session.call((connection) =>
-    connection.createAppender(table, 'main', lasts ? 'memory' : 'temp'),
+    connection.createAppender(table, 'main', isPermanent ? 'memory' : 'temp'),
   );
   const chunk = duckdb().api.DuckDBDataChunk.create(columns.map((_, i) => appender.columnType(i)));
   try {
-    for (const piece of pieces) {
-      await session.call(() => append(appender, chunk, fields, piece));
+    for (const columnBlock of columnBlocks) {
+      await session.call(() => append(appender, chunk, fields, columnBlock));
       await nextTurn();
     }
     await session.call(() => appender.flushSync());
@@ -56,7 +56,7 @@ export async function load(
 
 /** A query for a stored table under its columns' own names, and with their own types. */
 export function selectFrom(
-  { table, fields }: Stored,
+  { table, fields }: StoredTable,
   spellings?: Spellings,
   /** Columns to add, or to give another type. They hold nulls. */
   guessed: Fields = new Map(),
@@ -72,12 +72,19 @@ export function selectFrom(
   return `SELECT ${[...columns].map(([name, value]) => `${value} AS ${quoted(name)}`).join(', ')} FROM ${table}`;
 }
 
-function append(appender: DuckDBAppender, chunk: DuckDBDataChunk, fields: Fields, piece: Piece): void {
+function append(
+  appender: DuckDBAppender,
+  chunk: DuckDBDataChunk,
+  fields: Fields,
+  columnBlock: ColumnBlock,
+): void {
   const { c } = duckdb();
-  const writers = [...fields].map(([name, type]) => [name, writerOf(type, piece.columns.get(name))] as const);
+  const writers = [...fields].map(
+    ([name, type]) => [name, writerOf(type, columnBlock.columns.get(name))] as const,
+  );
   const most = c.vector_size();
-  for (let from = 0; from < piece.count; from += most) {
-    const count = Math.min(most, piece.count - from);
+  for (let from = 0; from < columnBlock.count; from += most) {
+    const count = Math.min(most, columnBlock.count - from);
     chunk.reset();
     chunk.rowCount = count;
     for (const [i, [name, write]] of writers.entries()) {

@@ -1,12 +1,12 @@
-// The operator behind `sql`. Every worker turns its records into pieces, and the one with partition 0 gets them all,
-// in the batch's order, and runs the query.
+// The operator behind `sql`. Every worker turns its records into column blocks, and the one with partition 0 gets
+// them all, in the batch's order, and runs the query.
 import { emptyBlock, inOrder, type Block } from '../data/block.js';
 import { messageOf } from '../core/errors.js';
 import type { Site } from '../core/site.js';
 import type { Task } from '../operators/operator.js';
 import type { Node, WideNode } from '../plan/node.js';
 import type { Params } from './params.js';
-import { pieceOf, piecesOf, type Piece, type Sorted } from './pieces.js';
+import { columnBlockOf, columnBlocksOf, type ColumnBlock, type ConvertedRecords } from './column-blocks.js';
 import { Query, type Table } from './query.js';
 
 export interface TableSource extends Table {
@@ -35,12 +35,12 @@ export function sqlNode(site: Site, spec: QuerySpec, kind: 'stream' | 'rdd'): Wi
     text,
     parents: inputs.map(({ node }) => node!),
     route: { kind: 'stay' },
-    condense: (records, input) => pieceOf(records, inputs[input].declared),
+    condense: (records, input) => columnBlockOf(records, inputs[input].declared),
     create: () =>
       async function* (task) {
         const gathered = await gather(task, inputs.length);
         if (!task.partitions.some(({ index }) => index === 0)) return;
-        const batch: Piece[][] = [];
+        const batch: ColumnBlock[][] = [];
         for (const table of tables)
           batch.push(table.node ? gathered[inputs.indexOf(table)] : await collected(table, task));
         const values = typeof params === 'function' ? params(task.time) : params;
@@ -71,24 +71,26 @@ export function sqlNode(site: Site, spec: QuerySpec, kind: 'stream' | 'rdd'): Wi
   };
 }
 
-/** For each input, its pieces. Other workers than the one that runs the query get none. */
-async function gather({ partitions, reject, exchange }: Task, inputs: number): Promise<Piece[][]> {
+/** For each input, its column blocks. Other workers than the one that runs the query get none. */
+async function gather({ partitions, reject, exchange }: Task, inputs: number): Promise<ColumnBlock[][]> {
   const own: Block[] = [];
   for (const partition of partitions) {
     for (const [input, blocks] of partition.inputs.entries()) {
       for (const { order, values } of blocks) {
-        const { piece, bad } = values[0] as Sorted;
+        const { columnBlock, bad } = values[0] as ConvertedRecords;
         for (const [record, error] of bad) reject(record, error);
-        own.push({ ...emptyBlock([input, ...order], 0), values: [piece] });
+        own.push({ ...emptyBlock([input, ...order], 0), values: [columnBlock] });
       }
     }
   }
-  const pieces = Array.from({ length: inputs }, (): Piece[] => []);
+  const columnBlocks = Array.from({ length: inputs }, (): ColumnBlock[] => []);
   for (const { order, values } of inOrder(await exchange(own, 'sql')))
-    pieces[order[0]].push(values[0] as Piece);
-  return pieces;
+    columnBlocks[order[0]].push(values[0] as ColumnBlock);
+  return columnBlocks;
 }
 
-async function collected({ collect, declared }: TableSource, { site, time }: Task): Promise<Piece[]> {
-  return piecesOf((await collect?.()) ?? [], declared, (record, error) => site.failure(error, time, record));
+async function collected({ collect, declared }: TableSource, { site, time }: Task): Promise<ColumnBlock[]> {
+  return columnBlocksOf((await collect?.()) ?? [], declared, (record, error) =>
+    site.failure(error, time, record),
+  );
 }

@@ -7,14 +7,14 @@ import type { Session } from './database.js';
 import { isRecord } from './declared.js';
 import { duckdb } from './duckdb.js';
 import { STORED } from './load.js';
-import { folded, settled, spell, sqlNames, type Type } from './types.js';
-import { fieldOf, Inspector } from './values.js';
+import { lowerCased, storableType, spell, sqlNames, type Type } from './types.js';
+import { fieldOf, TypeInspector } from './values.js';
 import { doubleOf, microsOf } from './vectors.js';
 
 /** By name, in lower case. The names of `$1` and of the first `?` are both `1`. */
 export type Params = ReadonlyMap<string, readonly [value: unknown, type: Type]>;
 
-export type Bound = ReadonlyMap<string, readonly [value: DuckDBValue, type: DuckDBType]>;
+export type BoundParams = ReadonlyMap<string, readonly [value: DuckDBValue, type: DuckDBType]>;
 
 /** Throws a `SetupError`. */
 export function paramsOf(given: unknown): Params {
@@ -26,7 +26,7 @@ export function paramsOf(given: unknown): Params {
   return new Map(
     entries.map(([name, value]) => {
       try {
-        return [folded(name), [value, new Inspector().infer(value, name)]];
+        return [lowerCased(name), [value, new TypeInspector().infer(value, name)]];
       } catch (error) {
         throw new SetupError(`in the parameter $${name}, ${messageOf(error)}`);
       }
@@ -34,7 +34,7 @@ export function paramsOf(given: unknown): Params {
   );
 }
 
-export async function convert(session: Session, params: Params): Promise<Bound> {
+export async function convert(session: Session, params: Params): Promise<BoundParams> {
   if (params.size === 0) return new Map();
   // DuckDB makes the types from their spelling, as it does for a table.
   const nulls = [...params.values()].map(([, type]) => `CAST(NULL AS ${spell(type, STORED)})`);
@@ -56,7 +56,7 @@ export async function convert(session: Session, params: Params): Promise<Bound> 
 function valueOf(value: unknown, given: Type): DuckDBValue {
   if (value === null || value === undefined) return null;
   const { api } = duckdb();
-  const type = settled(given);
+  const type = storableType(given);
   if (type === 'JSON') return jsonTextOf(value);
   if (type === 'BIGINT' || type === 'HUGEINT') return BigInt(value as number | bigint);
   if (type === 'DOUBLE') return doubleOf(value as number | bigint);
@@ -79,10 +79,10 @@ function valueOf(value: unknown, given: Type): DuckDBValue {
   return api.structValue(Object.fromEntries(fields));
 }
 
-export function bind(statement: DuckDBPreparedStatement, values: Bound): void {
+export function bind(statement: DuckDBPreparedStatement, values: BoundParams): void {
   for (let index = 1; index <= statement.parameterCount; index++) {
     const name = statement.parameterName(index);
-    const bound = values.get(folded(name));
+    const bound = values.get(lowerCased(name));
     if (!bound) throw new SetupError(`the query has the parameter $${name}. Give it a value in params.`);
     if (bound[0] === null) statement.bindNull(index);
     else statement.bindValue(index, bound[0], bound[1]);

@@ -11,12 +11,12 @@ import { oneOf } from '../core/option-checks.js';
 import { preview } from '../core/preview.js';
 import { Site } from '../core/site.js';
 import { pass } from '../operators/stateless/partitions.js';
-import { Database, memoryOf } from './database.js';
+import { SqlDatabase, memoryOf } from './database.js';
 import { declaredFields, type SqlColumns } from './declared.js';
 import { checkDuckDB } from './duckdb.js';
 import { explained } from './errors.js';
 import { load, selectFrom } from './load.js';
-import { fieldsOf, piecesOf } from './pieces.js';
+import { fieldsOf, columnBlocksOf } from './column-blocks.js';
 import { ScratchFolders } from './scratch-folders.js';
 import type { Spellings } from './types.js';
 
@@ -85,17 +85,17 @@ function parquetSink(
   const declared = options.columns === undefined ? undefined : declaredFields(options.columns, 'columns');
   const compression = oneOf('compression', options.compression ?? 'snappy', COMPRESSIONS);
   const maxMemoryBytes = memoryOf(options);
-  const database = new Database({ maxMemoryBytes, writesFiles: true });
+  const database = new SqlDatabase({ maxMemoryBytes, writesFiles: true });
   const scratch = new ScratchFolders();
 
   async function encode(records: readonly unknown[]): Promise<Uint8Array[]> {
-    const pieces = piecesOf(records, declared, unsaveable);
-    const stored = { table: 'part', fields: declared ?? fieldsOf(pieces) };
+    const columnBlocks = columnBlocksOf(records, declared, unsaveable);
+    const stored = { table: 'part', fields: declared ?? fieldsOf(columnBlocks) };
     if (stored.fields.size === 0)
       throw new ValueError('the records have no properties. Declare the columns.');
     const session = database.session();
     try {
-      await load(session, stored, pieces);
+      await load(session, stored, columnBlocks);
       const codec = compression === 'none' ? 'uncompressed' : compression;
       const copy = `COPY (${selectFrom(stored, IN_PARQUET)}) TO $1 (FORMAT parquet, COMPRESSION ${codec})`;
       return await scratch.use(async (folder) => {

@@ -3,14 +3,14 @@ import type { DuckDBPendingResult } from '@duckdb/node-api';
 import { messageOf, MillraceError, SetupError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { ColumnUses } from './column-uses.js';
-import { Database, type Session } from './database.js';
+import { SqlDatabase, type Session } from './database.js';
 import { duckdb } from './duckdb.js';
 import { explained } from './errors.js';
-import { guess, unlessBinderError, type Attempt, type Guess, type Sketch } from './guess.js';
+import { guess, unlessBinderError, type Attempt, type GuessedColumns, type InferredSchema } from './guess.js';
 import { withRegularRows, type Reject } from './irregular-rows.js';
-import { isShown, load, selectFrom, type Stored } from './load.js';
-import { bind, convert, type Bound, type Params } from './params.js';
-import { fieldsOf, type Piece } from './pieces.js';
+import { isShown, load, selectFrom, type StoredTable } from './load.js';
+import { bind, convert, type BoundParams, type Params } from './params.js';
+import { fieldsOf, type ColumnBlock } from './column-blocks.js';
 import { rowReader } from './results.js';
 import { quoted, spellFields, type Fields } from './types.js';
 
@@ -18,29 +18,29 @@ export interface Table {
   readonly name: string;
   readonly declared?: Fields;
   /** Its rows, if they are the same in every batch. */
-  readonly fixed?: readonly Piece[];
+  readonly fixed?: readonly ColumnBlock[];
 }
 
-type Loaded = Table & Stored & Sketch;
+type Loaded = Table & StoredTable & InferredSchema;
 
 /** Nothing, if the parameters were not given. */
 type Planned = DuckDBPendingResult | undefined;
 
 export class Query {
-  private readonly database: Database;
+  private readonly database: SqlDatabase;
   private running: Session | undefined;
   private hasFixedTables = false;
-  private readonly fixedPieces: (readonly Piece[] | undefined)[] = [];
+  private readonly fixedBlocks: (readonly ColumnBlock[] | undefined)[] = [];
   private uses: ColumnUses | undefined;
   /** The last guess that was needed, and for which columns. A quiet stream needs the same in every batch. */
-  private guessed: { readonly key: string; readonly guess: Guess } | undefined;
+  private guessed: { readonly key: string; readonly guess: GuessedColumns } | undefined;
 
   constructor(
     private readonly text: string,
     private readonly tables: readonly Table[],
     private readonly maxMemoryBytes: number,
   ) {
-    this.database = new Database({ maxMemoryBytes });
+    this.database = new SqlDatabase({ maxMemoryBytes });
   }
 
   /** Binds it as for an empty batch, and runs nothing. Without `params`, what depends on their types is left open. */
@@ -59,9 +59,9 @@ export class Query {
     }
   }
 
-  /** `batch` has the pieces of each table that is not fixed. The rows come a chunk at a time. */
+  /** `batch` has the column blocks of each table that is not fixed. The rows come a chunk at a time. */
   async *run(
-    batch: readonly Piece[][],
+    batch: readonly ColumnBlock[][],
     params: Params,
     reject: (table: number, ...bad: Parameters<Reject>) => void,
     signal?: AbortSignal,
@@ -71,16 +71,16 @@ export class Query {
     const session = (this.running = this.database.session(signal));
     let tables: Loaded[] = [];
     try {
-      const pieces: (readonly Piece[])[] = [];
+      const columnBlocks: (readonly ColumnBlock[])[] = [];
       for (const [i, table] of this.tables.entries()) {
         if (!table.fixed)
-          pieces.push(await this.regular(session, table, batch[i], (...bad) => reject(i, ...bad)));
-        else pieces.push((this.fixedPieces[i] ??= await this.regular(session, table, table.fixed)));
+          columnBlocks.push(await this.regular(session, table, batch[i], (...bad) => reject(i, ...bad)));
+        else columnBlocks.push((this.fixedBlocks[i] ??= await this.regular(session, table, table.fixed)));
       }
-      tables = this.tables.map((table, i) => loadedOf(table, i, pieces[i]));
-      const bigints = new Set(pieces.flat().flatMap((piece) => [...piece.bigints]));
+      tables = this.tables.map((table, i) => loadedOf(table, i, columnBlocks[i]));
+      const bigints = new Set(columnBlocks.flat().flatMap((columnBlock) => [...columnBlock.bigints]));
       for (const [i, table] of tables.entries())
-        if (!table.fixed || !this.hasFixedTables) await load(session, table, pieces[i], !!table.fixed);
+        if (!table.fixed || !this.hasFixedTables) await load(session, table, columnBlocks[i], !!table.fixed);
       this.hasFixedTables = true;
       const pending = await this.begin(session, tables, params);
       const result = await session.call(() => pending!.getResult());
@@ -105,10 +105,10 @@ export class Query {
   private async regular(
     session: Session,
     table: Table,
-    pieces: readonly Piece[],
+    columnBlocks: readonly ColumnBlock[],
     reject?: Reject,
-  ): Promise<readonly Piece[]> {
-    if (table.declared) return pieces;
+  ): Promise<readonly ColumnBlock[]> {
+    if (table.declared) return columnBlocks;
     const refuse: Reject = (record, error) => {
       throw new MillraceError(
         `the table ${preview(table.name)} has the record ${preview(record)}: ${messageOf(error)}`,
@@ -116,8 +116,8 @@ export class Query {
     };
     const usesOf = async (): Promise<ColumnUses> => (this.uses ??= await ColumnUses.of(session, this.text));
     // This names the table if it has too many columns.
-    loadedOf(table, 0, pieces);
-    return withRegularRows(pieces, usesOf, reject ?? refuse);
+    loadedOf(table, 0, columnBlocks);
+    return withRegularRows(columnBlocks, usesOf, reject ?? refuse);
   }
 
   private async begin(session: Session, tables: Loaded[], params?: Params): Promise<Planned> {
@@ -127,7 +127,7 @@ export class Query {
       [...(values ?? [])].map(([name, [, type]]) => [name, String(type)]),
     ]);
     /** Each attempt ends the one before. */
-    let last: { readonly columns: Guess; readonly pending: Planned } | undefined;
+    let last: { readonly columns: GuessedColumns; readonly pending: Planned } | undefined;
     const attempt: Attempt = async (columns) => {
       last = undefined;
       const views = tables.map(
@@ -146,7 +146,7 @@ export class Query {
     return last!.pending;
   }
 
-  private plan(session: Session, values: Bound | undefined): Promise<[Planned, width: number]> {
+  private plan(session: Session, values: BoundParams | undefined): Promise<[Planned, width: number]> {
     return session.call(async (connection) => {
       session.endPending();
       const statements = await connection.extractStatements(this.text).catch((error: unknown) => {
@@ -166,10 +166,15 @@ export class Query {
   }
 }
 
-function loadedOf(table: Table, index: number, pieces: readonly Piece[]): Loaded {
+function loadedOf(table: Table, index: number, columnBlocks: readonly ColumnBlock[]): Loaded {
   try {
-    const isOpen = !table.declared && pieces.every(({ count }) => count === 0);
-    return { ...table, table: `millrace_rows_${index}`, fields: table.declared ?? fieldsOf(pieces), isOpen };
+    const isOpen = !table.declared && columnBlocks.every(({ count }) => count === 0);
+    return {
+      ...table,
+      table: `millrace_rows_${index}`,
+      fields: table.declared ?? fieldsOf(columnBlocks),
+      isOpen,
+    };
   } catch (error) {
     throw new MillraceError(`in the table ${quoted(table.name)}, ${messageOf(error)}`);
   }

@@ -13,8 +13,8 @@ import { checkNames, declaredFields, isRecord, type SqlColumns } from './declare
 import { checkDuckDB } from './duckdb.js';
 import { sqlNode, type QuerySpec, type TableSource } from './node.js';
 import { paramsOf } from './params.js';
-import { piecesOf } from './pieces.js';
-import { folded, type Fields } from './types.js';
+import { columnBlocksOf } from './column-blocks.js';
+import { lowerCased, type Fields } from './types.js';
 
 /** A row of a result, unless the call names a type: `sql<{ word: string }>(…)`. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- only the query knows, as with JSON.parse
@@ -96,7 +96,7 @@ function specOf(
     throw new SetupError(`the tables are ${preview(tables)}. Give each a name, as in { clicks: stream }.`);
   const names = Object.keys(tables);
   checkNames(names, 'a table');
-  const ours = names.find((name) => folded(name).startsWith('millrace_'));
+  const ours = names.find((name) => lowerCased(name).startsWith('millrace_'));
   if (ours) throw new SetupError(`a table has the name ${preview(ours)}. Start it with another word.`);
   checkKnown(options, ['params', 'columns', 'maxMemoryBytes']);
   const { params = [], columns = {} } = options;
@@ -140,7 +140,7 @@ function sourceOf(
   const refuse = (record: unknown, error: unknown): Error =>
     new SetupError(`the table ${preview(name)} has the record ${preview(record)}: ${messageOf(error)}`);
   // The copy keeps later changes to the rows out of the table.
-  return { fixed: ownCopy(site, piecesOf(rows, declared, refuse)) };
+  return { fixed: ownCopy(site, columnBlocksOf(rows, declared, refuse)) };
 }
 
 function rddsOf(table: unknown): RDD<unknown>[] | undefined {

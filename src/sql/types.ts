@@ -66,7 +66,7 @@ export function structOf(fields: Fields): Type {
 }
 
 /** SQL has no struct without fields, so a column of nothing but `{}` is stored as JSON. */
-export function settled(type: Type): Type {
+export function storableType(type: Type): Type {
   return typeof type === 'object' && type.kind === 'struct' && type.fields.size === 0 ? 'JSON' : type;
 }
 
@@ -74,7 +74,7 @@ export function settled(type: Type): Type {
 export type Spellings = Partial<Record<Scalar, string>>;
 
 export function spell(given: Type, spellings: Spellings = {}): string {
-  const type = settled(given);
+  const type = storableType(given);
   if (typeof type === 'string') return spellings[type] ?? (type === 'NULL' ? '"NULL"' : type);
   if (type.kind === 'list') return `${spell(type.item, spellings)}[]`;
   if (type.kind === 'map') return `MAP(${spell(type.key, spellings)}, ${spell(type.value, spellings)})`;
@@ -92,20 +92,20 @@ export function quoted(name: string): string {
 }
 
 /** DuckDB ignores the case of ASCII letters in a name, even a quoted one. */
-export function folded(name: string): string {
+export function lowerCased(name: string): string {
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 
 /** Names that SQL can hold and tell apart: the second of `id` and `ID` becomes `ID_1`. */
 export function sqlNames(names: Iterable<string>): string[] {
   const given = [...names];
-  const [reserved, taken] = [new Set(given.map(folded)), new Set<string>()];
+  const [reserved, taken] = [new Set(given.map(lowerCased)), new Set<string>()];
   return given.map((original) => {
     const stem = original.toWellFormed().replaceAll('\0', '_') || '_';
     let name = stem;
-    for (let n = 1; taken.has(folded(name)) || (name !== original && reserved.has(folded(name))); n++)
+    for (let n = 1; taken.has(lowerCased(name)) || (name !== original && reserved.has(lowerCased(name))); n++)
       name = `${stem}_${n}`;
-    taken.add(folded(name));
+    taken.add(lowerCased(name));
     return name;
   });
 }

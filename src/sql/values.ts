@@ -4,10 +4,10 @@ import { hasOnlyProperties, jsonTextOf } from '../connectors/json/json-text.js';
 import { ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { isPlainArray, refusal, typeOf } from '../data/value-types.js';
-import { folded, MAX_NESTING, spell, structOf, widen, type Scalar, type Type } from './types.js';
+import { lowerCased, MAX_NESTING, spell, structOf, widen, type Scalar, type Type } from './types.js';
 
 /** It looks at values, and notes the names under which it meets bigints, so that results can give those back. */
-export class Inspector {
+export class TypeInspector {
   readonly bigints = new Set<string>();
 
   /** `name` is that of the nearest column or field. */
@@ -120,7 +120,7 @@ export function declaredFieldOf(record: Record<string, unknown>, name: string): 
   const value = fieldOf(record, name);
   if (value !== undefined) return value;
   for (const other in record)
-    if (other.length === name.length && folded(other) === folded(name)) return record[other];
+    if (other.length === name.length && lowerCased(other) === lowerCased(name)) return record[other];
   return undefined;
 }
 

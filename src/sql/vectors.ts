@@ -1,12 +1,12 @@
 // Fills DuckDB's vectors, in the layouts of its C interface, with one copy for each and no call for each value.
-// Nothing here checks a value against its type: pieces.ts has, and the copies trust it. All of DuckDB's builds are
+// Nothing here checks a value against its type: column-blocks.ts has, and the copies trust it. All of DuckDB's builds are
 // little-endian with 64-bit pointers.
 import type { Vector } from '@duckdb/node-bindings';
 import { jsonTextOf } from '../connectors/json/json-text.js';
 import { unpack, type Column } from '../data/columns.js';
 import { ValueError } from '../core/errors.js';
 import { duckdb } from './duckdb.js';
-import { settled, type Scalar, type Type } from './types.js';
+import { storableType, type Scalar, type Type } from './types.js';
 import { fieldOf } from './values.js';
 
 /** A `duckdb_string_t` is a length, and then these many bytes, or else the first four and a pointer to all. */
@@ -40,7 +40,7 @@ export function writerOf(type: Type, column: Column | undefined): Writer {
 function write(vector: Vector, given: Type, values: readonly unknown[]): void {
   if (values.length === 0) return;
   const { c } = duckdb();
-  const type = settled(given);
+  const type = storableType(given);
   writeValidity(vector, values);
   if (typeof type === 'string') return writeScalars(vector, type, values);
   if (type.kind === 'struct') {

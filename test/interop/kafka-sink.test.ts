@@ -24,9 +24,9 @@ const written = async (topic: string) => valuesOf(await kafka.consume(topic));
 
 /** Has `instead` stand in for the next request that commits a transaction. */
 function atNextCommit(instead: (commit: () => Promise<unknown>) => Promise<unknown>): void {
-  const { askCoordinator } = Cluster.prototype;
-  const spy = vi.spyOn(Cluster.prototype, 'askCoordinator').mockImplementation(function (...args) {
-    const ask = () => askCoordinator.apply(this, args);
+  const { requestCoordinator } = Cluster.prototype;
+  const spy = vi.spyOn(Cluster.prototype, 'requestCoordinator').mockImplementation(function (...args) {
+    const ask = () => requestCoordinator.apply(this, args);
     if (!String(args[2]).includes('endTxn')) return ask();
     spy.mockRestore();
     return instead(ask);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Database } from '../../src/sql/database.js';
+import { SqlDatabase } from '../../src/sql/database.js';
 import { sql } from '../../src/sql/index.js';
 import { runBatches } from '../../src/testing/index.js';
 import { expectBatches, letters } from '../support/expect-batches.js';
@@ -118,7 +118,7 @@ test('a query runs inside foreachRDD, on a fixed RDD, and from outside on rememb
 });
 
 test('closing a database interrupts a query that is running', async () => {
-  const database = new Database({ maxMemoryBytes: 2 ** 26 });
+  const database = new SqlDatabase({ maxMemoryBytes: 2 ** 26 });
   const running = database.session().run('SELECT sum(hash(range)) FROM range(1000000000000)');
   await Promise.all([expect(running).rejects.toThrow(/interrupt/i), database.close()]);
 });

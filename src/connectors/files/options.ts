@@ -4,7 +4,7 @@ import { parseDuration, type Duration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { oneOf } from '../../core/option-checks.js';
 import { preview } from '../../core/preview.js';
-import { choiceOf } from '../bad-input.js';
+import { policyOf } from '../bad-input.js';
 import { lineLimit } from '../lines.js';
 import { checkedEncoding } from './formats/code-pages.js';
 
@@ -74,9 +74,9 @@ export function settingsOf(options: TextFormatOptions & FileOptions): FileSettin
   return {
     newFilesOnly: oneOf('newFilesOnly', options.newFilesOnly ?? false, [true, false]),
     maxLineBytes: lineLimit(options.maxLineBytes),
-    onLongLine: choiceOf('onLongLine', options.onLongLine),
+    onLongLine: policyOf('onLongLine', options.onLongLine),
     onGone: oneOf('onGone', options.onGone ?? 'skip', ['fail', 'skip']),
-    onMalformed: choiceOf('onMalformed', options.onMalformed),
+    onMalformed: policyOf('onMalformed', options.onMalformed),
     encoding: options.encoding === undefined ? undefined : checkedEncoding(options.encoding),
     maxFilesPerBatch,
     quietMs: parseDuration(options.quietPeriod ?? '5s', 'quietPeriod'),

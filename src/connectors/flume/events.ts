@@ -1,7 +1,7 @@
 // From the events on the wire to a stream's records.
 import { messageOf, MillraceError } from '../../core/errors.js';
 import type { Receiver } from '../spi/receiver.js';
-import { outletsOf, type Decoding } from '../messages/decoding.js';
+import { handlersOf, type Decoding } from '../messages/decoding.js';
 import type { AvroReader } from './avro.js';
 import type { FlumeEvent } from './types.js';
 
@@ -44,8 +44,8 @@ export async function storeEvents<T>(
         });
       } catch (error) {
         const position = `index ${index} of batch ${batch} from ${agent}`;
-        // A letter is durable by the time that the batch below is.
-        void decoding.rejectOrRetry({ bytes: body, error, position }, outletsOf(receiver));
+        // A dead letter is durable by the time that the batch below is.
+        void decoding.rejectOrRetry({ bytes: body, error, position }, handlersOf(receiver));
       }
     }
   } catch (error) {

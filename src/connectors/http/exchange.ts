@@ -8,7 +8,7 @@ import { formatDuration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { wholeBody } from '../whole-body.js';
 
-export interface Call {
+export interface HttpRequest {
   readonly url: URL;
   readonly headers: Readonly<Record<string, string>>;
   /** With a body it is a POST. */
@@ -33,7 +33,7 @@ export function tokenOf(token: unknown, option: string): string {
   throw new SetupError(`${option} is missing, or is not text of printable ASCII without spaces.`);
 }
 
-export class Exchange {
+export class HttpExchange {
   #request: http.ClientRequest | undefined;
   #response: http.IncomingMessage | undefined;
   #stall: Error | undefined;
@@ -43,8 +43,8 @@ export class Exchange {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Resolves when the head of the answer has come. */
-  async send(call: Call, redirects = 0): Promise<http.IncomingMessage> {
+  /** Resolves when the response headers have arrived. */
+  async send(call: HttpRequest, redirects = 0): Promise<http.IncomingMessage> {
     const { url, body } = call;
     const headers = { 'user-agent': 'millrace', 'accept-encoding': 'gzip', ...call.headers };
     const method = body === undefined ? 'GET' : 'POST';

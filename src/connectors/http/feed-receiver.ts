@@ -1,40 +1,40 @@
 // Keeps a long-lived HTTP answer coming, and stores its messages. Each chunk is stored before the next is read,
-// so backpressure reaches the server. A `Feed` says what to ask for, and what the messages mean.
+// so backpressure reaches the server. A `HttpFeed` says what to ask for, and what the messages mean.
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import { copy } from '../../data/copy.js';
 import { formatDuration } from '../../core/duration.js';
 import { messageOf, MillraceError, SetupError } from '../../core/errors.js';
 import { Receiver } from '../spi/receiver.js';
-import { outletsOf, type Decoding } from '../messages/decoding.js';
-import { Exchange, type Call } from './exchange.js';
-import { eventFraming, lineFraming, type Frame } from './framing.js';
-import { isPassing, MAX_ASKED_MS, pauseMs, Refusal, type Pauses } from './refusals.js';
+import { handlersOf, type Decoding } from '../messages/decoding.js';
+import { HttpExchange, type HttpRequest } from './exchange.js';
+import { eventFraming, lineFraming, type FeedFrame } from './framing.js';
+import { isTransient, MAX_ASKED_MS, pauseMs, HttpStatusError, type BackoffSettings } from './backoff.js';
 
-export interface Feed<T> {
+export interface HttpFeed<T> {
   /** Only its origin is ever shown: the path and the query may hold secrets. */
   readonly url: URL;
   /** Without it, the answer's content type decides. */
   readonly format: 'ndjson' | 'sse' | undefined;
   readonly stallMs: number;
   readonly maxMessageBytes: number;
-  readonly pauses: Pauses;
+  readonly pauses: BackoffSettings;
   readonly decoding: Decoding;
   /** The option to check when the server refuses the credentials. */
   readonly secretOption: string;
   /** The request that goes on after `last`. `exchange` serves any that must come before it. */
-  call(last: T | undefined, exchange: Exchange): Promise<Call>;
+  call(last: T | undefined, exchange: HttpExchange): Promise<HttpRequest>;
   /** The event id that a record holds. */
   idOf?(record: T): string | null;
   /** Undefined for a message that is no record. It throws for one that is malformed. */
-  recordOf(value: unknown, frame: Frame, warn: (message: string) => void): T | undefined;
+  recordOf(value: unknown, frame: FeedFrame, warn: (message: string) => void): T | undefined;
   /** Those of the records that were not stored before. */
   withoutRepeats?(records: T[]): T[];
 }
 
 export class FeedReceiver<T> extends Receiver<T> {
   override readonly origin: string;
-  readonly #feed: Feed<T>;
+  readonly #feed: HttpFeed<T>;
   #refusals = 0;
   #hasConnected = false;
   #isFollowing = false;
@@ -42,7 +42,7 @@ export class FeedReceiver<T> extends Receiver<T> {
   #retryMs = 0;
   #notBefore = 0;
 
-  constructor(feed: Feed<T>) {
+  constructor(feed: HttpFeed<T>) {
     super();
     this.#feed = feed;
     this.origin = feed.url.origin;
@@ -53,13 +53,13 @@ export class FeedReceiver<T> extends Receiver<T> {
       const waitMs = this.#notBefore - performance.now();
       if (waitMs > 0) await pause(Math.ceil(waitMs), undefined, { signal });
       const last = await this.lastStored();
-      const exchange = new Exchange(this.#feed.stallMs, signal);
+      const exchange = new HttpExchange(this.#feed.stallMs, signal);
       isRefused = false;
       try {
         await this.#follow(exchange, last);
       } catch (error) {
         if (signal.aborted) return;
-        if (error instanceof Refusal) isRefused = this.#putsUpWith(error);
+        if (error instanceof HttpStatusError) isRefused = this.#retryOrFail(error);
         else if (error instanceof MillraceError) this.fail(error);
         else this.restart(`cannot read ${this.origin}`, error);
       } finally {
@@ -74,12 +74,12 @@ export class FeedReceiver<T> extends Receiver<T> {
     return !this.#isFollowing;
   }
 
-  async #follow(exchange: Exchange, last: T | undefined): Promise<void> {
+  async #follow(exchange: HttpExchange, last: T | undefined): Promise<void> {
     const feed = this.#feed;
     const response = await exchange.send(await feed.call(last, exchange));
     // This is how an event stream says that there will be no more.
     if (response.statusCode === 204) return this.stop();
-    if (response.statusCode !== 200) throw new Refusal(response.statusCode!, response.headers);
+    if (response.statusCode !== 200) throw new HttpStatusError(response.statusCode!, response.headers);
     const framing =
       this.#formatOf(response) === 'sse'
         ? eventFraming(feed.maxMessageBytes, (last && feed.idOf?.(last)) ?? null, this.#noteRetry)
@@ -87,7 +87,7 @@ export class FeedReceiver<T> extends Receiver<T> {
     this.#refusals = 0;
     this.#hasConnected = this.#isFollowing = true;
     let count = 0;
-    const store = (frames: Frame[]): Promise<void> => this.#store(frames, (count += frames.length));
+    const store = (frames: FeedFrame[]): Promise<void> => this.#store(frames, (count += frames.length));
     for await (const chunk of exchange.chunks()) await store(framing.push(chunk));
     // Where only the connection's end ends the body, a last line without a line end may be cut short.
     const { 'content-length': length, 'transfer-encoding': chunked } = response.headers;
@@ -108,7 +108,7 @@ export class FeedReceiver<T> extends Receiver<T> {
   }
 
   /** `count` is how many messages this connection has brought, with these. */
-  async #store(frames: readonly Frame[], count: number): Promise<void> {
+  async #store(frames: readonly FeedFrame[], count: number): Promise<void> {
     const feed = this.#feed;
     const warn = (message: string): void => this.reportError(message);
     let records: T[] = [];
@@ -127,7 +127,7 @@ export class FeedReceiver<T> extends Receiver<T> {
           const id = frame.id === null ? '' : ` (id ${JSON.stringify(frame.id.slice(0, 100))})`;
           const number = count - frames.length + i + 1;
           const position = `number ${number}${id} of the connection to ${this.origin}`;
-          room = feed.decoding.reject({ bytes: frame.data, error, position }, outletsOf(this));
+          room = feed.decoding.reject({ bytes: frame.data, error, position }, handlersOf(this));
         }
       }
     } finally {
@@ -138,12 +138,12 @@ export class FeedReceiver<T> extends Receiver<T> {
   }
 
   /** The engine's own pauses are too short for a rate limit, so this one is kept here. */
-  #putsUpWith(refusal: Refusal): boolean {
+  #retryOrFail(refusal: HttpStatusError): boolean {
     const { status } = refusal;
     const answer = `${this.origin} answered with ${messageOf(refusal)}`;
     const isDenied = status === 401 || status === 403;
     // A feed that was there a moment ago may be missing only while its server is deployed.
-    if (isDenied || !(isPassing(status) || (status === 404 && this.#hasConnected))) {
+    if (isDenied || !(isTransient(status) || (status === 404 && this.#hasConnected))) {
       const remedy = isDenied ? `Check ${this.#feed.secretOption}.` : 'Check the URL and its query.';
       this.fail(new SetupError(`${answer}. ${remedy}`));
       return false;

@@ -3,17 +3,17 @@
 import { createParser } from 'eventsource-parser';
 import { LineCutter } from '../lines.js';
 
-export interface Frame {
+export interface FeedFrame {
   /** Missing if the message was too long. */
   readonly data: Buffer | undefined;
   readonly event: string | null;
   readonly id: string | null;
 }
 
-export interface Framing {
-  push(chunk: Buffer): Frame[];
+export interface FeedFraming {
+  push(chunk: Buffer): FeedFrame[];
   /** What is left when the body has ended in good order. */
-  end(): Frame[];
+  end(): FeedFrame[];
 }
 
 /** An id that holds a NUL does not count. */
@@ -57,9 +57,9 @@ class Lines {
 }
 
 /** A message on each line. Blank lines are keep-alives. */
-export function lineFraming(maxBytes: number): Framing {
+export function lineFraming(maxBytes: number): FeedFraming {
   const lines = new Lines(maxBytes);
-  const framesOf = (found: (string | undefined)[]): Frame[] =>
+  const framesOf = (found: (string | undefined)[]): FeedFrame[] =>
     found
       .filter((line) => line === undefined || /[^ \t]/.test(line))
       .map((line) => ({ data: line === undefined ? line : bytesOf(line), event: null, id: null }));
@@ -67,9 +67,13 @@ export function lineFraming(maxBytes: number): Framing {
 }
 
 /** An event without an id has that of the one before, starting with `id`. An unfinished event is dropped. */
-export function eventFraming(maxBytes: number, id: string | null, onRetry: (ms: number) => void): Framing {
+export function eventFraming(
+  maxBytes: number,
+  id: string | null,
+  onRetry: (ms: number) => void,
+): FeedFraming {
   const lines = new Lines(maxBytes);
-  const frames: Frame[] = [];
+  const frames: FeedFrame[] = [];
   let size = 0;
   const parser = createParser({
     onRetry,

@@ -15,7 +15,7 @@ import { addressOf } from '../../io/address.js';
 import { decoderOf, type Decode } from '../messages/decoding.js';
 import type { Decoded, DecodeOptions, Decoder } from '../messages/formats.js';
 import { tokenOf } from './exchange.js';
-import { admit, messagesOf, Rejection, type Admission } from './ingest-request.js';
+import { checkRequest, messagesOf, Rejection, type RequestRules } from './ingest-request.js';
 
 /** A record of `ingestReceiver`. */
 export interface IngestMessage<T> {
@@ -70,7 +70,7 @@ class IngestReceiver<T> extends Receiver<IngestMessage<T>> {
   override readonly acknowledges = true;
   override readonly origin: string;
   readonly #address: { host: string; port: number };
-  readonly #admission: Admission;
+  readonly #rules: RequestRules;
   readonly #maxConnections: number;
   readonly #decode: Decode;
   readonly #underWay = new Set<Promise<void>>();
@@ -91,7 +91,7 @@ class IngestReceiver<T> extends Receiver<IngestMessage<T>> {
       throw new SetupError(`path is ${preview(path)}. Use one such as '/events'.`);
     const maxRequestBytes = wholeNumber(options.maxRequestBytes ?? 2 ** 20, 'maxRequestBytes', 1, 2 ** 28);
     this.#address = { host: host === 'localhost' ? '127.0.0.1' : host, port };
-    this.#admission = { path, token, maxRequestBytes };
+    this.#rules = { path, token, maxRequestBytes };
     this.#maxConnections = wholeNumber(options.maxConnections ?? 128, 'maxConnections');
     this.#decode = decoderOf(options.decode);
     this.origin = `http://${addressOf(host, port)}${path}`;
@@ -124,8 +124,8 @@ class IngestReceiver<T> extends Receiver<IngestMessage<T>> {
     await closed;
   }
 
-  #serve(request: IncomingMessage, response: ServerResponse, awaitsLeave: boolean): void {
-    const answered = this.#take(request, () => awaitsLeave && response.writeContinue()).then(
+  #serve(request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
+    const answered = this.#take(request, () => expectsContinue && response.writeContinue()).then(
       (stored) => answer(response, 200, { stored }),
       (error: unknown) => {
         const { status, message, headers } =
@@ -141,12 +141,12 @@ class IngestReceiver<T> extends Receiver<IngestMessage<T>> {
   }
 
   async #take(request: IncomingMessage, beforeBody: () => unknown): Promise<number> {
-    admit(request, this.#admission);
+    checkRequest(request, this.#rules);
     // One connection can pipeline many requests, and a sender may hang up on one that still waits.
     if (this.#underWay.size >= this.#maxConnections)
       throw new Rejection(503, 'Too many requests are waiting for the job.', TRY_AGAIN);
     beforeBody();
-    const messages = await messagesOf(request, this.#admission.maxRequestBytes);
+    const messages = await messagesOf(request, this.#rules.maxRequestBytes);
     const key = (request.headers['idempotency-key'] as string | undefined) ?? null;
     const timestamp = Date.now();
     const records: IngestMessage<T>[] = [];

@@ -1,4 +1,4 @@
-// Judges a request to the ingest endpoint, and reads its body as messages.
+// Validates a request to the ingest endpoint, and reads its body as messages.
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
@@ -18,13 +18,13 @@ export class Rejection extends Error {
   }
 }
 
-export interface Admission {
+export interface RequestRules {
   readonly path: string;
   readonly token: string | undefined;
   readonly maxRequestBytes: number;
 }
 
-/** No form, and no script without the server's leave, can send any of these types. */
+/** No form, and no script without a CORS preflight, can send any of these types. */
 const LINE_TYPES = ['application/x-ndjson', 'application/ndjson', 'application/jsonl'];
 const WHOLE_TYPES = ['application/json', 'application/octet-stream', 'application/msgpack'];
 /** Every record holds the key, and a small body can hold very many. */
@@ -32,9 +32,9 @@ const MAX_KEY_LENGTH = 128;
 /** A request may hold one message for each of these bytes of its limit, or 100,000 if that is more. */
 const BYTES_PER_MESSAGE = 16;
 
-/** Throws a `Rejection` for whatever the head alone shows to be wrong. */
-export function admit({ method, url = '', headers }: IncomingMessage, admission: Admission): void {
-  const { path, token, maxRequestBytes } = admission;
+/** Throws a `Rejection` for whatever the headers alone show to be wrong. */
+export function checkRequest({ method, url = '', headers }: IncomingMessage, rules: RequestRules): void {
+  const { path, token, maxRequestBytes } = rules;
   if (isFromBrowser(headers)) throw new Rejection(403, 'Requests from web pages are refused.');
   if (token === undefined && !hasLoopbackHost(headers))
     throw new Rejection(403, 'Without a token, the Host header must name a loopback address.');

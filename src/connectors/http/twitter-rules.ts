@@ -1,8 +1,8 @@
 // The rules of X's filtered stream. They belong to the app, not to a connection, so none is ever deleted here.
 import { SetupError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
-import type { Call, Exchange } from './exchange.js';
-import { Refusal } from './refusals.js';
+import type { HttpRequest, HttpExchange } from './exchange.js';
+import { HttpStatusError } from './backoff.js';
 
 export interface Problem {
   readonly title?: string;
@@ -21,7 +21,11 @@ const MAX_ANSWER_BYTES = 8 * 2 ** 20;
 const MAX_PAGES = 1000;
 
 /** Adds those of `rules` that the app lacks. `url` is that of the rules. */
-export async function addRules(rules: readonly string[], call: Call, exchange: Exchange): Promise<void> {
+export async function addRules(
+  rules: readonly string[],
+  call: HttpRequest,
+  exchange: HttpExchange,
+): Promise<void> {
   const missing = new Set(rules);
   const url = new URL(call.url);
   for (let pages = 0; missing.size > 0 && pages < MAX_PAGES; pages++) {
@@ -43,8 +47,8 @@ export function describe({ title, detail, details }: Problem): string {
   return preview([title, detail, details].flat().filter(Boolean).join(': '));
 }
 
-async function ask(call: Call, exchange: Exchange): Promise<Answer> {
+async function ask(call: HttpRequest, exchange: HttpExchange): Promise<Answer> {
   const { statusCode = 0, headers } = await exchange.send(call);
-  if (statusCode !== 200 && statusCode !== 201) throw new Refusal(statusCode, headers);
+  if (statusCode !== 200 && statusCode !== 201) throw new HttpStatusError(statusCode, headers);
   return JSON.parse(await exchange.text(MAX_ANSWER_BYTES)) as Answer;
 }

@@ -26,7 +26,7 @@ export type ApiName = keyof typeof VERSIONS;
 
 type Codec<Name extends ApiName> = Client[`${Name}V${(typeof VERSIONS)[Name][1]}` & keyof Client];
 
-interface Offer {
+interface SupportedVersions {
   readonly apiKey: number;
   readonly minVersion: number;
   readonly maxVersion: number;
@@ -36,7 +36,7 @@ export class ApiVersions {
   constructor(
     readonly client: Client,
     private readonly broker: string,
-    private readonly offers: readonly Offer[],
+    private readonly offers: readonly SupportedVersions[],
   ) {}
 
   has(name: ApiName): boolean {
@@ -63,7 +63,7 @@ export class ApiVersions {
     return version >= Math.max(lowest, offer.minVersion) ? version : undefined;
   }
 
-  #offer(name: ApiName): Offer | undefined {
+  #offer(name: ApiName): SupportedVersions | undefined {
     const { key } = this.#codec(name, VERSIONS[name][0]).api;
     return this.offers.find(({ apiKey }) => apiKey === key);
   }

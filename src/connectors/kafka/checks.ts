@@ -6,13 +6,13 @@ import type { KafkaConnection } from './types.js';
 
 export const CONNECTION_OPTIONS = ['brokers', 'clientId', 'tls', 'sasl'];
 
-export interface Address {
+export interface BrokerAddress {
   readonly host: string;
   readonly port: number;
 }
 
 export interface ConnectionSettings extends Pick<KafkaConnection, 'sasl'> {
-  readonly addresses: readonly Address[];
+  readonly addresses: readonly BrokerAddress[];
   readonly clientId: string;
   readonly tls?: object;
 }
@@ -39,7 +39,7 @@ export function connectionOf({
   };
 }
 
-function addressOf(text: unknown): Address {
+function addressOf(text: unknown): BrokerAddress {
   const match = typeof text === 'string' && /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(text.trim());
   const port = match ? Number(match[3] ?? 9092) : 0;
   if (match && port > 0 && port < 65_536) return { host: match[1] ?? match[2], port };

@@ -25,7 +25,7 @@ async function load(): Promise<Client> {
   return client;
 }
 
-/** Node has zstd from 22.15. A missing stand-in is a fault only for those who meet that codec. */
+/** Node has zstd from 22.15. Before that `fzstd` is needed, but only once a zstd batch is read. */
 async function zstdStandIn(): Promise<Decompress> {
   try {
     return zstdInJavaScript(await importPeer<typeof Fzstd>('fzstd', 'reading zstd on this version of Node'));

@@ -3,14 +3,14 @@ import { setTimeout as pause } from 'node:timers/promises';
 import type { Callback, Connection, ConnectionPool, metadataV12, SASLOptions } from '@platformatic/kafka';
 import { SetupError } from '../../core/errors.js';
 import { ApiVersions } from './api-versions.js';
-import type { Address, ConnectionSettings } from './checks.js';
+import type { BrokerAddress, ConnectionSettings } from './checks.js';
 import { loadClient, type Client } from './client.js';
-import { brokerSays, explain, KafkaFault } from './faults.js';
+import { brokerSays, explain, KafkaError } from './errors.js';
 
 const TIMEOUTS = { connectTimeout: 10_000, requestTimeout: 20_000 };
 
-/** How long to wait out an election, or a coordinator that is loading, before it is a fault. */
-const PATIENCE_MS = 3000;
+/** How long a transient error, such as a leader election, is retried before it is reported. */
+const RETRY_TRANSIENT_MS = 3000;
 
 /** What stands for the id of every topic before Kafka 2.8, and on services that have none. */
 export const NO_TOPIC_ID = '00000000-0000-0000-0000-000000000000';
@@ -20,8 +20,8 @@ export interface Topic {
   /** A topic that is made again has another. */
   readonly id: string;
   /** By partition. Undefined where there is none just now. */
-  readonly leaders: readonly (Address | undefined)[];
-  /** By partition. -1 where the broker tells none. */
+  readonly leaders: readonly (BrokerAddress | undefined)[];
+  /** By partition. -1 where the broker reports none. */
   readonly leaderEpochs: readonly number[];
 }
 
@@ -31,19 +31,19 @@ type Send<Reply> = (connection: Connection, apis: ApiVersions) => Reply | Promis
 
 export class Cluster {
   readonly #closing = new AbortController();
-  readonly #coordinators = new Map<string, Address>();
+  readonly #coordinators = new Map<string, BrokerAddress>();
   /** Each connection asks anew, since a broker may come back as another version. */
   readonly #versions = new WeakMap<Connection, Promise<ApiVersions>>();
   #pool: ConnectionPool | undefined;
-  /** Whoever answered last comes first. */
-  #known: readonly Address[];
+  /** The broker that answered last comes first. */
+  #known: readonly BrokerAddress[];
 
   constructor(private readonly settings: ConnectionSettings) {
     this.#known = settings.addresses;
   }
 
   /** Sends one request, once. `subject` is for its errors. */
-  async ask<Reply>(broker: Address, subject: string, send: Send<Reply>): Promise<Reply> {
+  async request<Reply>(broker: BrokerAddress, subject: string, send: Send<Reply>): Promise<Reply> {
     const client = await loadClient();
     this.#closing.signal.throwIfAborted();
     try {
@@ -53,40 +53,40 @@ export class Cluster {
         tls,
         sasl: this.#sasl(),
       }));
-      const connection = await called<Connection>((done) => pool.get(broker, done));
+      const connection = await fromCallback<Connection>((done) => pool.get(broker, done));
       return await send(connection, await this.#versionsOf(connection, broker, client));
     } catch (error) {
       throw explain(error, nameOf(broker), subject, this.settings);
     }
   }
 
-  async askAny<Reply>(subject: string, send: Send<Reply>): Promise<Reply> {
+  async requestAny<Reply>(subject: string, send: Send<Reply>): Promise<Reply> {
     let failure: unknown;
     for (const broker of this.#known) {
       try {
-        const reply = await this.ask(broker, subject, send);
+        const reply = await this.request(broker, subject, send);
         this.#known = distinct([broker, ...this.#known]);
         return reply;
       } catch (error) {
-        if (!(error instanceof KafkaFault) || error.refusal) throw error;
+        if (!(error instanceof KafkaError) || error.errorName) throw error;
         failure ??= error;
       }
     }
     throw failure;
   }
 
-  /** It asks again only after a refusal, never when the request may have been carried out. */
-  askCoordinator<Reply>(kind: Coordinated, key: string, send: Send<Reply>): Promise<Reply> {
+  /** It retries only after an error response, never when the request may have been carried out. */
+  requestCoordinator<Reply>(kind: Coordinated, key: string, send: Send<Reply>): Promise<Reply> {
     const subject = `${kind} ${key}`;
-    return this.patiently(async () => {
+    return this.withRetries(async () => {
       if (!this.#coordinators.has(subject)) {
-        const { coordinators } = await this.askAny(subject, (connection, apis) =>
+        const { coordinators } = await this.requestAny(subject, (connection, apis) =>
           apis.of('findCoordinator').api.async(connection, kind === 'group' ? 0 : 1, [key]),
         );
         this.#coordinators.set(subject, coordinators[0]);
       }
       try {
-        return await this.ask(this.#coordinators.get(subject)!, subject, send);
+        return await this.request(this.#coordinators.get(subject)!, subject, send);
       } catch (error) {
         this.#coordinators.delete(subject);
         throw error;
@@ -95,11 +95,11 @@ export class Cluster {
   }
 
   /** With ZooKeeper, only the controller creates topics. `send` is told how many brokers are up. */
-  askController<Reply>(subject: string, send: (brokers: number) => Send<Reply>): Promise<Reply> {
-    return this.patiently(async () => {
+  requestController<Reply>(subject: string, send: (brokers: number) => Send<Reply>): Promise<Reply> {
+    return this.withRetries(async () => {
       const { brokers, controllerId } = await this.#metadata([], subject);
       const controller = brokers.find(({ nodeId }) => nodeId === controllerId) ?? brokers[0];
-      return this.ask(controller, subject, send(brokers.length));
+      return this.request(controller, subject, send(brokers.length));
     });
   }
 
@@ -119,14 +119,14 @@ export class Cluster {
     return topics;
   }
 
-  /** Runs `work` again, for a short while, if it meets a passing fault. */
-  async patiently<T>(work: () => Promise<T>): Promise<T> {
-    const deadline = performance.now() + PATIENCE_MS;
+  /** Runs `work` again, for a short while, if it throws a transient error. */
+  async withRetries<T>(work: () => Promise<T>): Promise<T> {
+    const deadline = performance.now() + RETRY_TRANSIENT_MS;
     for (let delayMs = 5; ; delayMs = Math.min(delayMs * 2, 250)) {
       try {
         return await work();
       } catch (error) {
-        if (!(error instanceof KafkaFault && error.isPassing) || performance.now() > deadline) throw error;
+        if (!(error instanceof KafkaError && error.isTransient) || performance.now() > deadline) throw error;
       }
       await this.pause(delayMs);
     }
@@ -142,14 +142,14 @@ export class Cluster {
     const pool = this.#pool;
     if (!pool) return;
     const sockets = [...pool].map(([, connection]) => connection.socket);
-    const closed = called<void>((done) => pool.close(done));
+    const closed = fromCallback<void>((done) => pool.close(done));
     // The client would wait to flush them, which a frozen broker never allows.
     for (const socket of sockets) socket?.destroy();
     await closed;
   }
 
   #metadata(names: readonly string[] | null, subject: string): Promise<metadataV12.MetadataResponse> {
-    return this.askAny(subject, async (connection, apis) => {
+    return this.requestAny(subject, async (connection, apis) => {
       const { api } = apis.of('metadata');
       const reply = await api.async(connection, names && [...names], false, false).catch(unlessTopicsFail);
       // To a broker that has not yet heard from the controller, every topic is unknown.
@@ -158,7 +158,7 @@ export class Cluster {
     });
   }
 
-  #versionsOf(connection: Connection, broker: Address, client: Client): Promise<ApiVersions> {
+  #versionsOf(connection: Connection, broker: BrokerAddress, client: Client): Promise<ApiVersions> {
     let versions = this.#versions.get(connection);
     if (!versions) {
       // Every broker answers version 0.
@@ -175,13 +175,13 @@ export class Cluster {
     const { sasl } = this.settings;
     if (sasl?.mechanism !== 'OAUTHBEARER') return sasl;
     // A broker refuses a token with a challenge, which the client would take for success.
-    const refusal = (challenge: Buffer): Error =>
+    const tokenRefused = (challenge: Buffer): Error =>
       new SetupError(
         `Kafka refuses the token. Check the option sasl. It says: ${brokerSays(String(challenge), sasl)}`,
       );
     return {
       ...sasl,
-      authBytesValidator: (bytes, done) => done(bytes.length > 0 ? refusal(bytes) : null, bytes),
+      authBytesValidator: (bytes, done) => done(bytes.length > 0 ? tokenRefused(bytes) : null, bytes),
     };
   }
 }
@@ -191,10 +191,10 @@ export function isSameTopic(id: string, other: string): boolean {
   return id === other || id === NO_TOPIC_ID || other === NO_TOPIC_ID;
 }
 
-export function leaderOf({ name, leaders }: Topic, partition: number): Address {
+export function leaderOf({ name, leaders }: Topic, partition: number): BrokerAddress {
   const leader = leaders[partition];
   if (leader) return leader;
-  throw new KafkaFault(`${name}-${partition} has no leader`, 'LEADER_NOT_AVAILABLE', true);
+  throw new KafkaError(`${name}-${partition} has no leader`, 'LEADER_NOT_AVAILABLE', true);
 }
 
 export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): T[][] {
@@ -206,18 +206,18 @@ export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): T[][
   return [...groups.values()];
 }
 
-export function nameOf({ host, port }: Address): string {
+export function nameOf({ host, port }: BrokerAddress): string {
   return `${host}:${port}`;
 }
 
 /** The client's own promises need a newer Node than its callbacks do. */
-export function called<T>(start: (done: Callback<T>) => void): Promise<T> {
+export function fromCallback<T>(start: (done: Callback<T>) => void): Promise<T> {
   return new Promise((resolve, reject) =>
     start((error, result) => (error ? reject(error) : resolve(result!))),
   );
 }
 
-function distinct(addresses: readonly Address[]): Address[] {
+function distinct(addresses: readonly BrokerAddress[]): BrokerAddress[] {
   return groupBy(addresses, nameOf).map(([first]) => first);
 }
 

@@ -1,13 +1,13 @@
 // Which partitions a subscription covers just now, and which offsets they hold.
 import { SetupError } from '../../core/errors.js';
 import type { Cluster, Topic } from './cluster.js';
-import { offsetsAt, type Partition } from './offsets.js';
+import { offsetsAt, type TopicPartition } from './offsets.js';
 import type { SourceSettings } from './source-settings.js';
 
-/** Listing every topic of a large cluster is too dear for each batch. */
+/** Listing every topic of a large cluster is too expensive to do for each batch. */
 const RELIST_MS = 5000;
 
-export interface Extent extends Partition {
+export interface PartitionExtent extends TopicPartition {
   readonly start: number;
   /** For read-committed, it stops at the first open transaction. */
   readonly end: number;
@@ -20,8 +20,8 @@ export class Discovery {
   constructor(private readonly settings: SourceSettings) {}
 
   /** In the order of topic and partition. `time` is the batch's, if there is one. */
-  extents(cluster: Cluster, time = -Infinity): Promise<Extent[]> {
-    return cluster.patiently(async () => {
+  extents(cluster: Cluster, time = -Infinity): Promise<PartitionExtent[]> {
+    return cluster.withRetries(async () => {
       const partitions = (await this.#topics(cluster, time)).flatMap((topic) => this.#partitionsOf(topic));
       const starts = await offsetsAt(cluster, partitions, 'start');
       const ends = await offsetsAt(cluster, partitions, this.settings.readCommitted ? 'stable' : 'end');
@@ -41,7 +41,7 @@ export class Discovery {
     return (relists ? this.#matching : names).toSorted().flatMap((name) => topics.get(name) ?? []);
   }
 
-  #partitionsOf(topic: Topic): Partition[] {
+  #partitionsOf(topic: Topic): TopicPartition[] {
     const { subscription } = this.settings;
     const assigned = subscription instanceof RegExp ? undefined : subscription.get(topic.name);
     const count = topic.leaders.length;

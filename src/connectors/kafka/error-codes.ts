@@ -1,9 +1,10 @@
-// Which of Kafka's error codes can heal. A code that is not listed cannot: it needs another request or another setting.
+// Which of Kafka's error codes are worth a retry. A transient one is retried without limit, and an uncertain one
+// for a limited time. A code that is not listed is permanent: it needs another request or another setting.
 
-export type Healing = 'in time' | 'perhaps' | 'never';
+export type Recoverability = 'transient' | 'uncertain' | 'permanent';
 
 /** An election, a coordinator that is loading, a replica or a disk that is down, a quota. */
-const OUTAGES = new Set([
+const TRANSIENT = new Set([
   ...['UNKNOWN_TOPIC_OR_PARTITION', 'UNKNOWN_TOPIC_ID', 'INCONSISTENT_TOPIC_ID', 'LISTENER_NOT_FOUND'],
   ...['LEADER_NOT_AVAILABLE', 'NOT_LEADER_OR_FOLLOWER', 'FENCED_LEADER_EPOCH', 'UNKNOWN_LEADER_EPOCH'],
   ...['OFFSET_NOT_AVAILABLE', 'PREFERRED_LEADER_NOT_AVAILABLE', 'ELIGIBLE_LEADERS_NOT_AVAILABLE'],
@@ -19,7 +20,7 @@ export const GROUP_IN_USE = new Set([
   ...['FENCED_MEMBER_EPOCH', 'STALE_MEMBER_EPOCH'],
 ]);
 
-const DOUBTFUL = new Set([
+const UNCERTAIN = new Set([
   // The broker does not say why, or a replica may be to blame that another will replace.
   ...['UNKNOWN_SERVER_ERROR', 'CORRUPT_MESSAGE', 'OFFSET_OUT_OF_RANGE', 'OFFSET_MOVED_TO_TIERED_STORAGE'],
   // Too few brokers are up, or there are too few.
@@ -27,7 +28,7 @@ const DOUBTFUL = new Set([
   // Kafka calls these retriable, but we ask for no election and open no fetch session.
   'ELECTION_NOT_NEEDED',
   ...['FETCH_SESSION_ID_NOT_FOUND', 'INVALID_FETCH_SESSION_EPOCH', 'FETCH_SESSION_TOPIC_ID_ERROR'],
-  // The producer is spent, and a new one may succeed.
+  // This producer cannot be used again, and a new one may succeed.
   ...['PRODUCER_FENCED', 'INVALID_PRODUCER_EPOCH', 'UNKNOWN_PRODUCER_ID', 'INVALID_PRODUCER_ID_MAPPING'],
   ...['OUT_OF_ORDER_SEQUENCE_NUMBER', 'DUPLICATE_SEQUENCE_NUMBER', 'INVALID_TXN_STATE'],
   ...['TRANSACTION_COORDINATOR_FENCED', 'TRANSACTION_ABORTABLE', 'TRANSACTIONAL_ID_NOT_FOUND'],
@@ -37,6 +38,6 @@ const DOUBTFUL = new Set([
   ...['EMPTY', 'UNREADABLE_REPLY'],
 ]);
 
-export function healingOf(code: string): Healing {
-  return OUTAGES.has(code) ? 'in time' : DOUBTFUL.has(code) ? 'perhaps' : 'never';
+export function recoverabilityOf(code: string): Recoverability {
+  return TRANSIENT.has(code) ? 'transient' : UNCERTAIN.has(code) ? 'uncertain' : 'permanent';
 }

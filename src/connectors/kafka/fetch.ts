@@ -3,10 +3,10 @@
 import type { Connection, fetchV13, RecordsBatch } from '@platformatic/kafka';
 import { messageOf, MillraceError, SourceError } from '../../core/errors.js';
 import type { ApiVersions } from './api-versions.js';
-import { called, leaderOf, NO_TOPIC_ID, type Cluster } from './cluster.js';
+import { fromCallback, leaderOf, NO_TOPIC_ID, type Cluster } from './cluster.js';
 import { decompressingUpTo, OverflowError } from './decompression.js';
-import { KafkaFault } from './faults.js';
-import { labelOf, leaderEpochOf, type Partition } from './offsets.js';
+import { KafkaError } from './errors.js';
+import { labelOf, leaderEpochOf, type TopicPartition } from './offsets.js';
 
 export const MAX_FETCH_BYTES = 2 ** 20;
 export const DEFAULT_MAX_REPLY_BYTES = 64 * 2 ** 20;
@@ -24,7 +24,7 @@ export interface FetchSettings {
   readonly maxReplyBytes: number;
 }
 
-export interface Fetch extends Partition {
+export interface Fetch extends TopicPartition {
   readonly offset: number;
   /** One batch comes back even if it is larger. */
   readonly maxBytes: number;
@@ -60,7 +60,7 @@ export async function fetchFrom(cluster: Cluster, request: Fetch, settings: Fetc
 
 async function fetchOnce(cluster: Cluster, request: Fetch, settings: FetchSettings): Promise<Fetched> {
   const { topic, partition, offset } = request;
-  const { reply, isById } = await cluster.ask(
+  const { reply, isById } = await cluster.request(
     leaderOf(topic, partition),
     labelOf(request),
     (connection, apis) => send(connection, apis, request, settings),
@@ -69,7 +69,7 @@ async function fetchOnce(cluster: Cluster, request: Fetch, settings: FetchSettin
   // A client that is over its quota gets an empty reply, and is told how long to keep quiet.
   if (!answer && reply.throttleTimeMs > 0) {
     await cluster.pause(Math.min(reply.throttleTimeMs, 30_000));
-    throw new KafkaFault(`Kafka throttles reading ${labelOf(request)}`, 'THROTTLING_QUOTA_EXCEEDED', true);
+    throw new KafkaError(`Kafka throttles reading ${labelOf(request)}`, 'THROTTLING_QUOTA_EXCEEDED', true);
   }
   const batches = answer?.records ?? [];
   if (batches.some(({ magic }) => magic !== RECORD_BATCH_MAGIC)) throw unreadable(request);
@@ -103,7 +103,7 @@ async function send(
   };
   const create = (): ReturnType<typeof createRequest> =>
     createRequest(MAX_WAIT_MS, 1, maxBytes, Number(readCommitted), 0, -1, topics, [], '');
-  const reply = await called<fetchV13.FetchResponse>((done) =>
+  const reply = await fromCallback<fetchV13.FetchResponse>((done) =>
     connection.send(api.key, api.version, create, parse, isFlexible, isFlexible, done),
   );
   return { reply, isById };

@@ -5,7 +5,7 @@ import { preview } from '../../core/preview.js';
 import { encoderOf, type Encode } from '../messages/encoding.js';
 import { checkFunction, isObject } from './checks.js';
 import type { Client } from './client.js';
-import type { Message } from './producer.js';
+import type { ProducerRecord } from './producer.js';
 import type { KafkaSinkOptions } from './types.js';
 
 export const MESSAGE_PARTS = ['value', 'key', 'headers', 'timestamp', 'partition'] as const;
@@ -24,20 +24,20 @@ export class MessageEncoder<T> {
     this.#encodeKey = encoderOf(options.encodeKey, 'encodeKey');
   }
 
-  messagesOf(records: readonly T[], partitions: number, { murmur2 }: Client): Message[] {
+  messagesOf(records: readonly T[], partitions: number, { murmur2 }: Client): ProducerRecord[] {
     const { options } = this;
     return records.map((record, i) => {
       if (i % RUN_RECORDS === 0) this.#runs++;
       const value = options.value ? options.value(record) : record;
       // Taken for null, a slip in the user's function would delete the key.
-      if (value === undefined) throw refusal('value', value, record, 'Use null for a tombstone.');
+      if (value === undefined) throw invalidPart('value', value, record, 'Use null for a tombstone.');
       const plainKey = options.key?.(record) ?? null;
       const key = plainKey === null ? null : this.#encodeKey(plainKey);
       const partition = options.partition
         ? options.partition(record, partitions)
         : (key ? murmur2(key) & 0x7fffffff : this.#runs) % partitions;
       if (!Number.isInteger(partition) || partition < 0 || partition >= partitions)
-        throw refusal('partition', partition, record, `Use a whole number from 0 to ${partitions - 1}.`);
+        throw invalidPart('partition', partition, record, `Use a whole number from 0 to ${partitions - 1}.`);
       return {
         topic: options.topic,
         partition,
@@ -50,8 +50,8 @@ export class MessageEncoder<T> {
   }
 }
 
-function headersOf(headers: unknown, record: unknown): Message['headers'] {
-  const refuse = (): Error => refusal('headers', headers, record, 'Use an object of text or bytes.');
+function headersOf(headers: unknown, record: unknown): ProducerRecord['headers'] {
+  const refuse = (): Error => invalidPart('headers', headers, record, 'Use an object of text or bytes.');
   if (!isObject(headers) || types.isMap(headers)) throw refuse();
   return new Map(
     Object.entries(headers).map(([name, value]) => {
@@ -63,9 +63,9 @@ function headersOf(headers: unknown, record: unknown): Message['headers'] {
 
 function timestampOf(timestamp: number, record: unknown): bigint {
   if (Number.isSafeInteger(timestamp) && timestamp >= 0) return BigInt(timestamp);
-  throw refusal('timestamp', timestamp, record, 'Use whole milliseconds since 1970.');
+  throw invalidPart('timestamp', timestamp, record, 'Use whole milliseconds since 1970.');
 }
 
-function refusal(part: string, value: unknown, record: unknown, remedy: string): ValueError {
+function invalidPart(part: string, value: unknown, record: unknown, remedy: string): ValueError {
   return new ValueError(`${part} gives ${preview(value)} for the record ${preview(record)}. ${remedy}`);
 }

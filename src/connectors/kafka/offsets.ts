@@ -3,7 +3,7 @@ import type { Connection } from '@platformatic/kafka';
 import type { ApiVersions } from './api-versions.js';
 import { groupBy, leaderOf, nameOf, type Cluster, type Topic } from './cluster.js';
 
-export interface Partition {
+export interface TopicPartition {
   readonly topic: Topic;
   readonly partition: number;
 }
@@ -15,26 +15,26 @@ export interface EpochOffset {
 }
 
 /** `stable` is the end for read-committed: where the first open transaction starts. A number is a timestamp. */
-export type Bound = 'start' | 'end' | 'stable' | number;
+export type OffsetSpec = 'start' | 'end' | 'stable' | number;
 
-export function labelOf({ topic, partition }: Partition): string {
+export function labelOf({ topic, partition }: TopicPartition): string {
   return `${topic.name}-${partition}`;
 }
 
 /** Requests name it, so that only the leader of that epoch answers. -1 if the broker tells none. */
-export function leaderEpochOf({ topic, partition }: Partition): number {
+export function leaderEpochOf({ topic, partition }: TopicPartition): number {
   return topic.leaderEpochs[partition];
 }
 
 /** In the order of `partitions`. For a timestamp after every record, the offset is -1. */
 export async function offsetsAt(
   cluster: Cluster,
-  partitions: readonly Partition[],
-  bound: Bound,
+  partitions: readonly TopicPartition[],
+  bound: OffsetSpec,
 ): Promise<number[]> {
   const timestamp = BigInt(typeof bound === 'number' ? bound : bound === 'start' ? -2 : -1);
   const found = new Map<string, number>();
-  await askLeaders(cluster, partitions, async (led, connection, apis) => {
+  await requestLeaders(cluster, partitions, async (led, connection, apis) => {
     const topics = byTopic(led, (each) => ({ currentLeaderEpoch: leaderEpochOf(each), timestamp }));
     const reply = await apis.of('listOffsets').api.async(connection, -1, bound === 'stable' ? 1 : 0, topics);
     for (const { name, partitions } of reply.topics)
@@ -50,10 +50,10 @@ export async function offsetsAt(
  */
 export async function epochEnds(
   cluster: Cluster,
-  partitions: readonly (Partition & { readonly epoch: number })[],
+  partitions: readonly (TopicPartition & { readonly epoch: number })[],
 ): Promise<(EpochOffset | undefined)[]> {
   const found = new Map<string, EpochOffset>();
-  await askLeaders(cluster, partitions, async (led, connection, apis) => {
+  await requestLeaders(cluster, partitions, async (led, connection, apis) => {
     if (!apis.has('offsetForLeaderEpoch')) return;
     const topics = byTopic(led, (each) => ({
       currentLeaderEpoch: leaderEpochOf(each),
@@ -72,12 +72,12 @@ export async function epochEnds(
 export async function groupOffsets(
   cluster: Cluster,
   groupId: string,
-  partitions: readonly Partition[],
+  partitions: readonly TopicPartition[],
 ): Promise<(EpochOffset | undefined)[]> {
   const topics = byTopic(partitions, () => ({})).map(({ name, partitions }) => {
     return { name, partitionIndexes: partitions.map(({ partitionIndex }) => partitionIndex) };
   });
-  const committed = await cluster.askCoordinator('group', groupId, async (connection, apis) => {
+  const committed = await cluster.requestCoordinator('group', groupId, async (connection, apis) => {
     const reply = await apis
       .of('offsetFetch')
       .api.async(connection, [{ groupId, memberEpoch: -1, topics }], true);
@@ -95,18 +95,18 @@ export async function groupOffsets(
 export async function commitOffsets(
   cluster: Cluster,
   group: string,
-  reached: readonly (Partition & EpochOffset)[],
+  reached: readonly (TopicPartition & EpochOffset)[],
 ): Promise<void> {
   const topics = byTopic(reached, ({ offset, epoch }) => {
     return { committedOffset: BigInt(offset), committedLeaderEpoch: epoch, committedMetadata: '' };
   });
-  await cluster.askCoordinator('group', group, (connection, apis) =>
+  await cluster.requestCoordinator('group', group, (connection, apis) =>
     apis.of('offsetCommit').api.async(connection, group, -1, '', null, topics),
   );
 }
 
 /** One request to each leader, for the partitions that it leads. */
-async function askLeaders<P extends Partition>(
+async function requestLeaders<P extends TopicPartition>(
   cluster: Cluster,
   partitions: readonly P[],
   send: (led: readonly P[], connection: Connection, apis: ApiVersions) => Promise<void>,
@@ -114,14 +114,14 @@ async function askLeaders<P extends Partition>(
   await Promise.all(
     groupBy(partitions, ({ topic, partition }) => nameOf(leaderOf(topic, partition))).map((led) => {
       const subject = `topic ${[...new Set(led.map(({ topic }) => topic.name))].join(', ')}`;
-      return cluster.ask(leaderOf(led[0].topic, led[0].partition), subject, (connection, apis) =>
+      return cluster.request(leaderOf(led[0].topic, led[0].partition), subject, (connection, apis) =>
         send(led, connection, apis),
       );
     }),
   );
 }
 
-function byTopic<P extends Partition, Details>(
+function byTopic<P extends TopicPartition, Details>(
   partitions: readonly P[],
   detailsOf: (partition: P) => Details,
 ): { name: string; partitions: (Details & { partitionIndex: number })[] }[] {

@@ -10,9 +10,16 @@
 import { MillraceError, SetupError, ValueError } from '../../core/errors.js';
 import type { ApiName } from './api-versions.js';
 import type { Cluster, Topic } from './cluster.js';
-import { KafkaFault, refusalOf } from './faults.js';
-import { checkMarksTopic, createMarksTopic, isWritten, lastMark, markMessage, type Mark } from './marks.js';
-import { Producer, type Message, type ProducerSettings } from './producer.js';
+import { KafkaError, errorNameOf } from './errors.js';
+import {
+  checkMarksTopic,
+  createMarksTopic,
+  isWritten,
+  lastMark,
+  markMessage,
+  type CommitMark,
+} from './marks.js';
+import { Producer, type ProducerRecord, type ProducerSettings } from './producer.js';
 
 export interface WriterSettings extends ProducerSettings {
   readonly topic: string;
@@ -21,14 +28,14 @@ export interface WriterSettings extends ProducerSettings {
 }
 
 const FENCED = ['PRODUCER_FENCED', 'INVALID_PRODUCER_EPOCH'];
-const UNFIT = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP'];
+const INVALID_RECORDS = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP'];
 const APIS: ApiName[] = ['produce', 'initProducerId', 'addPartitionsToTxn', 'endTxn', 'describeConfigs'];
 
 export class PartitionWriter {
-  #turn: { readonly producer: Producer; readonly epoch: number; mark: Mark | undefined } | undefined;
+  #session: { readonly producer: Producer; readonly epoch: number; mark: CommitMark | undefined } | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   /** The last mark that this writer tried to commit. */
-  #sent: Mark | undefined;
+  #sent: CommitMark | undefined;
 
   constructor(
     private readonly cluster: Cluster,
@@ -36,29 +43,32 @@ export class PartitionWriter {
     private readonly settings: WriterSettings,
   ) {}
 
-  /** An abandoned epoch's write may still be under way, so writes take turns. */
-  write(mark: Mark, messagesFor: (partitions: number) => Message[]): Promise<void> {
-    const written = this.#queue.then(() => this.#persist(mark, messagesFor));
+  /** An abandoned epoch's write may still be under way, so writes are queued. */
+  write(mark: CommitMark, messagesFor: (partitions: number) => ProducerRecord[]): Promise<void> {
+    const written = this.#queue.then(() => this.#writeWithRetries(mark, messagesFor));
     this.#queue = written.catch(() => {});
     return written;
   }
 
-  async #persist(mark: Mark, messagesFor: (partitions: number) => Message[]): Promise<void> {
+  async #writeWithRetries(
+    mark: CommitMark,
+    messagesFor: (partitions: number) => ProducerRecord[],
+  ): Promise<void> {
     const deadline = performance.now() + this.settings.retryForMs;
-    let messages: Message[] | undefined;
+    let messages: ProducerRecord[] | undefined;
     for (let attempt = 1, fencings = 0; ; attempt++) {
       try {
         return await this.#attempt(mark, (partitions) => (messages ??= messagesFor(partitions)));
       } catch (error) {
-        const failed = this.#turn;
-        this.#turn = undefined;
-        const refusal = refusalOf(error) ?? '';
-        const isFenced = FENCED.includes(refusal);
-        const isFinal = error instanceof KafkaFault && error.heals === 'never';
+        const failed = this.#session;
+        this.#session = undefined;
+        const errorName = errorNameOf(error) ?? '';
+        const isFenced = FENCED.includes(errorName);
+        const isFinal = error instanceof KafkaError && error.recoverability === 'permanent';
         if (error instanceof MillraceError || isFinal) await failed?.producer.abandon();
-        if (!(error instanceof KafkaFault)) throw error;
-        if (UNFIT.includes(refusal)) throw new ValueError(error.message);
-        if (refusal === 'INVALID_TRANSACTION_TIMEOUT')
+        if (!(error instanceof KafkaError)) throw error;
+        if (INVALID_RECORDS.includes(errorName)) throw new ValueError(error.message);
+        if (errorName === 'INVALID_TRANSACTION_TIMEOUT')
           throw new SetupError(`${error.message} Lower transactionTimeout.`);
         if (isFinal) throw new SetupError(`${error.message} Trying again cannot cure this.`);
         // Two writers would go on fencing each other. The job asks again only of the one that it still wants.
@@ -73,27 +83,27 @@ export class PartitionWriter {
     }
   }
 
-  async #attempt(mark: Mark, messagesFor: (partitions: number) => Message[]): Promise<void> {
+  async #attempt(mark: CommitMark, messagesFor: (partitions: number) => ProducerRecord[]): Promise<void> {
     const { cluster, id, settings } = this;
-    if (!this.#turn) await cluster.askAny(`topic ${settings.topic}`, (_, apis) => apis.check(APIS));
+    if (!this.#session) await cluster.requestAny(`topic ${settings.topic}`, (_, apis) => apis.check(APIS));
     const topics = await this.#topics();
     const messages = messagesFor(topics.get(settings.topic)!.leaders.length);
-    if (this.#turn?.epoch !== mark.epoch) {
+    if (this.#session?.epoch !== mark.epoch) {
       const marks = topics.get(settings.marksTopic)!;
       await checkMarksTopic(cluster, marks.name);
       // A writer that is known to be late must not abort its successor's transaction.
       if (this.#isWritten(mark, await lastMark(cluster, marks, id))) return;
       const producer = await Producer.start(cluster, id, settings);
-      this.#turn = { producer, epoch: mark.epoch, mark: await lastMark(cluster, marks, id) };
+      this.#session = { producer, epoch: mark.epoch, mark: await lastMark(cluster, marks, id) };
     }
-    const turn = this.#turn;
-    if (this.#isWritten(mark, turn.mark)) return;
+    const session = this.#session;
+    if (this.#isWritten(mark, session.mark)) return;
     this.#sent = mark;
-    await turn.producer.transact([...messages, markMessage(settings.marksTopic, id, mark)], topics);
-    turn.mark = mark;
+    await session.producer.transact([...messages, markMessage(settings.marksTopic, id, mark)], topics);
+    session.mark = mark;
   }
 
-  #isWritten(mark: Mark, last: Mark | undefined): boolean {
+  #isWritten(mark: CommitMark, last: CommitMark | undefined): boolean {
     return isWritten(this.id, mark, last, this.#sent);
   }
 
@@ -103,10 +113,10 @@ export class PartitionWriter {
     if (!topics.has(topic)) throw new SetupError(`there is no topic ${topic}. Check its name, or create it.`);
     if (topics.has(marksTopic)) return topics;
     await createMarksTopic(this.cluster, marksTopic);
-    return this.cluster.patiently(async () => {
+    return this.cluster.withRetries(async () => {
       const marks = (await this.cluster.topics([marksTopic])).get(marksTopic);
       if (marks) return topics.set(marksTopic, marks);
-      throw new KafkaFault(
+      throw new KafkaError(
         `the marks topic ${marksTopic} is not there yet`,
         'UNKNOWN_TOPIC_OR_PARTITION',
         true,

@@ -1,31 +1,31 @@
-// The source's work beside the coordinator: it names each batch's ranges, and tells the group what has committed.
+// The source's work on the coordinator: it chooses each batch's offset ranges, and commits offsets to the group.
 import { isDeepStrictEqual } from 'node:util';
 import type { PlanRequest, SourceContext, SourcePlan, Split } from '../spi/source.js';
 import { wholeNumber } from '../../core/option-checks.js';
 import { NO_TOPIC_ID, type Cluster } from './cluster.js';
-import { Discovery, type Extent } from './discovery.js';
+import { Discovery, type PartitionExtent } from './discovery.js';
 import { GROUP_IN_USE } from './error-codes.js';
-import { KafkaFault } from './faults.js';
+import { KafkaError } from './errors.js';
 import { epochsOf, type Epochs } from './leader-epochs.js';
 import { commitOffsets, labelOf } from './offsets.js';
-import { positionName, STARTED, type Position, type Positions, type Range } from './positions.js';
+import { positionName, STARTED, type KafkaPosition, type Positions, type KafkaRange } from './positions.js';
 import { missingTopics, resume } from './resume.js';
-import { allowance, sharesOf } from './shares.js';
+import { rateBudget, allocateRecords } from './batch-budget.js';
 import type { SourceSettings } from './source-settings.js';
-import { Survey } from './survey.js';
+import { RecordSampler } from './record-sampler.js';
 import { TruncationCheck } from './truncation.js';
 
-const keyOf = ({ topic, partition }: Extent): string => `${topic.name}:${topic.id}:${partition}`;
+const keyOf = ({ topic, partition }: PartitionExtent): string => `${topic.name}:${topic.id}:${partition}`;
 
 export class Planner {
   readonly #discovery: Discovery;
-  readonly #survey: Survey;
+  readonly #sampler: RecordSampler;
   readonly #truncations: TruncationCheck;
   /** As last seen. */
-  #extents: readonly Extent[] = [];
+  #extents: readonly PartitionExtent[] = [];
   #endsAtStart: Map<string, number> | undefined;
-  /** The refusal that was last warned of. */
-  #groupRefusal: KafkaFault | undefined;
+  /** The last error from committing offsets, so that each is logged once. */
+  #groupError: KafkaError | undefined;
   #hasWarnedOfEpochs = false;
 
   constructor(
@@ -33,7 +33,7 @@ export class Planner {
     private readonly context: SourceContext,
   ) {
     this.#discovery = new Discovery(settings);
-    this.#survey = new Survey(settings);
+    this.#sampler = new RecordSampler(settings);
     this.#truncations = new TruncationCheck(settings);
   }
 
@@ -44,13 +44,13 @@ export class Planner {
 
   async plan(
     cluster: Cluster,
-    request: PlanRequest<Position | true>,
-  ): Promise<SourcePlan<Position | true, Range>> {
+    request: PlanRequest<KafkaPosition | true>,
+  ): Promise<SourcePlan<KafkaPosition | true, KafkaRange>> {
     const { settings } = this;
     const { logger, drain, batchIntervalMs } = this.context;
     const { time, positions, maxRecords, maxBytes } = request;
     const extents = (this.#extents = await this.#discovery.extents(cluster, time));
-    const endAtStart = (extent: Extent): number => this.#endsAtStart!.get(keyOf(extent)) ?? 0;
+    const endAtStart = (extent: PartitionExtent): number => this.#endsAtStart!.get(keyOf(extent)) ?? 0;
     const truncations = this.#truncations;
     const resuming = { cluster, settings, logger, truncations, positions, extents, endAtStart, time };
     const advance = missingTopics(resuming);
@@ -67,20 +67,20 @@ export class Planner {
         end: Math.max(from, Math.min(extent.end, drain ? endAtStart(extent) : Infinity)),
       };
     });
-    const sizes = await this.#survey.sizes(cluster, lags, time);
-    const most = allowance(settings.maxRatePerPartition, time, batchIntervalMs);
+    const sizes = await this.#sampler.sizes(cluster, lags, time);
+    const most = rateBudget(settings.maxRatePerPartition, time, batchIntervalMs);
     const backlogs = lags.map(({ from, end }, i) => ({
       records: Math.min(end - from, most),
       bytesPerRecord: sizes[i],
     }));
-    const shares = sharesOf(backlogs, maxRecords, maxBytes, time / batchIntervalMs);
+    const allocated = allocateRecords(backlogs, maxRecords, maxBytes, time / batchIntervalMs);
 
-    const splits: Split<Range>[] = [];
+    const splits: Split<KafkaRange>[] = [];
     const waiting: string[] = [];
     let [caughtUp, bytes, backlogBytes, backlogRecords] = [true, 0, 0, 0];
     for (const [i, lag] of lags.entries()) {
       const { topic, partition, position, from, end } = lag;
-      const until = await this.#survey.until(cluster, lag, shares[i]);
+      const until = await this.#sampler.until(cluster, lag, allocated[i]);
       const name = positionName(topic.name, partition);
       const shard = `${topic.name}/${partition}`;
       const log = truncations.epochsOf(lag);
@@ -95,13 +95,13 @@ export class Planner {
           'what pin returns',
           0,
         );
-        splits.push({ range, records: shares[i], affinity, shard });
+        splits.push({ range, records: allocated[i], affinity, shard });
       }
       // Ranges pass over markers, and the end stops at an open transaction, so neither keeps a partition here.
       // What a drain leaves for the next run does.
       if (until < lag.readableEnd) waiting.push(shard);
       caughtUp &&= until >= Math.min(end, endAtStart(lag));
-      bytes += Math.round(shares[i] * sizes[i]);
+      bytes += Math.round(allocated[i] * sizes[i]);
       backlogBytes += Math.round((end - until) * sizes[i]);
       // In offsets, as Kafka's own tools count lag: markers and compacted records are among them.
       backlogRecords += end - until;
@@ -110,33 +110,34 @@ export class Planner {
   }
 
   async committed(cluster: Cluster, group: string, positions: Positions): Promise<void> {
-    if (this.#groupRefusal?.heals === 'never') return;
+    if (this.#groupError?.recoverability === 'permanent') return;
     const reached = this.#extents.flatMap(({ topic, partition }) => {
-      const position = positions.get(positionName(topic.name, partition)) as Position | undefined;
+      const position = positions.get(positionName(topic.name, partition)) as KafkaPosition | undefined;
       if (position?.topicId !== topic.id) return [];
       return [{ topic, partition, offset: position.offset, epoch: position.epochs?.at(-1)?.[0] ?? -1 }];
     });
     try {
       if (reached.length > 0) await commitOffsets(cluster, group, reached);
-      this.#groupRefusal = undefined;
+      this.#groupError = undefined;
     } catch (error) {
       // The checkpoint is what counts, so a group that takes no offsets must not stop the reading.
-      if (!(error instanceof KafkaFault) || error.refusal === undefined) throw error;
-      const previous = this.#groupRefusal?.refusal ?? '';
-      const isInUse = GROUP_IN_USE.has(error.refusal);
-      this.#groupRefusal = error;
-      if (error.refusal === previous || (isInUse && GROUP_IN_USE.has(previous))) return;
-      const offering = error.heals === 'never' ? 'no more until it starts again' : 'them after each batch';
+      if (!(error instanceof KafkaError) || error.errorName === undefined) throw error;
+      const previous = this.#groupError?.errorName ?? '';
+      const isInUse = GROUP_IN_USE.has(error.errorName);
+      this.#groupError = error;
+      if (error.errorName === previous || (isInUse && GROUP_IN_USE.has(previous))) return;
+      const offering =
+        error.recoverability === 'permanent' ? 'no more until it starts again' : 'them after each batch';
       this.context.logger.warn(
         isInUse
           ? `group ${group} has consumers, so it takes no offsets. Give the job its own group.`
-          : `group ${group} takes no offsets (${error.refusal}). The job goes on, and offers ${offering}. ` +
+          : `group ${group} takes no offsets (${error.errorName}). The job goes on, and offers ${offering}. ` +
               error.message,
       );
     }
   }
 
-  #warnOfNoEpochs(extent: Extent): void {
+  #warnOfNoEpochs(extent: PartitionExtent): void {
     if (this.#hasWarnedOfEpochs) return;
     this.#hasWarnedOfEpochs = true;
     const remade = extent.topic.id === NO_TOPIC_ID ? ', or a topic that is made again,' : '';

@@ -2,7 +2,7 @@
 import type { Epochs } from './leader-epochs.js';
 
 /** Where one partition has been read to. It is stored under `kafka:TOPIC:PARTITION`. */
-export interface Position {
+export interface KafkaPosition {
   readonly topicId: string;
   /** The first that no batch has taken. */
   readonly offset: number;
@@ -17,12 +17,12 @@ export interface Position {
 /** Stored, as `true`, by the first batch. A partition that appears after that is new, and is read whole. */
 export const STARTED = 'kafka:started';
 
-export type Positions = ReadonlyMap<string, Position | true>;
+export type Positions = ReadonlyMap<string, KafkaPosition | true>;
 
-export type Advance = [name: string, position: Position | true | undefined][];
+export type Advance = [name: string, position: KafkaPosition | true | undefined][];
 
 /** What a batch takes from one partition: the offsets from `from` up to, and without, `until`. */
-export interface Range {
+export interface KafkaRange {
   readonly topic: string;
   readonly topicId: string;
   readonly partition: number;
@@ -36,7 +36,9 @@ export function positionName(topic: string, partition: number): string {
   return `kafka:${topic}:${partition}`;
 }
 
-export function* partitionsIn(positions: Positions): Generator<[topic: string, partition: number, Position]> {
+export function* partitionsIn(
+  positions: Positions,
+): Generator<[topic: string, partition: number, KafkaPosition]> {
   for (const [name, position] of positions) {
     const [prefix, topic, partition] = name.split(':');
     if (prefix === 'kafka' && position !== true) yield [topic, Number(partition), position];

@@ -1,10 +1,10 @@
-// One turn of a transactional id. Starting it settles what the last turn left open, and fences that turn off.
+// One producer epoch of a transactional id. Starting it fences the previous producer, and ends its open transaction.
 // After any failure it must be dropped: a request that is sent again could land in the next transaction.
 import type { CreateRecordsBatchOptions, MessageRecord, NumericMap, produceV9 } from '@platformatic/kafka';
 import { SetupError } from '../../core/errors.js';
 import { loadClient } from './client.js';
-import { called, groupBy, leaderOf, nameOf, type Cluster, type Topic } from './cluster.js';
-import type { Address } from './checks.js';
+import { fromCallback, groupBy, leaderOf, nameOf, type Cluster, type Topic } from './cluster.js';
+import type { BrokerAddress } from './checks.js';
 
 /** A topic takes record batches of a megabyte, unless it is set up otherwise. */
 const MAX_REQUEST_BYTES = 2 ** 19;
@@ -14,7 +14,7 @@ const ALL_REPLICAS = -1;
 const FIRST_VERSION_WITH_ZSTD = 7;
 const FIRST_FLEXIBLE_VERSION = 9;
 
-export interface Message {
+export interface ProducerRecord {
   readonly topic: string;
   readonly partition: number;
   readonly key: Buffer | null;
@@ -43,7 +43,7 @@ export class Producer {
     settings: ProducerSettings,
   ): Promise<Producer> {
     const { NumericMap } = await loadClient();
-    const { producerId, producerEpoch } = await cluster.askCoordinator(
+    const { producerId, producerEpoch } = await cluster.requestCoordinator(
       'transactional id',
       transactionalId,
       (connection, apis) =>
@@ -56,15 +56,16 @@ export class Producer {
   }
 
   /** Writes all of the messages or none. If it throws, either may have happened. */
-  async transact(messages: readonly Message[], topics: ReadonlyMap<string, Topic>): Promise<void> {
+  async transact(messages: readonly ProducerRecord[], topics: ReadonlyMap<string, Topic>): Promise<void> {
     const { cluster, identity } = this;
     const { transactionalId } = identity;
     const touched = groupBy(messages, ({ topic }) => topic).map((same) => {
       return { name: same[0].topic, partitions: [...new Set(same.map(({ partition }) => partition))] };
     });
-    const leader = ({ topic, partition }: Message): Address => leaderOf(topics.get(topic)!, partition);
+    const leader = ({ topic, partition }: ProducerRecord): BrokerAddress =>
+      leaderOf(topics.get(topic)!, partition);
     const byLeader = groupBy(messages, (message) => nameOf(leader(message)));
-    await cluster.askCoordinator('transactional id', transactionalId, (connection, apis) =>
+    await cluster.requestCoordinator('transactional id', transactionalId, (connection, apis) =>
       apis
         .of('addPartitionsToTxn')
         .api.async(connection, [{ ...identity, verifyOnly: false, topics: touched }]),
@@ -77,27 +78,27 @@ export class Producer {
     await this.#end(true);
   }
 
-  /** So that readers need not wait for the timeout. It may be fenced, or have nothing open, which is no fault. */
+  /** So that readers need not wait for the timeout. It may be fenced, or have nothing open, which is not an error. */
   async abandon(): Promise<void> {
     await this.#end(false).catch(() => {});
   }
 
   async #end(commits: boolean): Promise<void> {
     const { transactionalId, producerId, producerEpoch } = this.identity;
-    await this.cluster.askCoordinator('transactional id', transactionalId, (connection, apis) =>
+    await this.cluster.requestCoordinator('transactional id', transactionalId, (connection, apis) =>
       apis.of('endTxn').api.async(connection, transactionalId, producerId, producerEpoch, commits),
     );
   }
 
-  async #produce(leader: Address, messages: Message[]): Promise<void> {
+  async #produce(leader: BrokerAddress, messages: ProducerRecord[]): Promise<void> {
     const { sequences, compression } = this;
     const options = { ...this.identity, compression, sequences };
     const records = messages as unknown as MessageRecord[];
-    await this.cluster.ask(
+    await this.cluster.request(
       leader,
       `topic ${[...new Set(messages.map(({ topic }) => topic))].join(', ')}`,
       (connection, apis) =>
-        called<produceV9.ProduceResponse>((done) => {
+        fromCallback<produceV9.ProduceResponse>((done) => {
           const { api, createRequest, parseResponse } = apis.of('produce');
           if (compression === 'zstd' && api.version < FIRST_VERSION_WITH_ZSTD)
             throw new SetupError(
@@ -116,8 +117,8 @@ export class Producer {
   }
 }
 
-function* requestsOf(messages: readonly Message[]): Generator<Message[]> {
-  let [request, requestBytes]: [Message[], number] = [[], 0];
+function* requestsOf(messages: readonly ProducerRecord[]): Generator<ProducerRecord[]> {
+  let [request, requestBytes]: [ProducerRecord[], number] = [[], 0];
   for (const message of messages) {
     let bytes = RECORD_OVERHEAD_BYTES + (message.key?.length ?? 0) + (message.value?.length ?? 0);
     for (const [name, value] of message.headers ?? []) bytes += 8 + name.length + (value?.length ?? 0);

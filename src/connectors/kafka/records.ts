@@ -4,7 +4,7 @@ import type { KafkaRecord as StoredRecord, RecordsBatch } from '@platformatic/ka
 import { messageOf } from '../../core/errors.js';
 import type { ReadContext } from '../spi/source.js';
 import { decoderOf, Decoding, type Decode } from '../messages/decoding.js';
-import type { Range } from './positions.js';
+import type { KafkaRange } from './positions.js';
 import type { KafkaRecord, KafkaSourceOptions } from './types.js';
 
 const HAS_LOG_APPEND_TIME = 0x08;
@@ -23,7 +23,7 @@ export class RecordDecoder {
   /** Those that lie within the range. */
   async recordsIn(
     batches: readonly RecordsBatch[],
-    { topic, partition, from, until }: Range,
+    { topic, partition, from, until }: KafkaRange,
     context: ReadContext,
   ): Promise<AnyRecord[]> {
     const { decode } = this.#decoding;

@@ -1,58 +1,59 @@
-// Where each partition goes on from: its position, or where the options say that it starts, less what has gone.
+// Finds the offset at which each partition resumes: its stored position, or else the start that the options give.
+// It also detects records that were lost to retention, deletion or truncation.
 import { InputGoneError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import { isSameTopic, NO_TOPIC_ID, type Cluster } from './cluster.js';
-import type { Extent } from './discovery.js';
+import type { PartitionExtent } from './discovery.js';
 import { groupOffsets, labelOf, leaderEpochOf, offsetsAt } from './offsets.js';
 import { partitionsIn, positionName, SKIP_REMEDY, STARTED } from './positions.js';
-import type { Advance, Position, Positions } from './positions.js';
+import type { Advance, KafkaPosition, Positions } from './positions.js';
 import { covers, type SourceSettings } from './source-settings.js';
 import { truncation, type TruncationCheck } from './truncation.js';
 
 /** How long the positions of a deleted topic are kept, to notice if it is made again. */
 const REMEMBER_MS = 7 * 86_400_000;
 
-export interface Resuming {
+export interface ResumeContext {
   readonly cluster: Cluster;
   readonly settings: SourceSettings;
   readonly logger: Logger;
   readonly truncations: TruncationCheck;
   readonly positions: Positions;
-  readonly extents: readonly Extent[];
+  readonly extents: readonly PartitionExtent[];
   /** The batch's. */
   readonly time: number;
   /** A partition's end when the source was first opened. */
-  readonly endAtStart: (extent: Extent) => number;
+  readonly endAtStart: (extent: PartitionExtent) => number;
 }
 
-type Start = Pick<Position, 'offset' | 'epochs'>;
+type Start = Pick<KafkaPosition, 'offset' | 'epochs'>;
 
 /** In the order of the extents, less those that wait for a starting time. It loads their leader epochs. */
-export async function resume(resuming: Resuming): Promise<Map<Extent, Position>> {
-  const { cluster, positions, extents, truncations } = resuming;
-  const storedFor = ({ topic, partition }: Extent): Position | undefined =>
-    positions.get(positionName(topic.name, partition)) as Position | undefined;
+export async function resume(context: ResumeContext): Promise<Map<PartitionExtent, KafkaPosition>> {
+  const { cluster, positions, extents, truncations } = context;
+  const storedFor = ({ topic, partition }: PartitionExtent): KafkaPosition | undefined =>
+    positions.get(positionName(topic.name, partition)) as KafkaPosition | undefined;
   const starts = await startsOf(
-    resuming,
+    context,
     extents.filter((extent) => !storedFor(extent)),
   );
   let slots = 0;
   for (const [, , { slot }] of partitionsIn(positions)) slots = Math.max(slots, slot + 1);
-  const stored = new Map<Extent, Position>();
+  const stored = new Map<PartitionExtent, KafkaPosition>();
   for (const extent of extents) {
     const start = starts.get(extent);
     const position = storedFor(extent) ?? (start && { topicId: extent.topic.id, ...start, slot: slots++ });
     if (position) stored.set(extent, position);
   }
-  const load = (from: Map<Extent, Position>): Promise<void> =>
+  const load = (from: Map<PartitionExtent, KafkaPosition>): Promise<void> =>
     truncations.load(
       cluster,
       [...from].map(([extent, { offset, epochs }]) => ({ ...extent, offset, epochs })),
     );
   await load(stored);
-  const resumed = new Map<Extent, Position>();
+  const resumed = new Map<PartitionExtent, KafkaPosition>();
   for (const [extent, position] of stored) {
-    const offset = await surviving(resuming, extent, position);
+    const offset = await firstReadableOffset(context, extent, position);
     resumed.set(extent, { topicId: extent.topic.id, offset, slot: position.slot });
   }
   // A partition that goes back needs earlier epochs.
@@ -61,22 +62,22 @@ export async function resume(resuming: Resuming): Promise<Map<Extent, Position>>
 }
 
 async function startsOf(
-  resuming: Resuming,
-  fresh: readonly Extent[],
-): Promise<Map<Extent, Start | undefined>> {
+  context: ResumeContext,
+  fresh: readonly PartitionExtent[],
+): Promise<Map<PartitionExtent, Start | undefined>> {
   if (fresh.length === 0) return new Map();
-  const { cluster, settings, positions, endAtStart, time } = resuming;
+  const { cluster, settings, positions, endAtStart, time } = context;
   const { group, startAt, startOffsets } = settings;
   const committed = group === undefined ? [] : await groupOffsets(cluster, group, fresh);
   const timed = typeof startAt === 'number' ? await offsetsAt(cluster, fresh, startAt) : undefined;
-  const byDefault = (extent: Extent, i: number): number | undefined => {
+  const byDefault = (extent: PartitionExtent, i: number): number | undefined => {
     if (timed && timed[i] >= 0) return timed[i];
     // Until that time, what follows the present end may still be too early.
     if (typeof startAt === 'number') return startAt > time ? undefined : extent.end;
     if (startAt === 'earliest' || positions.has(STARTED)) return extent.start;
     return Math.max(extent.start, endAtStart(extent));
   };
-  const startOf = (extent: Extent, i: number): Start | undefined => {
+  const startOf = (extent: PartitionExtent, i: number): Start | undefined => {
     const [named, reached] = [startOffsets.get(labelOf(extent)), committed.at(i)];
     if (named === undefined && reached) {
       const { offset, epoch } = reached;
@@ -92,10 +93,10 @@ async function startsOf(
   return new Map(fresh.map((extent, i) => [extent, startOf(extent, i)]));
 }
 
-async function surviving(
-  { cluster, settings, logger, truncations }: Resuming,
-  extent: Extent,
-  stored: Position,
+async function firstReadableOffset(
+  { cluster, settings, logger, truncations }: ResumeContext,
+  extent: PartitionExtent,
+  stored: KafkaPosition,
 ): Promise<number> {
   const { offset, topicId, epochs, missingSince } = stored;
   const label = labelOf(extent);
@@ -117,12 +118,12 @@ async function surviving(
       `offsets ${offset} to ${extent.start - 1} of ${label} were deleted before they were read.`,
       extent.start,
     );
-  const cut = await truncations.truncatedAt(cluster, { ...extent, offset, epochs });
-  if (cut !== undefined)
+  const truncationOffset = await truncations.truncatedAt(cluster, { ...extent, offset, epochs });
+  if (truncationOffset !== undefined)
     return lost(
-      `${truncation(label, cut)}. Kafka has lost the records that were at offsets ${cut} to ${offset - 1}, which ` +
+      `${truncation(label, truncationOffset)}. Kafka has lost the records that were at offsets ${truncationOffset} to ${offset - 1}, which ` +
         'the job had passed, and any after them.',
-      cut,
+      truncationOffset,
     );
   if (offset <= extent.end) return offset;
   // An offset that another consumer reached may lie within an open transaction.
@@ -135,7 +136,7 @@ async function surviving(
 }
 
 /** Notes subscribed topics that have been deleted, and refuses a name that has never been seen. */
-export function missingTopics({ settings, logger, positions, extents, time }: Resuming): Advance {
+export function missingTopics({ settings, logger, positions, extents, time }: ResumeContext): Advance {
   const { subscription } = settings;
   const present = new Set(extents.map(({ topic }) => topic.name));
   const seen = new Set(present);

@@ -9,8 +9,8 @@ import { connectionOf } from './checks.js';
 import { checkClient } from './client.js';
 import { Cluster } from './cluster.js';
 import { Planner } from './planner.js';
-import type { Position, Range } from './positions.js';
-import { RangeReader } from './range-reader.js';
+import type { KafkaPosition, KafkaRange } from './positions.js';
+import { KafkaRangeReader } from './range-reader.js';
 import { RecordDecoder, type AnyRecord } from './records.js';
 import { SourceRetries } from './retry-limit.js';
 import { describe, settingsOf } from './source-settings.js';
@@ -37,12 +37,12 @@ export function kafkaSource<D extends Decoder = 'text', K extends Decoder = 'tex
   checkClient('kafkaSource');
   const { group } = settings;
   const retries = new SourceRetries();
-  const reader = new RangeReader(settings, retries);
-  const rangesByTime = new Map<number, readonly Range[]>();
+  const reader = new KafkaRangeReader(settings, retries);
+  const rangesByTime = new Map<number, readonly KafkaRange[]>();
   const cluster = new SharedClient(() => new Cluster(connection));
   let planner: Planner | undefined;
 
-  const source: Source<AnyRecord, Position | true, Range> & Pick<KafkaSource, 'offsetRanges'> = {
+  const source: Source<AnyRecord, KafkaPosition | true, KafkaRange> & Pick<KafkaSource, 'offsetRanges'> = {
     origin: `kafka:${describe(settings.subscription)}`,
     onGone: settings.onGone,
     open: (context) =>

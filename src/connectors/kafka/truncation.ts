@@ -1,16 +1,16 @@
 // Finds where a partition's log was truncated, by comparing stored leader epochs with those of its leader.
 import { NO_TOPIC_ID, type Cluster } from './cluster.js';
-import { KafkaFault } from './faults.js';
+import { KafkaError } from './errors.js';
 import { fetchFrom, MAX_FETCH_BYTES, type FetchSettings } from './fetch.js';
 import { contradicts, divergence, type Epochs } from './leader-epochs.js';
-import { epochEnds, labelOf, leaderEpochOf, type Partition } from './offsets.js';
+import { epochEnds, labelOf, leaderEpochOf, type TopicPartition } from './offsets.js';
 import { RetryLimit } from './retry-limit.js';
 
-/** A deposed leader that is cut off looks like a log that went back in time, so that must last to be believed. */
+/** A stale leader that is partitioned off reports an old epoch too, so an old epoch is believed only after this long. */
 const STALE_FOR_MS = 60_000;
 
 /** A partition as the job knows it: up to `offset`, with `epochs` if it has stored any. */
-export interface Known extends Partition {
+export interface ReadPartition extends TopicPartition {
   /** The log's first offset. */
   readonly start: number;
   readonly offset: number;
@@ -33,7 +33,7 @@ export class TruncationCheck {
   constructor(private readonly settings: FetchSettings) {}
 
   /** Asks for the epochs that `partitions` need, which is nothing while no leader changes. It forgets all others. */
-  async load(cluster: Cluster, partitions: readonly Known[]): Promise<void> {
+  async load(cluster: Cluster, partitions: readonly ReadPartition[]): Promise<void> {
     const histories = new Map(partitions.map((each) => [labelOf(each), this.#historyOf(each)]));
     this.#histories = histories;
     for (;;) {
@@ -58,19 +58,19 @@ export class TruncationCheck {
   }
 
   /** As last loaded. Empty if the broker tells none. */
-  epochsOf(partition: Partition): Epochs {
+  epochsOf(partition: TopicPartition): Epochs {
     return this.#histories.get(labelOf(partition))?.epochs ?? [];
   }
 
   /** The offset from which a loaded partition has lost the records that were `known`, if it has. */
-  async truncatedAt(cluster: Cluster, known: Known): Promise<number | undefined> {
+  async truncatedAt(cluster: Cluster, known: ReadPartition): Promise<number | undefined> {
     const { start, offset: until, epochs: stored } = known;
     const [label, log] = [labelOf(known), this.epochsOf(known)];
     if (!stored || log.length === 0) return undefined;
     const [current, seen] = [leaderEpochOf(known), stored.at(-1)![0]];
     if (current >= seen) this.#stale.reset(label);
-    else if (!this.#stale.isSpent(label))
-      throw new KafkaFault(`${label} is in leader epoch ${current}, though the job has seen epoch ${seen}`);
+    else if (!this.#stale.isExhausted(label))
+      throw new KafkaError(`${label} is in leader epoch ${current}, though the job has seen epoch ${seen}`);
     // With no id to tell, it is most likely a topic that was made again, whose epochs start again too.
     else if (known.topic.id === NO_TOPIC_ID) return start < until ? start : undefined;
 
@@ -85,7 +85,7 @@ export class TruncationCheck {
     return undefined;
   }
 
-  #historyOf(partition: Partition): History {
+  #historyOf(partition: TopicPartition): History {
     const epoch = leaderEpochOf(partition);
     const version = `${partition.topic.id}:${epoch}`;
     const history = this.#histories.get(labelOf(partition));
@@ -93,7 +93,7 @@ export class TruncationCheck {
   }
 }
 
-function covers({ epochs, next }: History, { offset, epochs: stored }: Known): boolean {
+function covers({ epochs, next }: History, { offset, epochs: stored }: ReadPartition): boolean {
   if (next < 0) return true;
   return epochs.length > 0 && epochs[0][1] < offset && epochs[0][0] <= (stored?.[0][0] ?? Infinity);
 }

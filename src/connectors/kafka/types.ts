@@ -48,7 +48,7 @@ export interface KafkaSourceOptions<D extends Decoder = Decoder, K extends Decod
   readonly isolation?: 'read_committed' | 'read_uncommitted';
   /** As `decode`, for keys. */
   readonly decodeKey?: K;
-  /** What follows when records have gone before they were read, or a log was truncated: fail the job (the default), or warn. */
+  /** What happens if records are deleted before they are read, or a log is truncated. Default: `'fail'`. */
   readonly onGone?: 'fail' | 'skip';
 }
 
@@ -106,12 +106,15 @@ export interface KafkaSinkOptions<T> extends KafkaConnection {
   readonly encodeKey?: Encoder<never>;
   /** Default: `'none'`. */
   readonly compression?: 'none' | 'gzip' | 'snappy' | 'lz4' | 'zstd';
-  /** The compacted topic that says which batches are written. Jobs may share it. Default: `'millrace-marks'`. */
+  /**
+   * The compacted topic of commit markers, which record the last batch written. Jobs may share it.
+   * Default: `'millrace-marks'`.
+   */
   readonly marksTopic?: string;
   /** How the sink's transactional ids start, for an ACL to match. Default: `'millrace'`. */
   readonly transactionalIdPrefix?: string;
   /** The broker aborts a transaction that has been open this long. Default: `'1m'`. */
   readonly transactionTimeout?: Duration;
-  /** How long a write goes on trying, before it counts as one of the job's `outputRetries`. Default: `'10s'`. */
+  /** How long a write is retried, before it counts as one of the job's `outputRetries`. Default: `'10s'`. */
   readonly retryFor?: Duration;
 }

@@ -2,7 +2,7 @@
 // that message's MD5. Anything else is a plain record, as it is to Amazon's own consumer.
 import { createHash } from 'node:crypto';
 
-export interface Message {
+export interface UserRecord {
   readonly key: string;
   readonly data: Buffer;
 }
@@ -15,7 +15,7 @@ const MESSAGE = { keyIndex: 1, data: 3 };
 const WIRE = { varint: 0, fixed64: 1, bytes: 2, fixed32: 5 };
 
 /** The messages in a record. They share its bytes. */
-export function messagesIn(record: Message): Message[] {
+export function messagesIn(record: UserRecord): UserRecord[] {
   const { data } = record;
   if (data.length <= MAGIC_BYTES + DIGEST_BYTES || data.readUInt32BE() !== MAGIC) return [record];
   const body = data.subarray(MAGIC_BYTES, -DIGEST_BYTES);
@@ -27,7 +27,7 @@ export function messagesIn(record: Message): Message[] {
   }
 }
 
-function unpack(body: Buffer): Message[] {
+function unpack(body: Buffer): UserRecord[] {
   const keys: string[] = [];
   const packed: Buffer[] = [];
   for (const [field, value] of fieldsOf(body)) {

@@ -1,5 +1,5 @@
-// Sorts what a call to Kinesis throws into a fault that may pass, a refusal that may, and one that no retry cures.
-// Only the name of an answer is shown, since its text may quote the credentials.
+// Classifies what a call to Kinesis throws: a transient error, a refusal of the credentials, or a permanent error.
+// Only the name of an error is shown, since its text may quote the credentials.
 import type * as Sdk from '@aws-sdk/client-kinesis';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
 import { RefusedError } from '../refusals.js';
@@ -26,7 +26,7 @@ export function failedWith(error: unknown, ...reasons: string[]): boolean {
 /** Tries for a lost connection or a fault of the service, and for throttling, which a large reply brings for 5 s. */
 const TRIES = { failing: 3, throttled: 8 };
 const THROTTLED = /^(ProvisionedThroughputExceeded|LimitExceeded|(KMS)?Throttling)Exception$/;
-const PASSING = /^(Internal|ServiceUnavailable|ResourceInUse|ExpiredNextToken|Request(Expired|Timeout))/;
+const TRANSIENT = /^(Internal|ServiceUnavailable|ResourceInUse|ExpiredNextToken|Request(Expired|Timeout))/;
 const WRONG_CREDENTIALS =
   /^(UnrecognizedClient|InvalidSignature|IncompleteSignature|InvalidClientTokenId|MissingAuthenticationToken)/;
 const FORBIDDEN = /^(AccessDenied|KMS(AccessDenied|Disabled|InvalidState|NotFound|OptInRequired))/;
@@ -71,8 +71,8 @@ export function explain(error: Error, cannot: string): SetupError | CallError {
   }
   if (THROTTLED.test(name))
     return new CallError(`${cannot}: ${name}. Raise pollInterval, or give the stream fewer readers`, name);
-  const mayPass = status >= 500 || status === 408 || status === 429 || isSkewed || PASSING.test(name);
-  if (mayPass || [NOT_FOUND, INVALID, EXPIRED].includes(name))
+  const isTransient = status >= 500 || status === 408 || status === 429 || isSkewed || TRANSIENT.test(name);
+  if (isTransient || [NOT_FOUND, INVALID, EXPIRED].includes(name))
     return new CallError(`${cannot}: ${name}`, name);
   return new RefusedError(
     say(`the answer was ${status} ${name}. Check the endpoint, and any proxy before it`),

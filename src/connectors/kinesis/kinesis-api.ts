@@ -9,9 +9,9 @@ import { formatDuration } from '../../core/duration.js';
 import { bytesOf } from '../../data/value-types.js';
 import { importPeer } from '../optional-peer.js';
 import { RefusedError, type Refusals } from '../refusals.js';
-import { messagesIn, type Message } from './aggregates.js';
+import { messagesIn, type UserRecord } from './aggregates.js';
 import { CallError, explain, failedWith, NOT_FOUND, triesFor } from './call-errors.js';
-import type { Settings } from './options.js';
+import type { KinesisSettings } from './options.js';
 
 export const PEERS = ['@aws-sdk/client-kinesis', '@smithy/node-http-handler'];
 export const NEEDED_BY = 'kinesisSource';
@@ -21,22 +21,22 @@ export interface Shard {
   readonly parents: readonly string[];
 }
 
-export interface Stream {
+export interface StreamDescription {
   readonly createdAt: number;
   readonly retentionMs: number;
   readonly shards: readonly Shard[];
 }
 
 /** A record as Kinesis stores it. */
-export interface Entry {
+export interface StoredRecord {
   readonly sequence: string;
   readonly arrivedAt: number;
   readonly sizeBytes: number;
-  readonly messages: readonly Message[];
+  readonly messages: readonly UserRecord[];
 }
 
 export interface Page {
-  readonly entries: readonly Entry[];
+  readonly entries: readonly StoredRecord[];
   /** There is none at the end of a closed shard. */
   readonly next: string | undefined;
   readonly behindMs: number;
@@ -56,7 +56,7 @@ export class KinesisApi {
 
   /** `refusals` outlasts this client, which is closed after each fault. */
   constructor(
-    readonly settings: Settings,
+    readonly settings: KinesisSettings,
     private readonly refusals: Refusals,
   ) {
     setMaxListeners(Infinity, this.#closing.signal);
@@ -68,7 +68,7 @@ export class KinesisApi {
   }
 
   /** Undefined if there is no such stream. */
-  async describe(): Promise<Stream | undefined> {
+  async describe(): Promise<StreamDescription | undefined> {
     const named = { StreamName: this.settings.stream };
     try {
       const answer = await this.#call('describe', (kinesis, options) =>
@@ -218,7 +218,12 @@ function withAnswersChecked(kinesis: Sdk.Kinesis): Sdk.Kinesis {
   return kinesis;
 }
 
-function entryOf({ SequenceNumber, ApproximateArrivalTimestamp, PartitionKey, Data }: Sdk._Record): Entry {
+function entryOf({
+  SequenceNumber,
+  ApproximateArrivalTimestamp,
+  PartitionKey,
+  Data,
+}: Sdk._Record): StoredRecord {
   const data = Data ? bytesOf(Data) : Buffer.alloc(0);
   return {
     sequence: SequenceNumber!,

@@ -7,10 +7,10 @@ import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';
 import { checkPeer } from '../optional-peer.js';
 import { Refusals } from '../refusals.js';
-import { KinesisApi, NEEDED_BY, PEERS, type Entry } from './kinesis-api.js';
-import { settingsOf, type KinesisOptions, type KinesisRecord, type Settings } from './options.js';
-import type { Position, ShardRange } from './positions.js';
-import { RangeReader } from './range-reader.js';
+import { KinesisApi, NEEDED_BY, PEERS, type StoredRecord } from './kinesis-api.js';
+import { settingsOf, type KinesisOptions, type KinesisRecord, type KinesisSettings } from './options.js';
+import type { KinesisPosition, ShardRange } from './positions.js';
+import { KinesisRangeReader } from './range-reader.js';
 import { ShardPlanner } from './shard-planner.js';
 
 /**
@@ -31,20 +31,20 @@ export function kinesisSource<D extends Decoder = 'text'>(
   return source;
 }
 
-class KinesisSource<T> implements Source<KinesisRecord<T>, Position, ShardRange> {
+class KinesisSource<T> implements Source<KinesisRecord<T>, KinesisPosition, ShardRange> {
   readonly origin: string;
   readonly onGone: 'fail' | 'skip';
   readonly #refusals = new Refusals();
   readonly #client = new SharedClient(() => {
     const api = new KinesisApi(this.settings, this.#refusals);
-    return { api, reader: new RangeReader(api), close: () => api.close() };
+    return { api, reader: new KinesisRangeReader(api), close: () => api.close() };
   });
   #planner: ShardPlanner | undefined;
   /** When it was first opened. A fault must move neither `'latest'` nor the end of a drain. */
   #startedAt: number | undefined;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly settings: KinesisSettings,
     private readonly decoding: Decoding,
   ) {
     this.origin = `kinesis:${settings.stream}`;
@@ -56,7 +56,7 @@ class KinesisSource<T> implements Source<KinesisRecord<T>, Position, ShardRange>
     return this.#planner.list();
   }
 
-  plan(request: PlanRequest<Position>): SourcePlan<Position, ShardRange> {
+  plan(request: PlanRequest<KinesisPosition>): SourcePlan<KinesisPosition, ShardRange> {
     return this.#planner!.plan(request);
   }
 
@@ -75,7 +75,7 @@ class KinesisSource<T> implements Source<KinesisRecord<T>, Position, ShardRange>
 
   async *#decode(
     shard: string,
-    entries: readonly Entry[],
+    entries: readonly StoredRecord[],
     context: ReadContext,
   ): AsyncGenerator<KinesisRecord<T>[]> {
     let records: KinesisRecord<T>[] = [];

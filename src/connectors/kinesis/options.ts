@@ -28,7 +28,7 @@ export interface KinesisOptions<D extends Decoder = Decoder> extends DecodeOptio
   readonly startAt?: 'earliest' | 'latest' | Date;
   /** The least time between two polls of a shard, which allows five a second in all. Default: 500 ms. */
   readonly pollInterval?: Duration;
-  /** What follows when unread records have expired, or the stream was deleted. Default: `'fail'`. */
+  /** What happens when unread records have expired, or the stream was deleted. Default: `'fail'`. */
   readonly onGone?: 'fail' | 'skip';
 }
 
@@ -43,7 +43,10 @@ export interface KinesisRecord<T> {
   readonly position: { readonly shard: string; readonly sequence: string; readonly subsequence: number };
 }
 
-export interface Settings extends Pick<KinesisOptions, 'stream' | 'region' | 'endpoint' | 'credentials'> {
+export interface KinesisSettings extends Pick<
+  KinesisOptions,
+  'stream' | 'region' | 'endpoint' | 'credentials'
+> {
   readonly startAt: 'earliest' | 'latest' | number;
   readonly pollMs: number;
   readonly onGone: 'fail' | 'skip';
@@ -51,7 +54,7 @@ export interface Settings extends Pick<KinesisOptions, 'stream' | 'region' | 'en
 
 const OPTIONS = ['stream', 'region', 'endpoint', 'credentials', 'startAt', 'pollInterval', 'onGone'];
 
-export function settingsOf(options: KinesisOptions): Settings {
+export function settingsOf(options: KinesisOptions): KinesisSettings {
   checkKnown(options, [...OPTIONS, ...DECODE_OPTIONS]);
   const { stream, region, endpoint, credentials, startAt = 'earliest' } = options;
   if (typeof stream !== 'string' || !/^[\w.-]{1,128}$/.test(stream))

@@ -26,7 +26,7 @@ export interface ShardPosition {
   readonly ended?: true;
 }
 
-export type Position = StreamPosition | ShardPosition;
+export type KinesisPosition = StreamPosition | ShardPosition;
 
 /** The `count` records of a shard from `first` to `last`. An aggregate counts as one, and is never cut. */
 export interface ShardRange {
@@ -36,7 +36,7 @@ export interface ShardRange {
   readonly count: number;
 }
 
-/** The times of a shard without news are stored again when they have moved this far. */
+/** The times of an idle shard are stored again when they have moved this far. */
 export const QUIET_STEP_MS = 60_000;
 
 export const SKIP_REMEDY = "Set onGone: 'skip' to go on without them.";
@@ -48,7 +48,7 @@ export function isAfter(a: string, b: string): boolean {
 
 /**
  * Whether unread records may have expired, given that the last record taken is not there to show otherwise.
- * Sequence numbers have gaps, and Kinesis skips expired records without a word, so only times can tell.
+ * Sequence numbers have gaps, and Kinesis skips expired records silently, so only times can tell.
  */
 export function mayHaveLost({ arrivedAt = 0, readTo }: ShardPosition, horizon: number): boolean {
   return readTo !== undefined && (readTo < horizon || readTo - arrivedAt < QUIET_STEP_MS);

@@ -2,7 +2,7 @@
 // ended, so its iterator, and what came beyond that end, are kept for a while.
 import { InputGoneError } from '../../core/errors.js';
 import { failedWith, INVALID, NOT_FOUND } from './call-errors.js';
-import type { Entry, KinesisApi } from './kinesis-api.js';
+import type { StoredRecord, KinesisApi } from './kinesis-api.js';
 import { isAfter, SKIP_REMEDY, type ShardRange } from './positions.js';
 import { LEAST_GAP_MS, MAX_PAGE_RECORDS, QUIET_PAGES, ShardCursor } from './shard-cursor.js';
 
@@ -13,7 +13,7 @@ const KEEP_MS = 60_000;
 class Bookmark {
   readonly cursor: ShardCursor;
   /** Fetched, and not yet given out. */
-  ahead: Entry[] = [];
+  ahead: StoredRecord[] = [];
   /** The last record fetched. */
   reached: string | undefined;
   usedAt = 0;
@@ -23,12 +23,12 @@ class Bookmark {
   }
 }
 
-export class RangeReader {
+export class KinesisRangeReader {
   readonly #bookmarks = new Map<string, Bookmark>();
 
   constructor(private readonly api: KinesisApi) {}
 
-  async *read(range: ShardRange, signal: AbortSignal): AsyncGenerator<Entry[]> {
+  async *read(range: ShardRange, signal: AbortSignal): AsyncGenerator<StoredRecord[]> {
     const bookmark = await this.#open(range, signal);
     let left = range.count;
     for (;;) {

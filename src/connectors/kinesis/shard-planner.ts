@@ -1,12 +1,12 @@
-// Names each batch's ranges. A shard is read only once its parents have ended in a committed batch, so one key's
+// Chooses each batch's ranges. A shard is read only once its parents have ended in a committed batch, so one key's
 // records keep their order through splits and merges.
 import { InputGoneError, SetupError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { PlanRequest, SourcePlan, Split } from '../spi/source.js';
-import { fairShares, type Share } from './fair-shares.js';
-import type { Entry, KinesisApi, Shard, Stream } from './kinesis-api.js';
+import { allocateRecords, type ShardAllocation } from './batch-budget.js';
+import type { StoredRecord, KinesisApi, Shard, StreamDescription } from './kinesis-api.js';
 import { describeUnread, QUIET_STEP_MS, SHARD_PREFIX, SKIP_REMEDY, STREAM } from './positions.js';
-import type { Position, ShardPosition, ShardRange, StreamPosition } from './positions.js';
+import type { KinesisPosition, ShardPosition, ShardRange, StreamPosition } from './positions.js';
 import { ShardTail } from './shard-tail.js';
 
 const RELIST_MS = 10_000;
@@ -15,13 +15,13 @@ const CLOCK_SKEW_MS = 5000;
 /** A message names no more shards than this. */
 const MAX_NAMED = 4;
 
-type Plan = SourcePlan<Position, ShardRange>;
-type Advance = [name: string, position: Position | undefined][];
+type Plan = SourcePlan<KinesisPosition, ShardRange>;
+type Advance = [name: string, position: KinesisPosition | undefined][];
 type Shards = ReadonlyMap<string, ShardPosition>;
 
 export class ShardPlanner {
   readonly #tails = new Map<string, ShardTail>();
-  #stream: Stream | undefined;
+  #stream: StreamDescription | undefined;
   #listedAt = -Infinity;
   #isListing = false;
   #isMissing = false;
@@ -41,7 +41,7 @@ export class ShardPlanner {
   }
 
   /** It makes no call, so a slow service holds up no batch. */
-  plan(request: PlanRequest<Position>): Plan {
+  plan(request: PlanRequest<KinesisPosition>): Plan {
     const error = this.#error ?? [...this.#tails.values()].find((tail) => tail.error)?.error;
     if (error) throw error;
     const known = request.positions.get(STREAM) as StreamPosition | undefined;
@@ -55,11 +55,11 @@ export class ShardPlanner {
     if (known.name !== this.api.settings.stream || known.createdAt !== stream?.createdAt)
       return this.#replace(known, shards, stream);
     this.#isMissing = false;
-    return this.#cut(request, known, shards, stream);
+    return this.#planRanges(request, known, shards, stream);
   }
 
   /** A range's records, if they are still at hand. */
-  find(range: ShardRange): Entry[] | undefined {
+  find(range: ShardRange): StoredRecord[] | undefined {
     return this.#tails.get(range.shard)?.find(range);
   }
 
@@ -73,7 +73,7 @@ export class ShardPlanner {
   }
 
   /** `'latest'` is stored as a time, so that a crash before a shard's first record loses nothing. */
-  #begin(stream: Stream | undefined): Plan {
+  #begin(stream: StreamDescription | undefined): Plan {
     const { stream: name, startAt } = this.api.settings;
     if (!stream) throw new SetupError(`there is no stream ${name}. Check its name and the region.`);
     const since = startAt === 'earliest' ? {} : { since: startAt === 'latest' ? this.startedAt : startAt };
@@ -81,7 +81,7 @@ export class ShardPlanner {
     return { splits: [], advance: [[STREAM, position]], caughtUp: false, waiting: firstShardsOf(stream) };
   }
 
-  #replace(known: StreamPosition, shards: Shards, stream: Stream | undefined): Plan {
+  #replace(known: StreamPosition, shards: Shards, stream: StreamDescription | undefined): Plan {
     const { stream: name } = this.api.settings;
     if (known.name !== name) {
       throw new SetupError(
@@ -101,7 +101,12 @@ export class ShardPlanner {
     return { splits: [], advance, caughtUp: false, waiting: firstShardsOf(stream) };
   }
 
-  #cut(request: PlanRequest<Position>, known: StreamPosition, shards: Shards, stream: Stream): Plan {
+  #planRanges(
+    request: PlanRequest<KinesisPosition>,
+    known: StreamPosition,
+    shards: Shards,
+    stream: StreamDescription,
+  ): Plan {
     const advance = this.#forgetUnlisted(shards, stream);
     const { readable, parents, childless, hasWaiting } = lineage(stream.shards, shards);
     const isComplete = childless.length === 0;
@@ -114,29 +119,29 @@ export class ShardPlanner {
     // Room for the batch under way, and for the next.
     for (const tail of tails) tail.fill((2 * request.maxBytes) / tails.length);
     const queues = tails.map(({ entries }) => entries);
-    const shares = fairShares(queues, request.maxRecords, request.maxBytes);
+    const allocations = allocateRecords(queues, request.maxRecords, request.maxBytes);
     const caughtUp =
-      isComplete && !hasWaiting && tails.every((tail, i) => tail.isCaughtUp(shares[i].entries));
+      isComplete && !hasWaiting && tails.every((tail, i) => tail.isCaughtUp(allocations[i].entries));
 
-    const ages = tails.flatMap((tail, i) => tail.backlogMs(shares[i].entries) ?? []);
+    const ages = tails.flatMap((tail, i) => tail.backlogMs(allocations[i].entries) ?? []);
     const backlogMs = ages.length > 0 ? ages.reduce((a, b) => Math.max(a, b)) : undefined;
     // A closed shard stands in for its children until their turn: their records are newer than its own, and to name
     // them would hold a watermark still for as long as its backlog lasts.
-    const busy = readable.filter(({ id }, i) => parents.has(id) || !tails[i].isQuiet(shares[i].entries));
+    const busy = readable.filter(({ id }, i) => parents.has(id) || !tails[i].isQuiet(allocations[i].entries));
     const waiting = [...busy, ...childless].map(({ id }) => id);
 
     const splits: Split<ShardRange>[] = [];
     for (const [i, { id }] of readable.entries()) {
-      if (shares[i].entries > 0) splits.push(splitOf(id, queues[i], shares[i]));
-      const position = this.#after(id, positions[i], tails[i], shares[i].entries);
+      if (allocations[i].entries > 0) splits.push(splitOf(id, queues[i], allocations[i]));
+      const position = this.#after(id, positions[i], tails[i], allocations[i].entries);
       if (position !== shards.get(id)) advance.push([SHARD_PREFIX + id, position]);
     }
-    const bytes = shares.reduce((sum, share) => sum + share.bytes, 0);
+    const bytes = allocations.reduce((sum, allocation) => sum + allocation.bytes, 0);
     return { splits, advance, caughtUp, bytes, backlogMs, waiting };
   }
 
   /** A closed shard leaves the listing once all of its records have expired. */
-  #forgetUnlisted(shards: Shards, stream: Stream): Advance {
+  #forgetUnlisted(shards: Shards, stream: StreamDescription): Advance {
     const listed = new Set(stream.shards.map(({ id }) => id));
     const unlisted = [...shards].filter(([shard]) => !listed.has(shard));
     const unread = unlisted.filter(([, { ended }]) => !ended);
@@ -224,13 +229,17 @@ function lineage(listed: readonly Shard[], shards: Shards): Lineage {
   };
 }
 
-function firstShardsOf({ shards }: Stream): string[] {
+function firstShardsOf({ shards }: StreamDescription): string[] {
   return lineage(shards, new Map()).readable.map(({ id }) => id);
 }
 
-function splitOf(shard: string, entries: readonly Entry[], share: Share): Split<ShardRange> {
-  const count = share.entries;
+function splitOf(
+  shard: string,
+  entries: readonly StoredRecord[],
+  allocation: ShardAllocation,
+): Split<ShardRange> {
+  const count = allocation.entries;
   const range = { shard, first: entries[0].sequence, last: entries[count - 1].sequence, count };
   // A worker that keeps a shard can keep its iterator too.
-  return { range, records: share.messages, affinity: Number(/\d{0,9}$/.exec(shard)![0]), shard };
+  return { range, records: allocation.messages, affinity: Number(/\d{0,9}$/.exec(shard)![0]), shard };
 }

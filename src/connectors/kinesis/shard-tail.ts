@@ -1,7 +1,7 @@
 // The records that follow a shard's position, fetched in the background. Kinesis tells neither where a shard ends
-// nor how many records lie between two numbers, so a range can only be named by one who has seen it.
+// nor how many records lie between two numbers, so a range must be fetched before it can be planned.
 import { failedWith, INVALID } from './call-errors.js';
-import type { Entry, KinesisApi, Page, Start } from './kinesis-api.js';
+import type { StoredRecord, KinesisApi, Page, Start } from './kinesis-api.js';
 import { isAfter, mayHaveLost, type ShardPosition, type ShardRange } from './positions.js';
 import { LEAST_GAP_MS, MAX_PAGE_RECORDS, QUIET_PAGES, ShardCursor, type Shortcut } from './shard-cursor.js';
 
@@ -25,7 +25,7 @@ export interface TailRules {
 
 export class ShardTail {
   /** They stay until a position has passed them, so a batch on this thread need not fetch them again. */
-  entries: Entry[] = [];
+  entries: StoredRecord[] = [];
   /** What comes after `entries`: more, the end of a closed shard, or records that have expired. */
   beyond: 'more' | 'end' | 'gap' = 'more';
   /** When a poll last found nothing after `entries`. */
@@ -104,7 +104,7 @@ export class ShardTail {
     return true;
   }
 
-  find({ first, last, count }: ShardRange): Entry[] | undefined {
+  find({ first, last, count }: ShardRange): StoredRecord[] | undefined {
     const isHeld = this.entries[0]?.sequence === first && this.entries[count - 1]?.sequence === last;
     return isHeld ? this.entries.slice(0, count) : undefined;
   }
@@ -180,9 +180,9 @@ export class ShardTail {
     );
     if (this.#isUnproven && (entries.length > 0 || isQuiet || next === undefined)) {
       this.#isUnproven = false;
-      // Records expire in order, so one that is not wanted vouches for all after it.
-      const isVouchedFor = entries.length > 0 && from !== 0;
-      if (!isVouchedFor && mayHaveLost(this.#reached, horizon)) return void (this.beyond = 'gap');
+      // Records expire in order, so seeing one that was read before proves that none after it has expired.
+      const isProven = entries.length > 0 && from !== 0;
+      if (!isProven && mayHaveLost(this.#reached, horizon)) return void (this.beyond = 'gap');
     }
     if (from >= 0) this.#keep(entries.slice(from), horizon);
     else if (isQuiet) this.#reached = { ...this.#reached, readTo: (this.quietAt = askedAt) };
@@ -200,7 +200,7 @@ export class ShardTail {
     }
   }
 
-  #keep(entries: readonly Entry[], horizon: number): void {
+  #keep(entries: readonly StoredRecord[], horizon: number): void {
     const { sequence, arrivedAt } = entries[entries.length - 1];
     const cost = costOf(entries);
     this.entries = this.entries.concat(entries);
@@ -214,6 +214,6 @@ export class ShardTail {
   }
 }
 
-function costOf(entries: readonly Entry[]): number {
+function costOf(entries: readonly StoredRecord[]): number {
   return entries.reduce((sum, entry) => sum + entry.sizeBytes + OVERHEAD_BYTES * entry.messages.length, 0);
 }

@@ -7,7 +7,14 @@ import { isNetworkError } from '../../core/network-error.js';
 import { preview } from '../../core/preview.js';
 import type { Receiver } from '../spi/receiver.js';
 import { bytesOf, MAX_DEPTH } from '../../data/value-types.js';
-import { choiceOf, fateOf, Malformed, Skips, withOffer, type Choice } from '../bad-input.js';
+import {
+  policyOf,
+  actionFor,
+  Malformed,
+  Skips,
+  withDeadLetterHint,
+  type BadInputPolicy,
+} from '../bad-input.js';
 import { parseJson } from '../json/json-values.js';
 import type { DecodeOptions, Decoder } from './formats.js';
 
@@ -78,20 +85,20 @@ export interface BadMessage {
   readonly position: string;
 }
 
-/** Whom a source can tell. Its `ReadContext` is one. */
-export interface Outlets<Room> {
+/** Where a source reports a message that does not decode. A `ReadContext` has this shape. */
+export interface BadMessageHandlers<Room> {
   readonly logger: Pick<Logger, 'warn'>;
   readonly deadLetter?: (raw: unknown, error: unknown, position: string) => Room;
 }
 
-export function outletsOf(receiver: Receiver<unknown>): Outlets<Promise<void>> {
+export function handlersOf(receiver: Receiver<unknown>): BadMessageHandlers<Promise<void>> {
   return { logger: { warn: (text) => receiver.reportError(text) }, deadLetter: receiver.deadLetter };
 }
 
 /** One source's `decode` and `onMalformed`. */
 export class Decoding {
   readonly decode: Decode;
-  readonly #choice: Choice;
+  readonly #policy: BadInputPolicy;
   readonly #skips = new Skips();
 
   constructor(
@@ -99,16 +106,16 @@ export class Decoding {
     private readonly byDefault: 'fail' | 'skip' = 'fail',
   ) {
     this.decode = decoderOf(decode);
-    this.#choice = choiceOf('onMalformed', onMalformed);
+    this.#policy = policyOf('onMalformed', onMalformed);
   }
 
   /**
    * `reject`, for a source that can get the message again. A decoder that could not reach its schema registry has
    * found no fault in the message, so that throws a plain error, after which the message is read again.
    */
-  rejectOrRetry<Room>(message: BadMessage, outlets: Outlets<Room>): Room | undefined {
+  rejectOrRetry<Room>(message: BadMessage, handlers: BadMessageHandlers<Room>): Room | undefined {
     const { error, position } = message;
-    if (!isNetworkError(error)) return this.reject(message, outlets);
+    if (!isNetworkError(error)) return this.reject(message, handlers);
     throw new Error(`cannot decode the message at ${position} for now: ${messageOf(error)}`, {
       cause: error,
     });
@@ -117,7 +124,7 @@ export class Decoding {
   /** `reject`, for a live feed. It does not throw: a refusal fails the receiver. */
   rejectOrFail(message: BadMessage, receiver: Receiver<unknown>): Promise<void> | undefined {
     try {
-      return this.reject(message, outletsOf(receiver));
+      return this.reject(message, handlersOf(receiver));
     } catch (refusal) {
       receiver.fail(refusal);
       return undefined;
@@ -127,17 +134,17 @@ export class Decoding {
   /** Makes a dead letter of the message, skips it with a warning, or throws a `SourceError`. */
   reject<Room>(
     { bytes, error, position }: BadMessage,
-    { logger, deadLetter }: Outlets<Room>,
+    { logger, deadLetter }: BadMessageHandlers<Room>,
   ): Room | undefined {
-    const fate = fateOf(this.#choice, deadLetter !== undefined, this.byDefault);
-    if (fate === 'letter') {
+    const action = actionFor(this.#policy, deadLetter !== undefined, this.byDefault);
+    if (action === 'deadLetter') {
       const raw = bytes && (isUtf8(bytes) ? bytesOf(bytes).toString() : Buffer.from(bytes));
       return deadLetter!(raw, error, position);
     }
     const fault = `the message at ${position} does not decode: ${messageOf(error).replace(/\.$/, '')}`;
-    if (fate === 'fail')
+    if (action === 'fail')
       throw new SourceError(
-        withOffer(`${fault}. Set onMalformed: 'skip' to drop such messages.`, this.#choice),
+        withDeadLetterHint(`${fault}. Set onMalformed: 'skip' to drop such messages.`, this.#policy),
       );
     if (this.#skips.add()) logger.warn(`${fault}. It is skipped.`);
     // A feed has no end at which to give a total, so it gives one at each power of ten.

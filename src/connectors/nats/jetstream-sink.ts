@@ -11,7 +11,7 @@ import { composerOf, wireHeadersOf } from './outgoing.js';
 import { Published } from './published.js';
 import { Server, SERVER_OPTIONS } from './server.js';
 import { checkFit, checkWritable, warningsOf } from './sink-checks.js';
-import { NoStreamError, Stream, STREAM_OPTIONS, type ApiError, type StreamInfo } from './stream.js';
+import { NoStreamError, Stream, STREAM_OPTIONS, type ApiError, type StreamDetails } from './stream.js';
 import type { JetStreamSinkOptions } from './types.js';
 
 /** How much is sent before its acknowledgements are awaited. */
@@ -39,7 +39,8 @@ export function jetStreamSink<T>(options: JetStreamSinkOptions<T>): Sink<T> {
     async write(records: T[], mark: PartitionInfo, context?: WriteContext) {
       const warn = (message: string): void => warnings.once(context?.logger ?? stderrLogger, message);
       // Every thread sees the same settings, so one speaks for all.
-      const check = (): Promise<StreamInfo> => checkedInfoOf(stream, mark.partition === 0 ? warn : () => {});
+      const check = (): Promise<StreamDetails> =>
+        checkedInfoOf(stream, mark.partition === 0 ? warn : () => {});
       const isFirst = !hasTried;
       hasTried = true;
       if (records.length === 0) {
@@ -63,7 +64,7 @@ export function jetStreamSink<T>(options: JetStreamSinkOptions<T>): Sink<T> {
     commit: (receipts) => checkDistinct(receipts.flatMap((ids) => ids ?? [])),
     close: () => stream.close(),
   };
-  // The receipts are the sink's own affair.
+  // The type of the receipts is not public.
   return sink as Sink<T, unknown> as Sink<T>;
 }
 
@@ -71,7 +72,7 @@ function rethrowSetupError(error: unknown): void {
   if (error instanceof SetupError) throw error;
 }
 
-async function checkedInfoOf(stream: Stream, warn: (message: string) => void): Promise<StreamInfo> {
+async function checkedInfoOf(stream: Stream, warn: (message: string) => void): Promise<StreamDetails> {
   const info = await stream.info().catch((error: unknown) => {
     if (!(error instanceof NoStreamError)) throw error;
     throw new SetupError(`${error.message}. Check the name, or create it: nats stream add`);
@@ -107,7 +108,11 @@ async function publishAll(
 /** Gives the message's sequence. */
 async function publish({ server, name }: Stream, message: Outgoing): Promise<number> {
   type Ack = { stream?: string; seq: number; error?: ApiError };
-  const { stream, seq, error } = await server.ask<Ack>(message.subject, message.data, wireHeadersOf(message));
+  const { stream, seq, error } = await server.request<Ack>(
+    message.subject,
+    message.data,
+    wireHeadersOf(message),
+  );
   if (!error && stream === name) return seq;
   const reason = error?.description ?? 'another subscriber answered in its place';
   throw new Error(`the stream ${name} did not take a message for ${preview(message.subject)}: ${reason}`);

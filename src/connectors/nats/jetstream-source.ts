@@ -8,9 +8,16 @@ import { Warnings } from '../files/warnings.js';
 import { DECODE_OPTIONS, Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { SharedClient } from '../messages/shared-client.js';
-import { cut } from './cut.js';
+import { planRanges } from './plan-ranges.js';
 import { bytesOf, headersOf, type Delivery } from './message-parts.js';
-import { identityOf, isSameStream, lossAt, type Identity, type Position, type Range } from './positions.js';
+import {
+  identityOf,
+  isSameStream,
+  lossAt,
+  type Identity,
+  type JetStreamPosition,
+  type JetStreamRange,
+} from './positions.js';
 import { scan } from './scan.js';
 import { Server, SERVER_OPTIONS } from './server.js';
 import {
@@ -19,7 +26,7 @@ import {
   NoStreamError,
   Stream,
   STREAM_OPTIONS,
-  type StreamInfo,
+  type StreamDetails,
 } from './stream.js';
 import { checkSubject, overlap } from './subjects.js';
 import type { JetStreamMessage, JetStreamSourceOptions } from './types.js';
@@ -53,7 +60,7 @@ export function jetStreamSource<D extends Decoder = 'text'>(
   return new JetStreamSource<Decoded<D>>(options);
 }
 
-class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range> {
+class JetStreamSource<T> implements Source<JetStreamMessage<T>, JetStreamPosition, JetStreamRange> {
   readonly origin: string;
   readonly onGone: 'fail' | 'skip';
   readonly #client: SharedClient<Stream>;
@@ -64,7 +71,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
   #noJetStreamCount = 0;
   #context!: SourceContext;
   /** The stream as it was first seen: its end is where `'latest'` starts, and a drain stops. */
-  #atStart: StreamInfo | undefined;
+  #atStart: StreamDetails | undefined;
 
   constructor(options: JetStreamSourceOptions) {
     this.#client = new SharedClient(() => new Stream(new Server(options), options));
@@ -84,18 +91,20 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
   async open(context: SourceContext): Promise<void> {
     this.#context = context;
     // What a missing stream means depends on the position, which only `plan` has.
-    await this.#look().catch((error: unknown) => {
+    await this.#fetchInfo().catch((error: unknown) => {
       const isNeverSeen = error instanceof NoJetStreamError && !this.#atStart;
       if (isNeverSeen && ++this.#noJetStreamCount >= NO_JETSTREAM_TRIES) throw new SetupError(error.message);
       if (!(error instanceof NoStreamError)) throw error;
     });
   }
 
-  async plan(request: PlanRequest<Position>): Promise<SourcePlan<Position, Range>> {
+  async plan(
+    request: PlanRequest<JetStreamPosition>,
+  ): Promise<SourcePlan<JetStreamPosition, JetStreamRange>> {
     const [stream, subjects] = [this.#stream, this.#subjects];
     const name = `jetstream:${stream.name}`;
     const position = request.positions.get(name);
-    const info = await this.#look().catch((error: unknown) => this.#explainMissing(error, position));
+    const info = await this.#fetchInfo().catch((error: unknown) => this.#explainMissing(error, position));
     const { state } = info;
     const from = position ? this.#resume(position, info) : await this.#start(info);
     // Until that time, what follows the present end may still be too early.
@@ -107,22 +116,22 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     const limit = Math.max(1, Math.floor(Math.min(request.maxRecords, request.maxBytes / meanBytes)));
     const identity = identityOf(info);
     const verify = (): Promise<void> => verifyStream(stream, identity);
-    const { pieces, next } = await cut(
+    const { ranges, next } = await planRanges(
       stream,
       state,
       { from, to, subjects, limit, verify, warn: this.#warnOnce(this.#context.logger) },
       request.partitions,
     );
     const hasMoved = next !== position?.next || identity.created !== position.created;
-    const taken = pieces.reduce((sum, { count }) => sum + count, 0);
+    const taken = ranges.reduce((sum, { count }) => sum + count, 0);
     // Counting what a filter lets through would take a scan, so the rest is taken to be like this batch.
     const share = subjects.length > 0 && next > from ? taken / (next - from) : 1;
     const left = Math.min(state.messages - taken, state.last_seq + 1 - next);
     const backlogRecords = Math.max(0, Math.ceil(share * left));
     return {
-      splits: pieces.map((piece) => ({
-        range: { stream: stream.name, ...identity, subjects, ...piece },
-        records: piece.count,
+      splits: ranges.map((range) => ({
+        range: { stream: stream.name, ...identity, subjects, ...range },
+        records: range.count,
       })),
       advance: hasMoved ? [[name, { ...identity, next }]] : [],
       caughtUp: next > to,
@@ -132,7 +141,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     };
   }
 
-  read(range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
+  read(range: JetStreamRange, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
     return this.#client.reading(context.signal, (stream) => this.#read(stream, range, context));
   }
 
@@ -140,7 +149,11 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     await this.#client.close();
   }
 
-  async *#read(own: Stream, range: Range, context: ReadContext): AsyncGenerator<JetStreamMessage<T>[]> {
+  async *#read(
+    own: Stream,
+    range: JetStreamRange,
+    context: ReadContext,
+  ): AsyncGenerator<JetStreamMessage<T>[]> {
     const { logger, signal } = context;
     const { from, to, subjects, count } = range;
     const stream =
@@ -164,7 +177,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     if (missing > 0) this.#gone(`${missing} of the ${count} messages at ${where} were removed`, logger);
   }
 
-  async #look(): Promise<StreamInfo> {
+  async #fetchInfo(): Promise<StreamDetails> {
     const info = await this.#stream.info();
     const { name, retention } = info.config;
     if (!keepsWhatIsRead(info.config)) {
@@ -178,7 +191,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
   }
 
   /** With `onGone: 'skip'` the error is a plain one, so the job waits for the stream to be made again. */
-  #explainMissing(error: unknown, position: Position | undefined): never {
+  #explainMissing(error: unknown, position: JetStreamPosition | undefined): never {
     if (!(error instanceof NoStreamError)) throw error;
     if (!position) throw new SetupError(`${error.message}. Check the name, or create it: nats stream add`);
     if (this.onGone === 'skip') throw error;
@@ -187,7 +200,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     );
   }
 
-  async #start(info: StreamInfo): Promise<number> {
+  async #start(info: StreamDetails): Promise<number> {
     const start = this.#startAt;
     const first = Math.max(1, info.state.first_seq);
     const end = info.state.last_seq + 1;
@@ -202,7 +215,7 @@ class JetStreamSource<T> implements Source<JetStreamMessage<T>, Position, Range>
     );
   }
 
-  #resume(position: Position, info: StreamInfo): number {
+  #resume(position: JetStreamPosition, info: StreamDetails): number {
     const loss = lossAt(position, info);
     if (loss) this.#gone(loss.what, this.#context.logger);
     return (loss ?? position).next;

@@ -1,10 +1,10 @@
 // A client's message as plain data.
 import type { Msg } from 'nats';
 
-export type Message = Pick<Msg, 'subject' | 'headers' | 'data'>;
+export type RawMessage = Pick<Msg, 'subject' | 'headers' | 'data'>;
 
 export interface Delivery {
-  readonly message: Message;
+  readonly message: RawMessage;
   readonly sequence: number;
   readonly timestamp: number;
 }
@@ -17,11 +17,11 @@ export interface Outgoing {
 }
 
 /** It throws for a name that the protocol does not allow. */
-export function headersOf({ headers }: Message): Record<string, string> {
+export function headersOf({ headers }: RawMessage): Record<string, string> {
   if (!headers) return {};
   return Object.fromEntries(Array.from(headers, ([name, values]) => [name, values.join(', ')]));
 }
 
-export function bytesOf({ data }: Message): Buffer {
+export function bytesOf({ data }: RawMessage): Buffer {
   return Buffer.isBuffer(data) ? data : Buffer.from(data.buffer, data.byteOffset, data.length);
 }

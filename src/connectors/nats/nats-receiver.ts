@@ -77,12 +77,12 @@ class NatsReceiver<T> extends Receiver<NatsMessage<T>> {
       connection.subscribe(this.#subject, {
         queue: this.#queue,
         callback: (error, message) =>
-          error ? this.#break(this.#server.explain(error)) : this.#take(message),
+          error ? this.#onError(this.#server.explain(error)) : this.#take(message),
       });
       const cause = await connection.closed();
       if (!signal.aborted) this.restart(`lost the connection to ${this.#server.place}`, cause ?? undefined);
     } catch (error) {
-      if (!signal.aborted) this.#break(error);
+      if (!signal.aborted) this.#onError(error);
     }
   }
 
@@ -98,7 +98,7 @@ class NatsReceiver<T> extends Receiver<NatsMessage<T>> {
     return this.#connection === undefined;
   }
 
-  #break(error: unknown): void {
+  #onError(error: unknown): void {
     if (error instanceof MillraceError) this.fail(error);
     else this.restart(`cannot subscribe to ${this.#subject}`, error);
   }

@@ -1,5 +1,5 @@
 // What a JetStream source stores, and how it sees that the stream is no longer what it was. Pure decisions.
-import type { StreamInfo } from './stream.js';
+import type { StreamDetails } from './stream.js';
 
 /** Tells a stream from a later one of the same name, whose sequences start again. */
 export interface Identity {
@@ -8,12 +8,12 @@ export interface Identity {
   readonly seenAt: number;
 }
 
-export interface Position extends Identity {
+export interface JetStreamPosition extends Identity {
   /** The first sequence that no batch has taken. */
   readonly next: number;
 }
 
-export interface Range extends Identity {
+export interface JetStreamRange extends Identity {
   readonly stream: string;
   readonly subjects: readonly string[];
   /** Both ends are included. */
@@ -23,7 +23,7 @@ export interface Range extends Identity {
   readonly count: number;
 }
 
-export function identityOf({ created, ts }: StreamInfo): Identity {
+export function identityOf({ created, ts }: StreamDetails): Identity {
   return { created, seenAt: Date.parse(ts) };
 }
 
@@ -31,13 +31,16 @@ export function identityOf({ created, ts }: StreamInfo): Identity {
  * `created` alone would raise false alarms: a restore changes it, and so does an edit between two restarts of the
  * server. A stream that was made again has nothing from before the old one was last seen.
  */
-export function isSameStream(known: Identity, { created, state }: StreamInfo): boolean {
+export function isSameStream(known: Identity, { created, state }: StreamDetails): boolean {
   if (created === known.created || Date.parse(created) < known.seenAt) return true;
   return state.messages > 0 && Date.parse(state.first_ts) < known.seenAt;
 }
 
 /** What has gone from under a position, and where a job that skips it goes on. */
-export function lossAt(position: Position, info: StreamInfo): { what: string; next: number } | undefined {
+export function lossAt(
+  position: JetStreamPosition,
+  info: StreamDetails,
+): { what: string; next: number } | undefined {
   const { next } = position;
   const { first_seq: first, last_seq: last } = info.state;
   const stream = `the stream ${info.config.name}`;

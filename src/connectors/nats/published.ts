@@ -1,4 +1,4 @@
-// Which of a batch's messages a stream has stored already. Three things tell.
+// Which of a batch's messages a stream has stored already. There are three ways to know.
 //
 // 1. The server drops an id that it has stored within its duplicate window. No copy of a message is older than its
 //    batch, so for a young batch that is enough.
@@ -13,16 +13,16 @@ import type { Outgoing, Delivery } from './message-parts.js';
 import { ID_HEADER } from './outgoing.js';
 import { identityOf, isSameStream, type Identity } from './positions.js';
 import { scan } from './scan.js';
-import { PermissionError } from './server.js';
-import { keepsWhatIsRead, type Stream, type StreamInfo } from './stream.js';
+import { NatsPermissionError } from './server.js';
+import { keepsWhatIsRead, type Stream, type StreamDetails } from './stream.js';
 
-type Config = StreamInfo['config'];
+type Config = StreamDetails['config'];
 
 /** How far the clock that timed a batch may be ahead of this one. */
 const CLOCK_SLACK_MS = 60_000;
-/** Each look reads only what came during the last, so a few suffice unless the window is tiny. */
-const MAX_LOOKS = 3;
-/** How long a look counts on a stream with no window. A process is not taken for dead after so short a pause. */
+/** Each scan reads only what came during the last, so a few suffice unless the window is tiny. */
+const MAX_SCANS = 3;
+/** How long a scan stays valid on a stream with no window. A process is not taken for dead after so short a pause. */
 const NO_WINDOW_SAFE_MS = 1000;
 
 export class Published {
@@ -38,8 +38,8 @@ export class Published {
   #knownUntil = 0;
   /** An earlier run or attempt may have stored messages that are not in `#sequences`. */
   #isInDoubt = true;
-  #mayLook = true;
-  /** Where the next look starts, and where the next batch's first look does. */
+  #mayScan = true;
+  /** Where the next scan starts, and where the next batch's first scan does. */
   #cursor: { created: string; next: number; later?: number; atMs: number } | undefined;
 
   constructor(stream: Stream, prefix: string, warn: (message: string) => void) {
@@ -52,7 +52,7 @@ export class Published {
   async begin(
     messages: readonly Outgoing[],
     { time, epoch }: BatchMark,
-    info: StreamInfo,
+    info: StreamDetails,
   ): Promise<Outgoing[]> {
     const { config } = info;
     if (time !== this.#batch.time) this.#beginBatch(time);
@@ -72,7 +72,7 @@ export class Published {
 
   noteStored(id: string, sequence: number): void {
     this.#sequences.set(id, sequence);
-    // The next look need not read it back.
+    // The next scan need not read it back.
     if (this.#cursor?.next === sequence) this.#cursor.next++;
   }
 
@@ -91,7 +91,7 @@ export class Published {
   }
 
   /** What was acknowledged and then lost, with a stream in memory or in a power cut, must be published again. */
-  #forgetLost(info: StreamInfo): void {
+  #forgetLost(info: StreamDetails): void {
     const end = this.#identity && isSameStream(this.#identity, info) ? info.state.last_seq : 0;
     this.#identity = identityOf(info);
     for (const [id, sequence] of this.#sequences) if (sequence > end) this.#sequences.delete(id);
@@ -113,24 +113,24 @@ export class Published {
   }
 
   async #refresh(config: Config): Promise<void> {
-    // Without a consumer a look is slow, so it is kept for reruns.
+    // Without a consumer a scan is slow, so it is kept for reruns.
     if (!keepsWhatIsRead(config) && !this.#isInDoubt) return;
     const safeMs = config.duplicate_window ? config.duplicate_window / 1e6 / 2 : NO_WINDOW_SAFE_MS;
-    const isStale = (): boolean => this.#mayLook && Date.now() - this.#knownUntil > safeMs;
+    const isStale = (): boolean => this.#mayScan && Date.now() - this.#knownUntil > safeMs;
     try {
-      for (let look = 0; look < MAX_LOOKS && isStale(); look++) await this.#look();
+      for (let scans = 0; scans < MAX_SCANS && isStale(); scans++) await this.#scanIds();
     } catch (error) {
       // Where the stream is known to fall short of exactly once, a user who may only publish is let through.
-      if (!(error instanceof PermissionError) || (keepsWhatIsRead(config) && config.duplicate_window))
+      if (!(error instanceof NatsPermissionError) || (keepsWhatIsRead(config) && config.duplicate_window))
         throw error;
-      this.#mayLook = false;
+      this.#mayScan = false;
       this.#warn(
         `a rerun cannot see what the stream ${config.name} holds, and may publish it again. ${error.message}`,
       );
     }
   }
 
-  async #look(): Promise<void> {
+  async #scanIds(): Promise<void> {
     const [stream, { time: batchTime }, atMs] = [this.#stream, this.#batch, Date.now()];
     const info = await stream.info();
     const { created, config, ts } = info;

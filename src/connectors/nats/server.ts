@@ -25,7 +25,7 @@ const NAMES: SettingNames = {
   key: 'keyFile',
 };
 
-export class PermissionError extends SetupError {}
+export class NatsPermissionError extends SetupError {}
 
 /** Nothing subscribes to the subject of a request. */
 export class NoRespondersError extends Error {}
@@ -73,7 +73,7 @@ export class Server {
   }
 
   /** A request whose answer is JSON, as all of JetStream's are. */
-  async ask<T>(subject: string, data: Uint8Array | string, headers?: MsgHdrs): Promise<T> {
+  async request<T>(subject: string, data: Uint8Array | string, headers?: MsgHdrs): Promise<T> {
     const connection = await this.connection();
     let reply: Msg;
     try {
@@ -88,7 +88,7 @@ export class Server {
   /** For a failure on a connection that was made. */
   explain(error: unknown): Error {
     if (codeOf(error) === 'PERMISSIONS_VIOLATION')
-      return new PermissionError(
+      return new NatsPermissionError(
         `${this.place} refused: ${messageOf(error)}. Give the user that permission.`,
       );
     if (codeOf(error) === '503') return new NoRespondersError(`${this.place} does not answer: no responders`);

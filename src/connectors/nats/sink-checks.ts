@@ -3,10 +3,10 @@ import { SetupError, ValueError } from '../../core/errors.js';
 import { preview } from '../../core/preview.js';
 import type { Outgoing } from './message-parts.js';
 import { sizeOf } from './outgoing.js';
-import { keepsWhatIsRead, type StreamInfo } from './stream.js';
+import { keepsWhatIsRead, type StreamDetails } from './stream.js';
 import { overlap } from './subjects.js';
 
-type Config = StreamInfo['config'];
+type Config = StreamDetails['config'];
 
 const DROP_REPEATS = 'have its readers drop a Nats-Msg-Id that they have seen';
 

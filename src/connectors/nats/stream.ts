@@ -7,7 +7,7 @@ import type { Delivery } from './message-parts.js';
 import { NoRespondersError, type Server } from './server.js';
 
 /** `ts` is the server's time. */
-export type StreamInfo = ClientStreamInfo & {
+export type StreamDetails = ClientStreamInfo & {
   readonly ts: string;
   readonly config: { readonly allow_msg_counter?: boolean; readonly persist_mode?: string };
 };
@@ -50,7 +50,7 @@ export class NoStreamError extends Error {}
 export class NoConsumerError extends Error {}
 
 /** A work queue or an interest stream removes a message once its consumers have it. */
-export function keepsWhatIsRead({ retention }: StreamInfo['config']): boolean {
+export function keepsWhatIsRead({ retention }: StreamDetails['config']): boolean {
   return String(retention) === 'limits';
 }
 
@@ -76,8 +76,8 @@ export class Stream {
     this.apiPrefix = domain === undefined ? '$JS.API' : `$JS.${domain}.API`;
   }
 
-  async info(): Promise<StreamInfo> {
-    const info = await this.#api<StreamInfo>(`STREAM.INFO.${this.name}`, {});
+  async info(): Promise<StreamDetails> {
+    const info = await this.#api<StreamDetails>(`STREAM.INFO.${this.name}`, {});
     // Without a leader any replica answers, with whatever it has.
     if (info.cluster && !info.cluster.leader) throw new Error(`the stream ${this.name} has no leader`);
     const limitNs = info.config.consumer_limits?.inactive_threshold || Infinity;
@@ -98,7 +98,7 @@ export class Stream {
   }
 
   /** The sequence from which messages were stored at `timeMs` or later. */
-  async sequenceAt(timeMs: number, { config, state }: StreamInfo): Promise<number> {
+  async sequenceAt(timeMs: number, { config, state }: StreamDetails): Promise<number> {
     const start = new Date(Math.max(0, timeMs)).toISOString();
     try {
       // A consumer tells without sending a message, which as base64 may be too large for the link to a leaf node.
@@ -127,7 +127,7 @@ export class Stream {
       inactive_threshold: this.#consumerLifeNs,
     };
     const request = { stream_name: this.name, config: { ...config, ...settings } };
-    const reply = await this.#ask<ConsumerInfo>(`CONSUMER.CREATE.${this.name}.${name}`, request);
+    const reply = await this.#request<ConsumerInfo>(`CONSUMER.CREATE.${this.name}.${name}`, request);
     if (!reply.error) return reply;
     // The stream's limit may have changed.
     this.#consumerLifeNs = undefined;
@@ -151,16 +151,16 @@ export class Stream {
   }
 
   async #api<T>(operation: string, request?: object): Promise<T> {
-    const reply = await this.#ask<T>(operation, request);
+    const reply = await this.#request<T>(operation, request);
     if (!reply.error || reply.error.err_code === NO_MESSAGE) return reply;
     throw this.#errorOf(reply.error);
   }
 
-  async #ask<T>(operation: string, request?: object): Promise<T & { error?: ApiError }> {
+  async #request<T>(operation: string, request?: object): Promise<T & { error?: ApiError }> {
     const { server, domain } = this;
     const { info } = await server.connection();
     try {
-      return await server.ask(`${this.apiPrefix}.${operation}`, JSON.stringify(request) ?? '');
+      return await server.request(`${this.apiPrefix}.${operation}`, JSON.stringify(request) ?? '');
     } catch (error) {
       if (!(error instanceof NoRespondersError)) throw error;
       if (domain !== undefined)

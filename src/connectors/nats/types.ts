@@ -45,7 +45,7 @@ export interface JetStreamSourceOptions<D extends Decoder = Decoder>
   readonly subjects?: string | readonly string[];
   /** Where a job with no stored position starts: at either end, a sequence or a time. Default: `'earliest'`. */
   readonly startAt?: 'earliest' | 'latest' | number | Date;
-  /** What follows when messages are removed before they are read. Default: `'fail'`. */
+  /** What happens when messages are removed before they are read. Default: `'fail'`. */
   readonly onGone?: 'fail' | 'skip';
 }
 

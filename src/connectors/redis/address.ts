@@ -1,8 +1,8 @@
-// Where a Redis server is, and how to be let in. No message here shows a secret.
+// Where a Redis server is, and how to authenticate. No message here shows a secret.
 import { SetupError } from '../../core/errors.js';
 import type { RedisSinkOptions } from './types.js';
 
-export interface Address {
+export interface RedisAddress {
   /** `Redis at HOST:PORT`, safe to show. */
   readonly place: string;
   readonly host: string;
@@ -20,7 +20,7 @@ export function addressOf({
   caFile,
   certFile,
   keyFile,
-}: RedisSinkOptions<never>): Address {
+}: RedisSinkOptions<never>): RedisAddress {
   const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : undefined;
   // A password with an unescaped / or # ends the host early, so its start would be shown as the port.
   const isBare = url !== undefined && /^(\/\d{0,10})?$/.test(url.pathname + url.search + url.hash);

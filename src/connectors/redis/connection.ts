@@ -6,7 +6,7 @@ import { settlesWithin } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
 import { codeOf, messageOf, SetupError } from '../../core/errors.js';
 import { importPeer } from '../optional-peer.js';
-import type { Address } from './address.js';
+import type { RedisAddress } from './address.js';
 
 interface Client {
   readonly isOpen: boolean;
@@ -19,12 +19,12 @@ interface Link {
   readonly ending: AbortController;
 }
 
-export class Connection {
-  readonly #address: Address;
+export class RedisConnection {
+  readonly #address: RedisAddress;
   readonly #timeoutMs: number;
   #link: Link | undefined;
 
-  constructor(address: Address, timeoutMs: number) {
+  constructor(address: RedisAddress, timeoutMs: number) {
     this.#address = address;
     this.#timeoutMs = timeoutMs;
   }

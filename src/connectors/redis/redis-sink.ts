@@ -1,4 +1,5 @@
-// Applies each partition's commands to Redis together with its mark, so a rerun or a lost reply changes nothing twice.
+// Applies each partition's commands to Redis atomically with its commit mark, so a rerun or a lost reply changes
+// nothing twice.
 import { parseDuration } from '../../core/duration.js';
 import { SetupError } from '../../core/errors.js';
 import { checkKnown } from '../../core/option-checks.js';
@@ -6,8 +7,8 @@ import { preview } from '../../core/preview.js';
 import type { PartitionInfo, Sink } from '../spi/sink.js';
 import { checkPeer } from '../optional-peer.js';
 import { addressOf } from './address.js';
-import { Connection } from './connection.js';
-import { commandsOf, transactionOf, type Outcome } from './transaction.js';
+import { RedisConnection } from './connection.js';
+import { commandsOf, transactionOf, type ScriptResult } from './transaction.js';
 import type { RedisSinkOptions } from './types.js';
 
 /**
@@ -39,7 +40,7 @@ export function redisSink<T>(options: RedisSinkOptions<T>): Sink<T> {
     );
   if (typeof markPrefix !== 'string') throw new SetupError(`markPrefix is ${preview(markPrefix)}. Use text.`);
   const address = addressOf(options);
-  const connection = new Connection(address, parseDuration(timeout, 'timeout'));
+  const connection = new RedisConnection(address, parseDuration(timeout, 'timeout'));
   let hasTried = false;
 
   return {
@@ -53,7 +54,7 @@ export function redisSink<T>(options: RedisSinkOptions<T>): Sink<T> {
         if (isFirst) await connection.send(['EVAL', 'return 1', '0']).catch(unlessOutage);
         return;
       }
-      const outcome = (await connection.send(transactionOf(marks, mark, all))) as Outcome;
+      const outcome = (await connection.send(transactionOf(marks, mark, all))) as ScriptResult;
       if (outcome[0] === 'superseded') throw superseded(marks, mark, Number(outcome[1]), Number(outcome[2]));
       if (outcome[0] === 'applied') return;
       throw new Error(

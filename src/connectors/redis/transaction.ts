@@ -11,7 +11,7 @@ import { bytesOf } from '../../data/value-types.js';
 
 export type Argument = string | Buffer;
 
-export type Outcome =
+export type ScriptResult =
   | readonly ['applied']
   | readonly ['superseded', epoch: string, time: string]
   | readonly ['failed', index: number, error: string];

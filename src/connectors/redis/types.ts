@@ -18,7 +18,7 @@ export interface RedisSinkOptions<T> {
   readonly certFile?: string;
   /** Its key. */
   readonly keyFile?: string;
-  /** What the key of the marks starts with. Default: `'millrace:'`. */
+  /** The prefix of the key that holds the commit markers. Default: `'millrace:'`. */
   readonly markPrefix?: string;
   /** How long connecting, or one partition's transaction, may take. Default: `'30s'`. */
   readonly timeout?: Duration;

@@ -8,7 +8,7 @@ import { addressOf, type Address } from '../../io/address.js';
 /** Finds a peer whose machine has vanished. */
 export const KEEP_ALIVE_MS = 30_000;
 
-/** Further faults are only counted, and told of at each power of ten. The count starts afresh every so often. */
+/** Further errors are only counted, and logged at each power of ten. The count starts afresh every so often. */
 const MAX_NAMED = 10;
 const COUNT_MS = 10 * 60_000;
 

@@ -10,15 +10,15 @@ import { faultLog, listen } from '../tcp/listener.js';
 import { Decoding } from '../messages/decoding.js';
 import type { Decoded, Decoder } from '../messages/formats.js';
 import { checkPeer, importPeer } from '../optional-peer.js';
-import { Gate } from './gate.js';
-import { Inlet } from './inlet.js';
-import { settingsOf, type Settings } from './settings.js';
+import { SizeLimitProxy } from './size-limit-proxy.js';
+import { EndpointSocket } from './endpoint-socket.js';
+import { settingsOf, type ZeromqSettings } from './settings.js';
 import type { ZeromqMessage, ZeromqOptions } from './types.js';
 
 const NEEDED_BY = 'zeromqReceiver';
 /** A stop takes what is queued, until the senders go quiet, within these limits. */
 const LAST_READ = { mostMs: 1000, mostBytes: 16 * 2 ** 20 };
-/** A sender that stays down is told of again after this many attempts, which is about a minute. */
+/** The warning about a sender that stays down is repeated after this many attempts, which is about a minute. */
 const RETRIES_A_WARNING = 30;
 
 /**
@@ -49,14 +49,14 @@ interface Feed {
 
 class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
   override readonly origin: string;
-  readonly #settings: Settings;
+  readonly #settings: ZeromqSettings;
   readonly #decoding: Decoding;
   readonly #warn = faultLog(this);
   /** The latest for each endpoint that it connects to. */
-  readonly #inlets = new Map<string, Inlet>();
+  readonly #sockets = new Map<string, EndpointSocket>();
   #running: Promise<unknown> = Promise.resolve();
 
-  constructor(settings: Settings, decoding: Decoding) {
+  constructor(settings: ZeromqSettings, decoding: Decoding) {
     super();
     this.#settings = settings;
     this.#decoding = decoding;
@@ -83,21 +83,21 @@ class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
 
   override isCutOff(): boolean {
     const { endpoints, bind } = this.#settings;
-    return !bind && endpoints.some((endpoint) => !this.#inlets.get(endpoint)?.isConnected);
+    return !bind && endpoints.some((endpoint) => !this.#sockets.get(endpoint)?.isConnected);
   }
 
   async #bind(feed: Feed, address: Address): Promise<void> {
     const { maxMessageBytes, maxConnections } = this.#settings;
     const warn = this.#warn;
-    const inlet = new Inlet(feed.zmq, this.#settings);
-    let gate: Gate | undefined;
+    const zmqSocket = new EndpointSocket(feed.zmq, this.#settings);
+    let proxy: SizeLimitProxy | undefined;
     try {
-      gate = new Gate({ innerPort: await inlet.bind(), maxMessageBytes, warn });
-      await listen({ ...address, maxConnections, serve: gate.relay.bind(gate), warn }, feed.signal);
-      await this.#read(feed, inlet);
+      proxy = new SizeLimitProxy({ innerPort: await zmqSocket.bind(), maxMessageBytes, warn });
+      await listen({ ...address, maxConnections, serve: proxy.relay.bind(proxy), warn }, feed.signal);
+      await this.#read(feed, zmqSocket);
     } finally {
-      gate?.close();
-      await inlet.close();
+      proxy?.close();
+      await zmqSocket.close();
     }
   }
 
@@ -105,20 +105,20 @@ class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
     const { endpoint, signal } = feed;
     const { socket, maxMessageBytes } = this.#settings;
     for (let drops = 0; !signal.aborted;) {
-      const [inlet, before] = [new Inlet(feed.zmq, this.#settings), feed.sequence];
-      this.#inlets.set(endpoint, inlet);
+      const [zmqSocket, before] = [new EndpointSocket(feed.zmq, this.#settings), feed.sequence];
+      this.#sockets.set(endpoint, zmqSocket);
       try {
-        inlet.connect(endpoint, (failures) => {
+        zmqSocket.connect(endpoint, (failures) => {
           if (failures % RETRIES_A_WARNING !== 1 || signal.aborted) return;
-          if (!inlet.hasLeft) this.reportError(`cannot connect to ${endpoint} (retrying)`);
+          if (!zmqSocket.hasPeerClosed) this.reportError(`cannot connect to ${endpoint} (retrying)`);
           else if (!this.isDraining()) this.reportError(`lost the connection to ${endpoint} (retrying)`);
         });
-        await this.#read(feed, inlet);
+        await this.#read(feed, zmqSocket);
       } finally {
-        this.#inlets.delete(endpoint);
-        await inlet.close();
+        this.#sockets.delete(endpoint);
+        await zmqSocket.close();
       }
-      if (signal.aborted || !inlet.hasGivenUp) return;
+      if (signal.aborted || !zmqSocket.hasGivenUp) return;
       drops = feed.sequence > before ? 1 : drops + 1;
       this.reportError(
         `dropped the connection to ${endpoint}: it sent a frame of more than ${maxMessageBytes} bytes, or is not ` +
@@ -130,17 +130,17 @@ class ZeromqReceiver<T> extends Receiver<ZeromqMessage<T>> {
   }
 
   /** Returns when the receiver stops, or when the queue is empty and no more is to come. */
-  async #read(feed: Feed, inlet: Inlet): Promise<void> {
+  async #read(feed: Feed, zmqSocket: EndpointSocket): Promise<void> {
     const { signal } = feed;
     while (!signal.aborted) {
-      const frames = await inlet.receive();
-      if (!frames && (inlet.hasGivenUp || (inlet.hasLeft && this.isDraining()))) return;
+      const frames = await zmqSocket.receive();
+      if (!frames && (zmqSocket.hasGivenUp || (zmqSocket.hasPeerClosed && this.isDraining()))) return;
       const room = frames && (await this.#store(feed, frames)).room;
       if (!signal.aborted) await room;
     }
     const deadline = performance.now() + LAST_READ.mostMs;
     for (let left = LAST_READ.mostBytes; left > 0 && performance.now() < deadline;) {
-      const frames = await inlet.receive();
+      const frames = await zmqSocket.receive();
       if (!frames) return;
       left -= sizeOf(frames);
       await this.#store(feed, frames);

@@ -7,7 +7,7 @@ import { addressOf, parseAddress, type Address } from '../../io/address.js';
 import { DECODE_OPTIONS } from '../messages/decoding.js';
 import type { ZeromqOptions } from './types.js';
 
-export interface Settings {
+export interface ZeromqSettings {
   readonly socket: 'sub' | 'pull';
   /** Those to connect to, or the one that is bound. */
   readonly endpoints: readonly string[];
@@ -21,7 +21,7 @@ export interface Settings {
 const OPTIONS = ['socket', 'connect', 'bind', 'topics', 'maxMessageBytes', 'highWaterMark', 'maxConnections'];
 const EXAMPLE = "'tcp://127.0.0.1:5556'";
 
-export function settingsOf(options: ZeromqOptions): Settings {
+export function settingsOf(options: ZeromqOptions): ZeromqSettings {
   checkKnown(options, [...OPTIONS, ...DECODE_OPTIONS]);
   const socket = oneOf('socket', options.socket, ['sub', 'pull'] as const);
   const connect = [...new Set([options.connect ?? []].flat().map(endpointOf))];

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { eventFraming, lineFraming, type Framing } from '../../../src/connectors/http/framing.js';
-import { pauseMs, Refusal } from '../../../src/connectors/http/refusals.js';
+import { eventFraming, lineFraming, type FeedFraming } from '../../../src/connectors/http/framing.js';
+import { pauseMs, HttpStatusError } from '../../../src/connectors/http/backoff.js';
 
-function expectFrames(make: () => Framing, text: string, expected: unknown[]) {
+function expectFrames(make: () => FeedFraming, text: string, expected: unknown[]) {
   const bytes = Buffer.from(text);
   fc.assert(
     fc.property(fc.array(fc.nat(bytes.length)), (cuts) => {
@@ -59,5 +59,5 @@ test.each([
   [429, { 'x-rate-limit-remaining': '9', 'x-rate-limit-reset': reset, date }, 1, 60_000],
 ])('status %i with %o, as refusal %i, brings a pause of %i ms', (status, headers, count, expected) => {
   const pauses = { rateLimitedMs: 60_000, failingMs: 5000, mostMs: 320_000 };
-  expect(pauseMs(new Refusal(status, headers), count, pauses, 0)).toBe(expected);
+  expect(pauseMs(new HttpStatusError(status, headers), count, pauses, 0)).toBe(expected);
 });

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { Discovery } from '../../../src/connectors/kafka/discovery.js';
-import { KafkaFault } from '../../../src/connectors/kafka/faults.js';
+import { KafkaError } from '../../../src/connectors/kafka/errors.js';
 import { Planner } from '../../../src/connectors/kafka/planner.js';
 import { settingsOf } from '../../../src/connectors/kafka/source-settings.js';
 import { SetupError } from '../../../src/index.js';
@@ -15,16 +15,16 @@ test('a group whose coordinator refuses offsets is warned of once, and does not 
   await planner.open({} as never);
   const positions = new Map([['kafka:a:0', { topicId: 'id', offset: 3, slot: 0 }]]);
   const commitMeeting = (error: Error) =>
-    planner.committed({ askCoordinator: () => Promise.reject(error) } as never, 'g', positions);
+    planner.committed({ requestCoordinator: () => Promise.reject(error) } as never, 'g', positions);
 
-  for (let n = 0; n < 2; n++) await commitMeeting(new KafkaFault('no', 'COORDINATOR_NOT_AVAILABLE', true));
+  for (let n = 0; n < 2; n++) await commitMeeting(new KafkaError('no', 'COORDINATOR_NOT_AVAILABLE', true));
   expect(warn.mock.calls).toEqual([
     [expect.stringContaining('takes no offsets (COORDINATOR_NOT_AVAILABLE)')],
   ]);
-  await expect(commitMeeting(new KafkaFault('Kafka is down'))).rejects.toThrow('down');
+  await expect(commitMeeting(new KafkaError('Kafka is down'))).rejects.toThrow('down');
   await expect(commitMeeting(new SetupError('Kafka denies access'))).rejects.toThrow(SetupError);
 
-  await commitMeeting(new KafkaFault('The name is not allowed.', 'INVALID_GROUP_ID'));
+  await commitMeeting(new KafkaError('The name is not allowed.', 'INVALID_GROUP_ID'));
   expect(warn).toHaveBeenLastCalledWith(expect.stringMatching(/offers no more .* The name is not allowed/));
-  await expect(commitMeeting(new KafkaFault('it was asked again'))).resolves.toBeUndefined();
+  await expect(commitMeeting(new KafkaError('it was asked again'))).resolves.toBeUndefined();
 });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { messagesIn } from '../../../src/connectors/kinesis/aggregates.js';
-import { fairShares } from '../../../src/connectors/kinesis/fair-shares.js';
+import { allocateRecords } from '../../../src/connectors/kinesis/batch-budget.js';
 import { kinesisSource } from '../../../src/connectors/kinesis/index.js';
 import { mayHaveLost } from '../../../src/connectors/kinesis/positions.js';
 import { SetupError } from '../../../src/index.js';
@@ -32,7 +32,8 @@ test('shards share a batch evenly, and the longest wait goes first', () => {
   const queue = (length: number, arrivedAt: number) =>
     Array(length).fill({ sequence: '1', arrivedAt, sizeBytes: 10, messages: [{}] });
   const queues = [queue(100, 2), queue(2, 3), queue(100, 1), []];
-  const taken = (records: number, bytes: number) => fairShares(queues, records, bytes).map((s) => s.entries);
+  const taken = (records: number, bytes: number) =>
+    allocateRecords(queues, records, bytes).map((s) => s.entries);
   expect(taken(20, 1e9)).toEqual([9, 2, 9, 0]);
   expect(taken(1, 1e9)).toEqual([0, 0, 1, 0]);
   expect(taken(1e9, 30)).toEqual([1, 1, 1, 0]);

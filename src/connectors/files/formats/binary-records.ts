@@ -1,7 +1,7 @@
 // The format behind `binaryRecordsStream`: records of one fixed size, with nothing between them.
 import { SourceError } from '../../../core/errors.js';
 import { wholeNumber } from '../../../core/option-checks.js';
-import { fateOf, withOffer } from '../../bad-input.js';
+import { actionFor, withDeadLetterHint } from '../../bad-input.js';
 import { compressionOf } from '../decoding/signatures.js';
 import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import type { FileView } from '../file-view.js';
@@ -20,7 +20,10 @@ export function binaryRecordsFormat(
   const shortage = (size: number): string => `has only ${size} of its ${recordBytes} bytes`;
   const failure = (fault: string): Error =>
     new SourceError(
-      withOffer(`${fault}. Check recordBytes, or set onMalformed: 'skip' to drop such records.`, onMalformed),
+      withDeadLetterHint(
+        `${fault}. Check recordBytes, or set onMalformed: 'skip' to drop such records.`,
+        onMalformed,
+      ),
     );
 
   function cut(file: FileView, request: CutRequest): Cut {
@@ -44,10 +47,10 @@ export function binaryRecordsFormat(
     if (!finished || first + taken < whole || end === file.size)
       return { pieces, offset: Math.max(offset, end), more: taken < ready };
     const fault = `${placeOf(file, end)} ${shortage(file.size - end)}`;
-    const fate = fateOf(onMalformed, keepsLetters);
-    if (fate === 'fail') throw failure(fault);
+    const action = actionFor(onMalformed, keepsLetters);
+    if (action === 'fail') throw failure(fault);
     // Only a reader can make a letter.
-    if (fate === 'letter') pieces.push({ start: end, end: file.size, records: 1 });
+    if (action === 'deadLetter') pieces.push({ start: end, end: file.size, records: 1 });
     else request.warn(`${fault}, and is skipped. Check recordBytes.`);
     return { pieces, offset: file.size, more: false };
   }

@@ -3,7 +3,7 @@ import { SourceError } from '../../../core/errors.js';
 import { MAX_RECORD_CHARS } from '../../../data/dead-letter-record.js';
 import type { Logger } from '../../../core/logger.js';
 import type { ReadContext } from '../../spi/source.js';
-import { fateOf, Malformed, Skips, withOffer } from '../../bad-input.js';
+import { actionFor, Malformed, Skips, withDeadLetterHint } from '../../bad-input.js';
 import { CR, LF } from '../../lines.js';
 import type { FileView } from '../file-view.js';
 import { boundaryAfter, countLines } from './line-boundaries.js';
@@ -53,9 +53,11 @@ export class Faults {
   /** This throws unless the reading may go on without the record. */
   add(what: Malformed, found: Found): void {
     const fault = { ...found, what };
-    const fate = what.option ? fateOf(this.settings[what.option], this.deadLetter !== undefined) : 'fail';
-    if (fate === 'fail') throw new Stop(fault);
-    if (fate === 'letter') this.#letters.push(fault);
+    const action = what.option
+      ? actionFor(this.settings[what.option], this.deadLetter !== undefined)
+      : 'fail';
+    if (action === 'fail') throw new Stop(fault);
+    if (action === 'deadLetter') this.#letters.push(fault);
     else if (this.#skips.add()) this.#named.push(fault);
     else this.#last = fault;
   }
@@ -78,7 +80,7 @@ export class Faults {
     const fault = `${await this.#place(error.fault)} ${problem}. ${remedy}`;
     if (!option) return new SourceError(`${fault}.`);
     return new SourceError(
-      withOffer(`${fault}, or set ${option}: 'skip' to drop such records.`, this.settings[option]),
+      withDeadLetterHint(`${fault}, or set ${option}: 'skip' to drop such records.`, this.settings[option]),
     );
   }
 

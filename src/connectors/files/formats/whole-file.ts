@@ -1,7 +1,7 @@
 // Runs a user's own format. Nothing is known of where its records end, so a finished file is one piece.
 import { messageOf, SourceError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
-import { fateOf, withOffer } from '../../bad-input.js';
+import { actionFor, withDeadLetterHint } from '../../bad-input.js';
 import type { Cut, CutRequest, FileFormat } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
@@ -33,12 +33,13 @@ export function wholeFileFormat<T>(parse: CustomFormat<T>, { onMalformed }: File
         input.rethrow();
         if (error instanceof SourceError) throw error;
         const fault = `the format failed on ${file.path}, after ${count} records: ${messageOf(error)}`;
-        const fate = fateOf(onMalformed, deadLetter !== undefined);
-        if (fate === 'fail') {
+        const action = actionFor(onMalformed, deadLetter !== undefined);
+        if (action === 'fail') {
           const remedy = "Correct the file, or set onMalformed: 'skip' to drop the rest of such files.";
-          throw new SourceError(withOffer(`${fault}. ${remedy}`, onMalformed), { cause: error });
+          throw new SourceError(withDeadLetterHint(`${fault}. ${remedy}`, onMalformed), { cause: error });
         }
-        if (fate === 'letter') deadLetter!(null, error, `the rest of ${file.path}, after ${count} records`);
+        if (action === 'deadLetter')
+          deadLetter!(null, error, `the rest of ${file.path}, after ${count} records`);
         else logger.warn(`${fault}. The rest of the file is skipped.`);
       }
       input.rethrow();

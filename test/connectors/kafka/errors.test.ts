@@ -1,6 +1,6 @@
 import { protocolErrors, ResponseError } from '@platformatic/kafka';
 import { afterEach, expect, test, vi } from 'vitest';
-import { explain, KafkaFault } from '../../../src/connectors/kafka/faults.js';
+import { explain, KafkaError } from '../../../src/connectors/kafka/errors.js';
 import { kafkaSource } from '../../../src/connectors/kafka/index.js';
 import { SourceRetries } from '../../../src/connectors/kafka/retry-limit.js';
 import { MillraceError, SetupError, SourceError } from '../../../src/index.js';
@@ -42,7 +42,7 @@ test('a fault that may heal ends the job after five minutes, unless a success co
   vi.advanceTimersByTime(299_000);
   await retries.attempt('plan', async () => {});
   for (const waitMs of [299_000, 1000]) {
-    expect(await meeting(retries, error)).toBeInstanceOf(KafkaFault);
+    expect(await meeting(retries, error)).toBeInstanceOf(KafkaError);
     await retries.attempt('open', async () => {});
     vi.advanceTimersByTime(waitMs);
   }
@@ -54,7 +54,7 @@ test('a fault that may heal ends the job after five minutes, unless a success co
 test('of several codes in a reply, the one that cannot heal counts', () => {
   expect(answer(['OPERATION_NOT_ATTEMPTED'], ['TOPIC_AUTHORIZATION_FAILED'])).toBeInstanceOf(SetupError);
   expect(answer(['UNKNOWN_SERVER_ERROR', 'record 0 has no key'], ['INVALID_RECORD'])).toMatchObject({
-    refusal: 'INVALID_RECORD',
+    errorName: 'INVALID_RECORD',
     message: expect.stringContaining('record 0 has no key'),
   });
 });

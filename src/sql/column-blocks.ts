@@ -7,9 +7,9 @@ import { messageOf, ValueError } from '../core/errors.js';
 import { preview } from '../core/preview.js';
 import { isRecord } from './declared.js';
 import { MAX_FIELDS, widen, widenFields, type Fields, type Type } from './types.js';
-import { declaredFieldOf, Inspector, spelledAs } from './values.js';
+import { declaredFieldOf, TypeInspector, spelledAs } from './values.js';
 
-export interface Piece {
+export interface ColumnBlock {
   readonly count: number;
   readonly fields: Fields;
   readonly columns: ReadonlyMap<string, Column>;
@@ -19,59 +19,62 @@ export interface Piece {
 
 type BadRecord = readonly [record: unknown, error: unknown];
 
-export interface Sorted {
-  readonly piece: Piece;
+export interface ConvertedRecords {
+  readonly columnBlock: ColumnBlock;
   /** The records that are left out of it. */
   readonly bad: readonly BadRecord[];
 }
 
 /** By a record's index: what is wrong with it. */
-type Faults = Map<number, unknown>;
+type RecordErrors = Map<number, unknown>;
 
-/** It never throws. With `declared`, the piece has exactly those columns. */
-export function pieceOf(records: readonly unknown[], declared?: Fields): Sorted {
-  const faults: Faults = new Map();
-  const lists = declared ? pick(records, declared, faults) : spread(records, faults);
-  const inspector = new Inspector();
+/** It never throws. With `declared`, the column block has exactly those columns. */
+export function columnBlockOf(records: readonly unknown[], declared?: Fields): ConvertedRecords {
+  const errors: RecordErrors = new Map();
+  const lists = declared ? pick(records, declared, errors) : spread(records, errors);
+  const inspector = new TypeInspector();
   const [fields, columns] = [new Map<string, Type>(), new Map<string, Column>()];
   for (const [name, values] of lists) {
     const column = pack(values);
     const wanted = declared?.get(name);
     const flat = flatTypeOf(column);
     const isKnown = flat !== undefined && (!wanted || wanted === flat || holds(wanted, column));
-    const found = isKnown ? flat : inspect(values, name, wanted, inspector, faults);
+    const found = isKnown ? flat : inspect(values, name, wanted, inspector, errors);
     fields.set(name, wanted ?? found);
     columns.set(name, column);
   }
-  if (faults.size === 0)
-    return { piece: { count: records.length, fields, columns, bigints: inspector.bigints }, bad: [] };
+  if (errors.size === 0)
+    return { columnBlock: { count: records.length, fields, columns, bigints: inspector.bigints }, bad: [] };
   // Again without them, so that a bad record leaves no trace in the types.
-  const rest = pieceOf(
-    records.filter((_, i) => !faults.has(i)),
+  const rest = columnBlockOf(
+    records.filter((_, i) => !errors.has(i)),
     declared,
   );
-  const bad = [...faults].sort(([a], [b]) => a - b).map(([i, error]): BadRecord => [records[i], error]);
-  return { piece: rest.piece, bad: [...bad, ...rest.bad] };
+  const bad = [...errors].sort(([a], [b]) => a - b).map(([i, error]): BadRecord => [records[i], error]);
+  return { columnBlock: rest.columnBlock, bad: [...bad, ...rest.bad] };
 }
 
-/** Pieces of any number of records. It throws what `refuse` makes of the first bad one. */
-export function piecesOf(
+/** Column blocks of any number of records. It throws what `refuse` makes of the first bad one. */
+export function columnBlocksOf(
   records: readonly unknown[],
   declared: Fields | undefined,
   refuse: (record: unknown, error: unknown) => Error,
-): Piece[] {
-  const pieces: Piece[] = [];
+): ColumnBlock[] {
+  const columnBlocks: ColumnBlock[] = [];
   for (let from = 0; from < records.length; from += BLOCK_RECORDS) {
-    const { piece, bad } = pieceOf(records.slice(from, from + BLOCK_RECORDS), declared);
+    const { columnBlock, bad } = columnBlockOf(records.slice(from, from + BLOCK_RECORDS), declared);
     if (bad.length > 0) throw refuse(...bad[0]);
-    pieces.push(piece);
+    columnBlocks.push(columnBlock);
   }
-  return pieces;
+  return columnBlocks;
 }
 
-/** The columns of a table of these pieces. */
-export function fieldsOf(pieces: readonly Piece[]): Fields {
-  const fields = pieces.reduce<Fields>((all, piece) => widenFields(all, piece.fields), new Map());
+/** The columns of a table of these column blocks. */
+export function fieldsOf(columnBlocks: readonly ColumnBlock[]): Fields {
+  const fields = columnBlocks.reduce<Fields>(
+    (all, columnBlock) => widenFields(all, columnBlock.fields),
+    new Map(),
+  );
   if (fields.size <= MAX_FIELDS) return fields;
   throw new ValueError(
     `the records have over ${MAX_FIELDS} different properties. Declare the columns that are needed.`,
@@ -83,7 +86,7 @@ function notARow(): ValueError {
 }
 
 /** A list for each property that any record has. It stops at one too many, which `fieldsOf` then refuses. */
-function spread(records: readonly unknown[], faults: Faults): Map<string, unknown[]> {
+function spread(records: readonly unknown[], errors: RecordErrors): Map<string, unknown[]> {
   const lists = new Map<string, unknown[]>();
   // Most records have the properties of the one before, in the same order, and then need no look-up.
   const [lastNames, lastLists]: [string[], unknown[][]] = [[], []];
@@ -104,14 +107,14 @@ function spread(records: readonly unknown[], faults: Faults): Map<string, unknow
         lastLists[at++][i] = record[name];
       }
     } catch (error) {
-      faults.set(i, error);
+      errors.set(i, error);
     }
   }
   return lists;
 }
 
-function pick(records: readonly unknown[], declared: Fields, faults: Faults): Map<string, unknown[]> {
-  for (let i = 0; i < records.length; i++) if (!isRecord(records[i])) faults.set(i, notARow());
+function pick(records: readonly unknown[], declared: Fields, errors: RecordErrors): Map<string, unknown[]> {
+  for (let i = 0; i < records.length; i++) if (!isRecord(records[i])) errors.set(i, notARow());
   const lists = new Map<string, unknown[]>();
   for (const [name, type] of declared) {
     const [values, isInherited] = [new Array<unknown>(records.length), name in Object.prototype];
@@ -122,7 +125,7 @@ function pick(records: readonly unknown[], declared: Fields, faults: Faults): Ma
         // A check reads only the declared fields, but the whole value may go to another worker.
         values[i] = typeof value === 'object' ? spelledAs(type, copy(value)) : value;
       } catch (error) {
-        if (!faults.has(i)) faults.set(i, inColumn(name, error));
+        if (!errors.has(i)) errors.set(i, inColumn(name, error));
       }
     }
     lists.set(name, values);
@@ -149,8 +152,8 @@ function inspect(
   values: readonly unknown[],
   name: string,
   declared: Type | undefined,
-  inspector: Inspector,
-  faults: Faults,
+  inspector: TypeInspector,
+  errors: RecordErrors,
 ): Type {
   let type: Type = 'NULL';
   for (let i = 0; i < values.length; i++) {
@@ -158,7 +161,7 @@ function inspect(
       if (declared) inspector.check(declared, values[i], name);
       else type = widen(type, inspector.infer(values[i], name));
     } catch (error) {
-      if (!faults.has(i)) faults.set(i, inColumn(name, error));
+      if (!errors.has(i)) errors.set(i, inColumn(name, error));
     }
   }
   return type;

@@ -1,8 +1,8 @@
-// What to do about an answer that is not the feed: wait, and for how long, or give up.
+// Decides whether an HTTP error status is retried, and how long to back off first.
 import type { IncomingHttpHeaders } from 'node:http';
 
 /** The server answered with a status other than success. */
-export class Refusal extends Error {
+export class HttpStatusError extends Error {
   constructor(
     readonly status: number,
     readonly headers: IncomingHttpHeaders,
@@ -12,7 +12,7 @@ export class Refusal extends Error {
 }
 
 /** Each doubles with every refusal in a row. */
-export interface Pauses {
+export interface BackoffSettings {
   readonly rateLimitedMs: number;
   readonly failingMs: number;
   readonly mostMs: number;
@@ -21,12 +21,17 @@ export interface Pauses {
 /** A server's own figure is honoured up to this. */
 export const MAX_ASKED_MS = 3_600_000;
 
-export function isPassing(status: number): boolean {
+export function isTransient(status: number): boolean {
   return status >= 500 || [408, 420, 425, 429].includes(status);
 }
 
 /** The pause after refusal number `count`, counted from 1. It is never less than the server asked for. */
-export function pauseMs({ status, headers }: Refusal, count: number, pauses: Pauses, now: number): number {
+export function pauseMs(
+  { status, headers }: HttpStatusError,
+  count: number,
+  pauses: BackoffSettings,
+  now: number,
+): number {
   const isLimited = status === 429 || status === 420;
   const asked = askedMs(headers, now);
   const firstMs = isLimited && asked === undefined ? pauses.rateLimitedMs : pauses.failingMs;

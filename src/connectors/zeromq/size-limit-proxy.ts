@@ -1,21 +1,21 @@
-// Stands between a sender and a bound socket. libzmq caps neither connections nor the frames of one message, which
+// A TCP proxy in front of a bound socket. libzmq limits neither connections nor the frames of one message, which
 // it holds in memory until the last has come.
 import { connect, type Socket } from 'node:net';
 import { addressOf } from '../../io/address.js';
 import { MessageMeter } from './message-meter.js';
 
-export interface GateOptions {
+export interface SizeLimitProxyOptions {
   /** libzmq's own port, on 127.0.0.1. */
   readonly innerPort: number;
   readonly maxMessageBytes: number;
   readonly warn: (fault: string) => void;
 }
 
-export class Gate {
-  readonly #options: GateOptions;
+export class SizeLimitProxy {
+  readonly #options: SizeLimitProxyOptions;
   readonly #inner = new Set<Socket>();
 
-  constructor(options: GateOptions) {
+  constructor(options: SizeLimitProxyOptions) {
     this.#options = options;
   }
 

@@ -3,7 +3,7 @@ import type * as Zmq from 'zeromq';
 import { settlesWithin } from '../../core/clock.js';
 import { codeOf } from '../../core/errors.js';
 import { KEEP_ALIVE_MS } from '../tcp/listener.js';
-import type { Settings } from './settings.js';
+import type { ZeromqSettings } from './settings.js';
 
 /** With no message for this long, the queue is empty, and the receiver looks at the connection. */
 const QUIET_MS = 100;
@@ -13,15 +13,15 @@ const GIVEN_UP_MS = 300;
 const LAST_EVENT_MS = 300;
 const CONNECT_TIMEOUT_MS = 30_000;
 
-export class Inlet {
+export class EndpointSocket {
   /** The sender was there, and has closed the connection. */
-  hasLeft = false;
+  hasPeerClosed = false;
   isConnected = false;
   readonly #socket: Zmq.Subscriber | Zmq.Pull;
   #watching = Promise.resolve();
   #droppedAt = Infinity;
 
-  constructor(zmq: typeof Zmq, { socket, topics, maxMessageBytes, highWaterMark }: Settings) {
+  constructor(zmq: typeof Zmq, { socket, topics, maxMessageBytes, highWaterMark }: ZeromqSettings) {
     // No heartbeats: libzmq does not read them while the queue is full, and would drop a sender for our slowness.
     const options = {
       linger: 0,
@@ -54,11 +54,11 @@ export class Inlet {
     let [failures, wasConnected] = [0, false];
     const watch = async (events: Zmq.Observer): Promise<void> => {
       for await (const { type } of events) {
-        if (type === 'handshake') [failures, wasConnected, this.hasLeft] = [0, true, false];
+        if (type === 'handshake') [failures, wasConnected, this.hasPeerClosed] = [0, true, false];
         if (type === 'handshake' || type === 'disconnect') this.isConnected = type === 'handshake';
         if (type === 'disconnect') this.#droppedAt = performance.now();
         if (type !== 'connect:retry') continue;
-        [this.#droppedAt, this.hasLeft] = [Infinity, wasConnected];
+        [this.#droppedAt, this.hasPeerClosed] = [Infinity, wasConnected];
         onRetry(++failures);
       }
     };

@@ -1,8 +1,8 @@
-// From the client's trees of errors to one error: a `SetupError` if the connection's options or the ACLs are wrong,
-// or else a `KafkaFault`, which says whether it can heal.
+// Turns the client's nested errors into one error: a `SetupError` if the connection's options or the ACLs are wrong,
+// or else a `KafkaError`, which says whether a retry can succeed.
 import { messageOf, MillraceError, SetupError } from '../../core/errors.js';
 import type { ConnectionSettings } from './checks.js';
-import { healingOf, type Healing } from './error-codes.js';
+import { recoverabilityOf, type Recoverability } from './error-codes.js';
 
 interface ClientError extends Error {
   readonly code?: string;
@@ -13,25 +13,25 @@ interface ClientError extends Error {
   readonly errors?: readonly ClientError[];
 }
 
-export class KafkaFault extends Error {
+export class KafkaError extends Error {
   constructor(
     message: string,
-    /** The protocol's name for it, if the broker answered at all. */
-    readonly refusal?: string,
-    /** Such as a leader's election: the same request may well succeed in a moment. */
-    readonly isPassing = false,
+    /** The protocol's name for the error, such as `NOT_LEADER_OR_FOLLOWER`. Undefined if the broker did not answer. */
+    readonly errorName?: string,
+    /** The same request may succeed in a moment, as after a leader election. */
+    readonly isTransient = false,
   ) {
     super(message);
   }
 
   /** A broker that cannot be reached is an outage. */
-  get heals(): Healing {
-    return this.refusal === undefined ? 'in time' : healingOf(this.refusal);
+  get recoverability(): Recoverability {
+    return this.errorName === undefined ? 'transient' : recoverabilityOf(this.errorName);
   }
 }
 
-export function refusalOf(error: unknown): string | undefined {
-  return error instanceof KafkaFault ? error.refusal : undefined;
+export function errorNameOf(error: unknown): string | undefined {
+  return error instanceof KafkaError ? error.errorName : undefined;
 }
 
 const MAX_MESSAGES = 3;
@@ -49,7 +49,7 @@ export function explain(
   const ours = errors.find((error) => error instanceof MillraceError);
   if (ours) return ours;
   const refusals = errors.filter(({ apiId }) => apiId !== undefined);
-  if (refusals.length > 0) return refusal(refusals, broker, subject, sasl);
+  if (refusals.length > 0) return brokerError(refusals, broker, subject, sasl);
   if (errors.some(({ message }) => message === 'Broker requires TLS.'))
     return new SetupError(`Kafka at ${broker} wants TLS. Set the option tls.`);
   const untrusted = errors.find(
@@ -63,7 +63,7 @@ export function explain(
     thrown instanceof RangeError ||
     errors[0].code === 'PLT_KFK_OUT_OF_BOUNDS'
   )
-    return new KafkaFault(
+    return new KafkaError(
       `Kafka at ${broker} gives a reply for ${subject} that cannot be read: ${sentence(messageOf(thrown))}`,
       'UNREADABLE_REPLY',
     );
@@ -72,10 +72,10 @@ export function explain(
   const unset = [!tls && 'tls', !sasl && 'sasl'].filter(Boolean).join(' or ');
   const hint =
     unset && reason === 'Connection closed' ? `. If this lasts, it may need the option ${unset}` : '';
-  return new KafkaFault(`Kafka at ${broker} is not available: ${reason}${hint}`);
+  return new KafkaError(`Kafka at ${broker} is not available: ${reason}${hint}`);
 }
 
-function refusal(
+function brokerError(
   refusals: readonly ClientError[],
   broker: string,
   subject: string,
@@ -83,9 +83,9 @@ function refusal(
 ): Error {
   // One reply may hold several codes. The client lists a record's own error first, as UNKNOWN_SERVER_ERROR, and a
   // partition that was not attempted may come before the one that is to blame.
-  const worst = (healing: Healing): ClientError | undefined =>
-    refusals.find(({ apiId }) => healingOf(apiId!) === healing);
-  const { apiId: code = '', message } = worst('never') ?? worst('in time') ?? refusals[0];
+  const worst = (recoverability: Recoverability): ClientError | undefined =>
+    refusals.find(({ apiId }) => recoverabilityOf(apiId!) === recoverability);
+  const { apiId: code = '', message } = worst('permanent') ?? worst('transient') ?? refusals[0];
   const told = [...new Set(refusals.flatMap(({ serverErrorMessage }) => serverErrorMessage || []))];
   const said = brokerSays(told.slice(0, MAX_MESSAGES).join(' '), sasl);
   const quoted = said && ` It says: ${said}`;
@@ -98,7 +98,7 @@ function refusal(
   if (code.endsWith('AUTHORIZATION_FAILED'))
     return new SetupError(`Kafka denies access to ${subject} (${code}). Check this user's ACLs.${quoted}`);
   const text = `Kafka at ${broker} answers ${code} for ${subject}: ${said || sentence(message)}`;
-  return new KafkaFault(text, code, healingOf(code) === 'in time');
+  return new KafkaError(text, code, recoverabilityOf(code) === 'transient');
 }
 
 /** The broker's own words, less any credential that it repeats. */

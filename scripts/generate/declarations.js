@@ -1,7 +1,7 @@
 // What the package declares to its users, read from dist/, where all that is @internal has gone.
 //
-// An item is { name, isType, forms, doc, bases, members, fields }. `forms` has a line for each overload, and a member is an
-// item too. No item says which file it is from, so moving code changes nothing.
+// An item is { name, isType, forms, doc, throws, example, bases, members, fields }. `forms` has a line for each overload,
+// and a member is an item too. No item says which file it is from, so moving code changes nothing.
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -86,6 +86,8 @@ function itemOf(nodes) {
       .filter((node) => !ts.isModuleBlock(node.parent))
       .map((node) => (hasBody ? headOf(node) : lineOf(node))),
     doc: nodes.map(docOf).filter(Boolean).join(' '),
+    throws: [...new Set(nodes.flatMap((node) => tagsOf(node, 'throws').map(inOneLine)))],
+    example: nodes.flatMap((node) => tagsOf(node, 'example')).at(0),
     bases: (first.heritageClauses ?? []).flatMap(({ types }) =>
       types.map((type) => type.expression.getText()),
     ),
@@ -105,10 +107,25 @@ function nameOf(node) {
   return node.name?.getText() ?? (ts.isConstructorDeclaration(node) ? 'constructor' : '');
 }
 
+/** The last comment before a node is its own. One before that is about the file. */
+function commentOf(node) {
+  return ts.getJSDocCommentsAndTags(node).filter(ts.isJSDoc).at(-1);
+}
+
 function docOf(node) {
-  const comments = ts.getJSDocCommentsAndTags(node).filter(ts.isJSDoc);
-  // The last is its own. One before that is about the file.
-  return (ts.getTextOfJSDocComment(comments.at(-1)?.comment) ?? '').replace(/\s+/g, ' ');
+  return inOneLine(textOf(commentOf(node)));
+}
+
+function tagsOf(node, name) {
+  return (commentOf(node)?.tags ?? []).filter(({ tagName }) => tagName.text === name).map(textOf);
+}
+
+function textOf(commentOrTag) {
+  return (ts.getTextOfJSDocComment(commentOrTag?.comment) ?? '').replace(/\{@link (\S+?) ?\}/g, '`$1`');
+}
+
+function inOneLine(text) {
+  return text.replace(/\s+/g, ' ');
 }
 
 function headOf(node) {

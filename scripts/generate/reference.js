@@ -1,10 +1,12 @@
-// The API reference: each export's signature, with its JSDoc.
+// The API reference: each export's signature, with its JSDoc. Only functions show their example: one for every
+// method would bury the lists of members.
 
 const HEAD = `# API reference
 
 <!-- Written by npm run generate. Change the JSDoc in src/, and not this page. -->
 
-Every export, by entry point. The [guide](guide.md) shows them in use.`;
+Every export, by entry point. The [guide](guide.md) shows them in use, and your editor shows an example of
+each method on hover.`;
 
 const MENTIONED = 'Types that exports mention';
 
@@ -32,15 +34,16 @@ function partsOf(item, names) {
   return [
     `### ${item.name}`,
     entryOf({ ...item, doc: `${item.doc} ${inherited}`.trim() }),
+    item.example,
     members.join('\n'),
   ].filter(Boolean);
 }
 
-function entryOf({ forms, doc }) {
+function entryOf({ forms, doc, throws }) {
   // An overload that returns this is there only to refuse an async function.
   const shown = forms.filter((form) => !form.endsWith(': AsyncNeedsMapAsync'));
   const signatures = shown.map((form) => code(form.replace(/(?<=^|[{;] )readonly /g, '')));
-  return [...signatures, doc].filter(Boolean).join('<br>');
+  return [...signatures, doc, ...throws.map((text) => `*Throws:* ${text}`)].filter(Boolean).join('<br>');
 }
 
 function code(text) {

@@ -50,9 +50,9 @@ function boundary(layer, { folders, packages = [] }, siblings = []) {
   const isAllowed = (other) => other === 'core' || layer.split('/')[0] === other || folders.includes(other);
   const others = Object.keys(layers)
     .filter((other) => !isAllowed(other))
-    // Within src/actors/, `runtime` is a folder of its own.
-    .filter((other) => other !== 'runtime' || !layer.startsWith('actors'))
     .map((other) => {
+      // From a folder of src/actors/, `../runtime` is a sibling. Only `../../runtime` is the folder of src/.
+      if (other === 'runtime' && layer.startsWith('actors/')) return '\\.\\./runtime';
       const part = folders.find((folder) => folder.startsWith(`${other}/`));
       return part ? `${other}(?!/${part.split('/')[1]}/)` : other;
     });

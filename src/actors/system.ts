@@ -2,12 +2,11 @@
 import { waitFor, type Actor, type AnyActor } from 'xstate';
 import { newActivity, rowOf } from '../monitoring/reports/activity.js';
 import { settlesWithin } from '../core/clock.js';
-import { hostsIn } from '../transport/cluster-view.js';
+import { hostsIn, type ClusterView } from '../transport/cluster-view.js';
 import { deferred, handled } from '../core/deferred.js';
 import { formatDuration } from '../core/duration.js';
-import { toError } from '../core/errors.js';
 import type { JobReport, Observable, Observation } from '../monitoring/reports/observation.js';
-import type { Fault } from '../monitoring/reports/status.js';
+import type { Notify, ReceiverInfo } from '../monitoring/reports/listener.js';
 import { DeadLetterFolder } from '../storage/dead-letter-folder.js';
 import { checkRecordable } from '../storage/recording/recorder.js';
 import { meshOf, PortLink } from '../transport/port-link.js';
@@ -17,8 +16,7 @@ import { Messenger } from './messages/messenger.js';
 import { checkQuery, query } from './messages/queries.js';
 import { openPlatform } from './platforms/open-platform.js';
 import type { End, Ending, Platform } from './platforms/platform.js';
-import { jobReport } from './reporting/job-report.js';
-import { notingFaults, Reporter } from './reporting/reporter.js';
+import { Reporter } from './reporting/reporter.js';
 import { closeConnectors } from './runtime/close-connectors.js';
 import { isLasting, type JobSetup, type Runtime } from './runtime/runtime.js';
 import { spawn } from './runtime/spawn.js';
@@ -46,6 +44,8 @@ export class System implements Observable {
   private readonly stopping = new AbortController();
   private readonly actors: AnyActor[] = [];
   private readonly receivers: Actor<typeof receiverMachine>[] = [];
+  /** Each closes a receiver's connection and drops its buffer, which an actor that crashed or hangs has not done. */
+  private readonly receiverCleanups: (() => Promise<void>)[] = [];
   private readonly threads: WorkerThread[] = [];
   private portLink: PortLink | undefined;
   private running:
@@ -56,6 +56,7 @@ export class System implements Observable {
         reporter: Reporter;
       }
     | undefined;
+  private cluster: ClusterView = { members: [], leader: undefined };
   private isReady = false;
   private hasEnded = false;
   private ending: Ending | undefined;
@@ -95,16 +96,17 @@ export class System implements Observable {
   async lookUp(name: string, key: unknown): Promise<unknown> {
     checkQuery(this.setup.graph, name, key);
     await this.started;
-    const leader = (): string | undefined => this.running!.coordinator.getSnapshot().context.cluster.leader;
     return query(
       () =>
-        this.hasEnded || !this.running ? undefined : { messenger: this.running.messenger, leader: leader() },
+        this.hasEnded || !this.running
+          ? undefined
+          : { messenger: this.running.messenger, leader: this.cluster.leader },
       { name, key },
     );
   }
 
   report(): JobReport | undefined {
-    return this.running && jobReport(this.running.coordinator.getSnapshot(), -Infinity);
+    return this.running?.reporter.jobReport(-Infinity);
   }
 
   async observe(after: number): Promise<Observation> {
@@ -137,6 +139,7 @@ export class System implements Observable {
       await this.outcome.promise;
     } finally {
       this.hasEnded = true;
+      this.running?.reporter.close();
       await this.stopActors();
       await Promise.all([closeConnectors(setup), ...this.threads.map((thread) => thread.close())]);
       this.portLink?.close();
@@ -164,10 +167,13 @@ export class System implements Observable {
     const { access, batchLog, folder } = platform;
     const { clock, settings, graph } = setup;
     const bus = new ThreadBus(settings.wire, [...(portLink ? [portLink] : []), ...access.links]);
-    const sourceFaults = new Map<string, Fault>();
+    const notify: Notify = (event, info) => {
+      if (event === 'onReceiverError') this.running?.reporter.onSourceError(info as ReceiverInfo);
+      setup.notify(event, info);
+    };
     const runtimeAt = (host: string, row: number): Runtime => ({
       ...setup,
-      notify: notingFaults(setup.notify, sourceFaults),
+      notify,
       messenger: new Messenger(bus, host),
       blockLog: access.blockLog,
       folder,
@@ -179,9 +185,10 @@ export class System implements Observable {
       const input = { runtime: runtimeAt(host, i + 1), stateLog: access.stateLog(database) };
       this.actors.push(spawn(workerMachine, input, clock, end));
     }
+    const addCleanup = (cleanup: () => Promise<void>): void => void this.receiverCleanups.push(cleanup);
     const sources = graph.sources.map(({ input }, index) => {
       if ('source' in input) this.actors.push(spawn(plannerMachine, { runtime, index }, clock, end));
-      else this.receivers.push(spawn(receiverMachine, { runtime, index }, clock, end));
+      else this.receivers.push(spawn(receiverMachine, { runtime, index, addCleanup }, clock, end));
       return ('source' in input ? this.actors : this.receivers).at(-1)!;
     });
     const coordinator = spawn(coordinatorMachine, { runtime, batchLog }, clock, end);
@@ -190,7 +197,6 @@ export class System implements Observable {
       runtime,
       coordinator,
       sources,
-      sourceFaults,
       workers: platform.workers.map(({ host }) => host),
       activity: this.activity,
       stopEverywhere: () => {
@@ -199,27 +205,29 @@ export class System implements Observable {
       },
     });
     this.running = { platform, messenger: runtime.messenger, coordinator, reporter };
-    this.follow(coordinator, platform.host);
+    coordinator.on('*', (event) => reporter.onCoordinatorEvent(event));
+    this.supervise(coordinator, platform.host);
     platform.join((cluster) => {
       for (const keeper of [access, ...this.threads]) keeper.keep(hostsIn(cluster));
-      if (coordinator.getSnapshot().status === 'active')
-        coordinator.send({ type: 'cluster.changed', cluster });
+      if (coordinator.getSnapshot().status !== 'active') return;
+      this.cluster = cluster;
+      coordinator.send({ type: 'cluster.changed', cluster });
+      reporter.onClusterChanged(cluster);
     });
   }
 
-  private follow(coordinator: Actor<typeof coordinatorMachine>, host: string): void {
+  /** The job has started once the coordinator serves, or stands by as a member. It ends with the coordinator's output. */
+  private supervise(coordinator: Actor<typeof coordinatorMachine>, host: string): void {
     const { notify, clock } = this.setup;
     coordinator.subscribe({
       next: (snapshot) => {
-        const { error, endsJob, cluster } = snapshot.context;
         if (snapshot.status === 'done') {
-          const failure = snapshot.matches('stopped') ? undefined : toError(error);
-          // An evicted process ends alone.
-          if (!snapshot.matches('evicted') && (failure || endsJob)) this.ending = { error: failure };
-          this.end(failure);
+          const { error, endsJob } = snapshot.output;
+          if (endsJob) this.ending = { error };
+          this.end(error);
         }
         const standsBy =
-          snapshot.matches('standby') && cluster.members.some((member) => member.host === host);
+          snapshot.matches('standby') && this.cluster.members.some((member) => member.host === host);
         if (this.isReady || !(standsBy || snapshot.matches({ active: 'serving' }))) return;
         this.isReady = true;
         notify('onStreamingStarted', { time: clock.now() });
@@ -229,7 +237,7 @@ export class System implements Observable {
     });
   }
 
-  /** Receivers go last, so that what they have been given is written ahead. */
+  /** Receivers go last, so that what they have been given reaches the write-ahead log. */
   private async stopActors(): Promise<void> {
     for (const actor of this.actors) actor.stop();
     const halts = this.receivers
@@ -241,11 +249,8 @@ export class System implements Observable {
         ),
       );
     await settlesWithin(Promise.allSettled(halts), ON_STOP_TIMEOUT_MS + FLUSH_TIMEOUT_MS);
-    for (const receiver of this.receivers) {
-      const { connection, buffer } = receiver.getSnapshot().context;
-      // An actor that has crashed has not closed its connection.
-      await connection.stop();
-      buffer.abandon();
+    for (const [i, receiver] of this.receivers.entries()) {
+      await this.receiverCleanups[i]();
       receiver.stop();
     }
   }

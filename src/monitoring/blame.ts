@@ -8,10 +8,10 @@ interface Blame {
   readonly stage?: number;
 }
 
-/** What the batch in hand waits for. */
+/** What the running batch waits for. */
 export function holdUp(facts: Facts): Blame {
   const { outline, job, host, processes } = facts;
-  const { step, detail, rerunSince = -Infinity } = job!.inHand ?? {};
+  const { step, detail, rerunSince = -Infinity } = job!.runningBatch ?? {};
   const held = `A batch has been held up for ${spanOf(waitedMs(facts))}`;
   const error = detail?.errors[0] && ` The last error: ${detail.errors[0].message}`;
   // The stages that are at work elsewhere only wait for that process, and what it said last is old.
@@ -26,7 +26,7 @@ export function holdUp(facts: Facts): Blame {
 }
 
 function stageAtWork({ outline, job, processes, busyStage }: Facts): number | undefined {
-  const { step, stage: output } = job!.inHand ?? {};
+  const { step, stage: output } = job!.runningBatch ?? {};
   const reports = processes.flatMap(({ report }) => report ?? []);
   // A later stage waits for an earlier one, wherever that runs.
   const busy = [busyStage, ...reports.map((report) => report.busyStage)].filter((id) => id !== undefined);

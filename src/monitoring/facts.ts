@@ -1,5 +1,5 @@
 // What a verdict rests on, and the measures that its rules share.
-import type { Heard, JobOutline, JobReport, ProcessReport } from './reports/observation.js';
+import type { LastReport, JobOutline, JobReport, ProcessReport } from './reports/observation.js';
 import { endOf, LEAST_BATCHES, type Recent } from './recent.js';
 
 export interface Facts {
@@ -9,7 +9,7 @@ export interface Facts {
   readonly host: string;
   readonly job: JobReport | undefined;
   readonly recent: Recent;
-  readonly processes: readonly Heard<ProcessReport>[];
+  readonly processes: readonly LastReport<ProcessReport>[];
   /** In this process, just now. */
   readonly busyStage: number | undefined;
 }
@@ -45,10 +45,10 @@ export function sinceHoldUp(facts: Facts): Facts {
   return at >= 0 && since >= LEAST_BATCHES ? { ...facts, recent: facts.recent.last(since) } : facts;
 }
 
-/** How long the batch in hand has run, or the next has been overdue. */
+/** How long the running batch has run, or the next has been overdue. */
 export function waitedMs({ job, recent, now }: Facts): number {
-  const { inHand, dueAt = now } = job!;
-  return now - (inHand?.since ?? Math.max(dueAt, ...recent.batches.slice(-1).map(endOf)));
+  const { runningBatch, dueAt = now } = job!;
+  return now - (runningBatch?.since ?? Math.max(dueAt, ...recent.batches.slice(-1).map(endOf)));
 }
 
 /** The share of its interval that a batch takes. */

@@ -73,12 +73,12 @@ export class JobView {
       time: timeAt(i),
       state: 'queued',
     }));
-    const begun = [...this.batches.slice(-limit), ...inHand(facts)].map(summaryOf);
+    const begun = [...this.batches.slice(-limit), ...runningBatch(facts)].map(summaryOf);
     return [...begun, ...queued].reverse();
   }
 
   detail(time: number): BatchDetail | undefined {
-    const batch = [...this.batches, ...inHand(this.facts())].find((batch) => batch.time === time);
+    const batch = [...this.batches, ...runningBatch(this.facts())].find((batch) => batch.time === time);
     if (batch)
       return { ...summaryOf(batch), stages: batch.stages, outputs: batch.outputs, errors: batch.errors };
     const queued = this.list(1).find((batch) => batch.time === time);
@@ -109,14 +109,17 @@ export class JobView {
 
 /** A coordinator that was idle when it last answered, and whose thread is now held, is in the batch that was due. */
 function withDueBatch({ job, host, time }: Observation, now: number): Observation['job'] {
-  if (job?.host !== host || job.inHand || job.dueAt === undefined || job.dueAt > now) return job;
+  if (job?.host !== host || job.runningBatch || job.dueAt === undefined || job.dueAt > now) return job;
   const detail = { stages: [], outputs: [], errors: [] };
-  return { ...job, inHand: { time: job.dueAt, since: Math.max(job.dueAt, time), step: 'computing', detail } };
+  return {
+    ...job,
+    runningBatch: { time: job.dueAt, since: Math.max(job.dueAt, time), step: 'computing', detail },
+  };
 }
 
-function inHand({ job, now }: Facts): BatchDetail[] {
-  if (!job?.inHand) return [];
-  const { time, since, detail } = job.inHand;
+function runningBatch({ job, now }: Facts): BatchDetail[] {
+  if (!job?.runningBatch) return [];
+  const { time, since, detail } = job.runningBatch;
   const delays = { schedulingDelayMs: since - time, processingMs: now - since };
   return [{ ...detail, ...delays, time, state: 'running', errorCount: detail.errors.length }];
 }

@@ -35,7 +35,7 @@ export class Recent {
     return (1000 * this.mean(count) * this.batches.length) / Math.max(spanMs, this.intervalMs);
   }
 
-  /** Each stage's share of the work, and the commit's. `held` adds the time of the batch in hand. */
+  /** Each stage's share of the work, and the commit's. `held` adds the time of the running batch. */
   shares(stages: number, held?: { stage: number; ms: number }): { stages: number[]; commit: number } {
     const costs = new Array<number>(stages).fill(0);
     for (const batch of this.batches) for (const { id, busyMs } of batch.stages) costs[id] += busyMs;

@@ -38,9 +38,9 @@ export function statusOf(facts: Facts, watermarks: JobReport['watermarks']): Job
   };
 }
 
-/** The ticks that have come since the batch in hand, oldest first. */
+/** The ticks that have come since the running batch, oldest first. */
 export function queuedTimes({ job, now, outline }: Facts): { count: number; timeAt: (i: number) => number } {
-  const after = job?.inHand?.time ?? job?.dueAt ?? now;
+  const after = job?.runningBatch?.time ?? job?.dueAt ?? now;
   const count = Math.max(0, Math.floor((now - after) / outline.intervalMs));
   return { count, timeAt: (i) => after + (i + 1) * outline.intervalMs };
 }

@@ -77,7 +77,7 @@ const stuck: Rule = (facts) =>
 
 /** However long the interval, a batch that keeps failing is no sign of keeping up. */
 const overrun: Rule = (facts) => {
-  const isFailing = !!facts.job!.inHand?.detail.errors.length && waitedMs(facts) >= LEAST_OVERRUN_MS;
+  const isFailing = !!facts.job!.runningBatch?.detail.errors.length && waitedMs(facts) >= LEAST_OVERRUN_MS;
   return isFailing || isOverrun(facts) ? { state: 'falling-behind', ...holdUp(facts) } : undefined;
 };
 

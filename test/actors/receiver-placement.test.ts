@@ -22,7 +22,7 @@ test('a receiver that is still reading its log is found, and can be released', a
     graph: { intervalMs: 100, sources: [{ name: 'feed', maxRate: Infinity, input: { receiver } }] },
     blockLog: { list: () => listing.promise },
   };
-  const actor = spawn(receiverMachine, { runtime, index: 0 } as never, clock, () => {});
+  const actor = spawn(receiverMachine, { runtime, index: 0, addCleanup() {} } as never, clock, () => {});
   onTestFinished(() => void actor.stop());
   const ask = (call) => messenger.request(subjects.source('here', 0), call, new AbortController().signal);
 

@@ -58,7 +58,7 @@ function verdictOn(specs, { afterMs = 0, job = {}, ...facts } = {}) {
 const times = (count, spec) =>
   Array.from({ length: count }, (_, i) => (typeof spec === 'function' ? spec(i) : spec));
 const fine = times(10, {});
-const inHand = (more) => ({ inHand: { since: 11_000, detail: { errors: [] }, ...more } });
+const runningBatch = (more) => ({ runningBatch: { since: 11_000, detail: { errors: [] }, ...more } });
 const planning = [{ report: { sources: [{ name: 'in', isPlanning: true }] } }];
 const peer = (host, silentMs?, busyStage?) => ({
   host,
@@ -100,12 +100,12 @@ test.each([
   ],
   ['a shrinking backlog', times(10, (i) => ({ ms: 950, lag: { ms: 60_000 - i } })), {}, 'catching-up', 1],
   ['late batches that gain', [{ ms: 9000 }, ...times(20, { ms: 800 })], {}, 'catching-up', undefined],
-  ['an output that overruns', fine, { job: inHand({ stage: 2 }), afterMs: 4000 }, 'falling-behind', 2],
-  ['a stage that hangs', fine, { job: inHand({}), busyStage: 1, afterMs: 12_000 }, 'stalled', 1],
+  ['an output that overruns', fine, { job: runningBatch({ stage: 2 }), afterMs: 4000 }, 'falling-behind', 2],
+  ['a stage that hangs', fine, { job: runningBatch({}), busyStage: 1, afterMs: 12_000 }, 'stalled', 1],
   [
     'a source that hangs',
     fine,
-    { job: inHand({ step: 'planning' }), processes: planning, afterMs: 12_000 },
+    { job: runningBatch({ step: 'planning' }), processes: planning, afterMs: 12_000 },
     'stalled',
     0,
   ],
@@ -149,28 +149,33 @@ test.each([
   [
     'a hang just after an outage of another stage',
     [...fine, { ms: 60_000, stage: 2 }, {}],
-    { job: inHand({ since: 71_100 }), busyStage: 1, afterMs: 12_000 },
+    { job: runningBatch({ since: 71_100 }), busyStage: 1, afterMs: 12_000 },
     'stalled',
     1,
   ],
   [
     'an output that fails, in a job whose batches are long',
     times(3, { ms: 5000 }),
-    { job: inHand({ since: 16_000, stage: 2, detail: failing }), afterMs: 3000 },
+    { job: runningBatch({ since: 16_000, stage: 2, detail: failing }), afterMs: 3000 },
     'falling-behind',
     2,
   ],
   [
     'a stage that waits for an earlier one elsewhere',
     fine,
-    { job: inHand({}), busyStage: 2, processes: [peer('here'), peer('b', undefined, 1)], afterMs: 12_000 },
+    {
+      job: runningBatch({}),
+      busyStage: 2,
+      processes: [peer('here'), peer('b', undefined, 1)],
+      afterMs: 12_000,
+    },
     'stalled',
     1,
   ],
   [
     'a rerun that has only just begun',
     fine,
-    { job: inHand({ rerunSince: 14_000 }), busyStage: 1, afterMs: 4000 },
+    { job: runningBatch({ rerunSince: 14_000 }), busyStage: 1, afterMs: 4000 },
     'falling-behind',
     undefined,
   ],
@@ -219,7 +224,7 @@ test.each([
   [[peer('here'), peer('b', 5000)], /Process b on m .* or NATS is away\.$/],
   [[peer('here'), peer('b', 5000), peer('c', 5000)], /No other process has answered for 5 s\. Check NATS/],
 ])('a silent process is blamed, and not the stage that waits for it (%#)', (processes, reason) => {
-  const verdict = verdictOn(fine, { job: inHand({}), busyStage: 1, processes, afterMs: 12_000 });
+  const verdict = verdictOn(fine, { job: runningBatch({}), busyStage: 1, processes, afterMs: 12_000 });
   expect(verdict).toEqual({ state: 'stalled', reason: expect.stringMatching(reason) });
 });
 

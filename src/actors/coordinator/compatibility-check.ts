@@ -8,15 +8,21 @@ import { isSource, type ManifestEntry } from '../../plan/manifest.js';
 import { incompatibilitiesOf, type Stored } from '../../plan/compatibility.js';
 import type { Epoch } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
-import type { Warnings } from './warnings.js';
+
+export interface Compatibility {
+  /** The names whose data must go. */
+  readonly toDrop: readonly string[];
+  /** Set if the user has not agreed to lose all of that data. */
+  readonly refusal?: SetupError;
+  readonly warnings: readonly string[];
+}
 
 /** The open plan. A commit closes it, so while an upgrade makes commits of its own, it waits in the ledger. */
 export function unfinishedPlan({ openPlan, ledger }: Epoch): Plan | undefined {
   return openPlan ?? ledger.scope<Plan>(scopes.upgrade).get('plan');
 }
 
-/** The names whose data must go. Throws a `SetupError` if there is any that the user has not given up. */
-export async function namesToDrop(runtime: Runtime, epoch: Epoch, warnings: Warnings): Promise<string[]> {
+export async function checkCompatibility(runtime: Runtime, epoch: Epoch): Promise<Compatibility> {
   const { graph, settings } = runtime;
   const stored = storedIn(epoch);
   const incompatibilities = incompatibilitiesOf(stored, graph);
@@ -30,20 +36,18 @@ export async function namesToDrop(runtime: Runtime, epoch: Epoch, warnings: Warn
       `The checkpoint holds data for ${JSON.stringify(name)}, ${problem}. ${instead}, add ${flagFor(name)}.`,
     );
   }
-  const hasRun = warnings.hasJudgedCheckpoint;
-  warnings.hasJudgedCheckpoint = true;
-  if (!hasRun) reportIdleFlags(runtime, stored, incompatibilities);
-  if (refusals.length > 0) throw new SetupError(refusals.join('\n'));
-  if (!hasRun) reportRisks(runtime, stored, incompatibilities);
-  return [...incompatibilities.keys()];
+  const toDrop = [...incompatibilities.keys()];
+  const warnings = [...unusedFlagWarnings(runtime, stored, incompatibilities)];
+  if (refusals.length > 0) return { toDrop, warnings, refusal: new SetupError(refusals.join('\n')) };
+  return { toDrop, warnings: [...warnings, ...riskWarnings(runtime, stored, incompatibilities)] };
 }
 
 /**
- * A plan says whose splits it holds, and who may write it, since the code that made it may never commit. So it
- * carries these changes.
+ * The ledger changes that name a plan's sources and sinks. The plan carries them, since the code that made it may
+ * never commit.
  */
 export function ownerChanges({ graph }: Runtime, { ledger }: Epoch): LedgerChange[] {
-  const isNews = ([scope, name, entry]: LedgerChange): boolean => {
+  const isChange = ([scope, name, entry]: LedgerChange): boolean => {
     const was = ledger.scope(scope).get(name);
     return was !== entry && JSON.stringify(was) !== JSON.stringify(entry);
   };
@@ -51,7 +55,7 @@ export function ownerChanges({ graph }: Runtime, { ledger }: Epoch): LedgerChang
   return [
     ...graph.sources.map(({ name }): LedgerChange => [scopes.manifest, name, graph.manifest.get(name)]),
     ...[...sinks].map((name): LedgerChange => [scopes.sinks, name, graph.sinks.get(name)]),
-  ].filter(isNews);
+  ].filter(isChange);
 }
 
 function storedIn(epoch: Epoch): Stored {
@@ -82,40 +86,36 @@ function flagFor(name: string): string {
   return `--drop-state${name.startsWith('-') ? '=' : ' '}${word}`;
 }
 
-function reportIdleFlags(
-  { settings, logger }: Runtime,
+function* unusedFlagWarnings(
+  { settings }: Runtime,
   stored: Stored,
   incompatibilities: Map<string, string>,
-): void {
+): Generator<string> {
   const names = [...stored.manifest.keys(), ...stored.broadcasts, ...stored.accumulators].sort();
   for (const name of new Set(settings.dropState)) {
     if (incompatibilities.has(name)) continue;
     const reason = names.includes(name)
       ? 'this job takes that state over. To start it afresh, give its operator a new name as well.'
       : `the checkpoint has no such name. It has ${names.map((other) => JSON.stringify(other)).join(', ') || 'none'}.`;
-    logger.warn(`${flagFor(name)} did nothing: ${reason}`);
+    yield `${flagFor(name)} did nothing: ${reason}`;
   }
 }
 
-function reportRisks(
-  { graph, settings, logger }: Runtime,
+function* riskWarnings(
+  { graph, settings }: Runtime,
   stored: Stored,
   incompatibilities: Map<string, string>,
-): void {
+): Generator<string> {
   for (const [name, now] of graph.manifest) {
     const was = incompatibilities.has(name) ? undefined : stored.manifest.get(name);
     if (was?.window && now.window!.windowMs > was.window.windowMs && stored.windows.has(name)) {
       const [from, to] = [was, now].map(({ window }) => formatDuration(window!.windowMs));
-      logger.warn(
-        `the window ${JSON.stringify(name)} has grown from ${from} to ${to}. Until it has filled, it lacks the records that had left it.`,
-      );
+      yield `the window ${JSON.stringify(name)} has grown from ${from} to ${to}. Until it has filled, it lacks the records that had left it.`;
     }
     // The test kit, which runs in wire mode, never changes a job's code.
     if (was || !isLasting(settings) || settings.wire) continue;
     const alike = twinsOf(now, graph.manifest).filter((twin) => looksSame(now, graph.manifest.get(twin)));
     if (alike.length < 2 || alike[0] !== name) continue;
-    logger.warn(
-      `${alike.join(' and ')} look alike, so if they ever change places, each gets the other's state. Give each a { name }.`,
-    );
+    yield `${alike.join(' and ')} look alike, so if they ever change places, each gets the other's state. Give each a { name }.`;
   }
 }

@@ -1,28 +1,28 @@
 // The coordinator: cuts batches by the clock and takes each through plan, compute, outputs and commit.
 // Whatever goes wrong, the way back is `recovering`: a new epoch, in which the open plan runs again.
-import { assign, enqueueActions, fromCallback, fromPromise, not, raise, setup } from 'xstate';
+import { assign, emit, enqueueActions, fromCallback, fromPromise, not, raise, setup } from 'xstate';
 import { backoffMs } from '../../core/clock.js';
 import { hostsIn, type ClusterView } from '../../transport/cluster-view.js';
-import { messageOf } from '../../core/errors.js';
+import { messageOf, toError } from '../../core/errors.js';
+import type { RunningBatch } from '../../monitoring/reports/observation.js';
 import { Budget } from '../../plan/rate.js';
 import { Schedule } from '../../plan/schedule.js';
 import { fromFailure, isTransient, SplitError, withRetryNote } from '../messages/failure.js';
 import { mailbox } from '../messages/messenger.js';
 import { subjects, type Notice } from '../messages/protocol.js';
 import { forwardQueries } from '../messages/queries.js';
-import { itsContext, itsError, itsOutput } from '../runtime/params.js';
+import { itsContext, itsError, itsOutput, type Done } from '../runtime/params.js';
 import * as decide from './decisions.js';
 import type { Context } from './decisions.js';
-import { Journal } from '../reporting/job-history.js';
+import { progressOf, type CoordinatorEvent, type CoordinatorOutcome } from './events.js';
 import { amendPlan, confirmGone } from './missing-input.js';
 import { outputMachine } from './output.js';
 import { batchOf, planBatch } from './plan-batch.js';
-import { warnOfUntoldLetters } from './write-dead-letters.js';
-import { recordBatch } from './record-batch.js';
-import { recover } from './recovery-steps.js';
+import { warnOfUnreportedDeadLetters } from './write-dead-letters.js';
+import { recoveryMachine, type RecoveryOutcome } from './recovery.js';
 import { commit, compute, finishSources, writeNextOutput, type Running } from './run-batch.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
-import { noWarnings } from './warnings.js';
+import { Warnings } from './warnings.js';
 import { watchFence } from './watch-fence.js';
 
 type Input = Pick<Context, 'runtime' | 'batchLog'>;
@@ -31,14 +31,23 @@ type Events =
   | { readonly type: 'cluster.changed'; readonly cluster: ClusterView }
   | { readonly type: 'stop'; readonly everywhere: boolean }
   | { readonly type: 'fault'; readonly error: unknown }
+  | { readonly type: 'compatibility.checked' }
+  | { readonly type: 'output.retrying'; readonly error: unknown }
   | Notice<'process.relieved' | 'process.evicted'>;
 
 const running = ({ context }: { context: Context }): Running => context as Running;
 const fault = { actions: { type: 'fault', params: itsError } } as const;
 const keepBatch = { type: 'keepBatch', params: itsOutput<Batch> } as const;
+const emitStep = (step: RunningBatch['step']) => ({ type: 'emitStep', params: step }) as const;
 
 export const coordinatorMachine = setup({
-  types: {} as { input: Input; context: Context; events: Events },
+  types: {} as {
+    input: Input;
+    context: Context;
+    events: Events;
+    emitted: CoordinatorEvent;
+    output: CoordinatorOutcome;
+  },
   actors: {
     output: outputMachine,
     mailbox,
@@ -51,7 +60,7 @@ export const coordinatorMachine = setup({
     checkFence: fromPromise<boolean, Context>(
       async ({ input }) => (await input.batchLog.isSuperseded?.()) ?? false,
     ),
-    recover: fromPromise<LeaderTerm, Context>(({ input, signal }) => recover(input, signal)),
+    recovery: recoveryMachine,
     plan: fromPromise<Batch, Context>(({ input, signal }) =>
       planBatch(
         { ...input, term: input.term!, ...decide.nextBatch(input), stopping: input.phase !== 'running' },
@@ -59,7 +68,7 @@ export const coordinatorMachine = setup({
       ),
     ),
     compute: fromPromise<Batch, Running>(({ input, signal }) => compute(input, signal)),
-    record: fromPromise<void, Running>(({ input, signal }) => recordBatch(input, signal)),
+    record: fromPromise<void, Running>(({ input, signal }) => input.term.recorder!.record(input, signal)),
     writeNextOutput: fromPromise<Batch, Running>(({ input, signal }) => writeNextOutput(input, signal)),
     commit: fromPromise<Batch, Running>(({ input, signal }) => commit(input, signal)),
     confirmGone: fromPromise<void, Context>(({ input, signal }) => confirmGone(input, signal)),
@@ -83,12 +92,30 @@ export const coordinatorMachine = setup({
       phase: batch!.isLast || phase !== 'running' ? 'stopping' : phase,
     })),
     noteInputLeft: assign({ phase: 'finishing' }),
-    journalFault: ({ context: { journal, error } }) => journal.fault(error),
-    journalInterruption: ({ context: { journal, term } }) => journal.interrupt(term === undefined),
-    journalResumption: ({ context }) => context.journal.resume(),
-    journalBatch: ({ context }) =>
-      context.journal.begin(context.term!.epoch.openPlan?.time ?? decide.nextBatch(context).time),
-    journalCommit: ({ context }) => context.journal.beginCommit(),
+    noteCompatibilityChecked: assign({ hasCheckedCompatibility: true }),
+    emitLeadership: emit((_, isLeader: boolean) => ({ type: 'leadership.changed' as const, isLeader })),
+    emitError: emit(({ context, event }) => ({
+      type: 'error.survived' as const,
+      error: event.type === 'output.retrying' ? event.error : context.error,
+    })),
+    emitInterruption: emit(({ context }) => ({ type: 'term.interrupted' as const, isFirst: !context.term })),
+    emitTermStart: emit({ type: 'term.started' }),
+    emitProgress: enqueueActions(({ context, enqueue }) => {
+      if (context.term) enqueue.emit({ type: 'term.progressed', progress: progressOf(context) });
+    }),
+    emitBatchStart: emit(({ context }) => ({
+      type: 'batch.started' as const,
+      time: context.term!.epoch.openPlan?.time ?? decide.nextBatch(context).time,
+    })),
+    emitStep: emit(({ context: { batch } }, step: RunningBatch['step']) => ({
+      type: 'batch.progressed' as const,
+      step,
+      batch,
+    })),
+    emitCommit: emit(({ context }) => ({ type: 'batch.committed' as const, batch: context.batch! })),
+    emitIfEnding: enqueueActions(({ context, enqueue }) => {
+      if (context.endsJob) enqueue.emit({ type: 'job.ending' });
+    }),
     noteFault: assign(({ context, event }) =>
       event.type === 'fault' ? { error: event.error, failures: context.failures + 1 } : {},
     ),
@@ -109,8 +136,7 @@ export const coordinatorMachine = setup({
     reopenBatch: assign(({ context: { runtime, term, schedule } }) => ({
       batch: batchOf(runtime, term!, schedule, term!.epoch.openPlan!),
     })),
-    completeBatch: ({ context: { runtime, budgets, batch, journal } }) => {
-      journal.complete(batch!);
+    completeBatch: ({ context: { runtime, budgets, batch } }) => {
       const { info, isTimely } = batch!;
       const [processingMs, schedulingDelayMs] = [info.processingDelay!, info.schedulingDelay!];
       for (const [i, { numRecords: records }] of isTimely ? info.inputs.entries() : []) {
@@ -118,22 +144,23 @@ export const coordinatorMachine = setup({
       }
       runtime.notify('onBatchCompleted', info);
     },
-    startOutputs: enqueueActions(({ context: { runtime, journal }, enqueue }) => {
+    startOutputs: enqueueActions(({ context: { runtime }, enqueue }) => {
       for (const index of runtime.graph.outputs.keys()) {
-        enqueue.spawnChild('output', { id: `output ${index}`, input: { runtime, index, journal } });
+        enqueue.spawnChild('output', { id: `output ${index}`, input: { runtime, index } });
       }
     }),
     stopOutputs: enqueueActions(({ context, enqueue }) => {
       for (const index of context.runtime.graph.outputs.keys()) enqueue.stopChild(`output ${index}`);
     }),
-    warnOfUntoldLetters: ({ context }) => warnOfUntoldLetters(context.runtime, context.warnings),
+    warnOfUnreportedDeadLetters: ({ context }) =>
+      warnOfUnreportedDeadLetters(context.runtime, context.warnings),
     releasePlanners: ({ context: { runtime } }) =>
       runtime.graph.sources.forEach(({ input }, index) => {
         const subject = subjects.source(runtime.messenger.host, index);
         if ('source' in input) void runtime.messenger.tell(subject, { type: 'source.close' });
       }),
-    relieveLeavers: ({ context }) => {
-      for (const { host } of decide.relieved(context)) {
+    dismissLeavers: ({ context }) => {
+      for (const { host } of decide.decommissioned(context)) {
         void context.runtime.messenger.tell(subjects.coordinator(host), { type: 'process.relieved' });
       }
     },
@@ -143,8 +170,9 @@ export const coordinatorMachine = setup({
     },
   },
   guards: {
+    recovered: (_, { term }: RecoveryOutcome) => term !== undefined,
     leads: ({ context }) => decide.leads(context),
-    lostSomeone: ({ context, event }) =>
+    lostMember: ({ context, event }) =>
       event.type === 'cluster.changed' &&
       hostsIn(context.cluster).some((host) => !hostsIn(event.cluster).includes(host)),
     lostDependency: ({ context }) => decide.lostDependency(context),
@@ -152,7 +180,7 @@ export const coordinatorMachine = setup({
     allAreLeaving: ({ context }) =>
       context.phase === 'running' && decide.staying(context.cluster).length === 0,
     handsOver: ({ context }) => decide.handsOver(context),
-    mayLeaveUnrelieved: ({ context }) => decide.mayLeaveUnrelieved(context),
+    mayLeaveAtOnce: ({ context }) => decide.mayLeaveAtOnce(context),
     lastTickIsFarOff: ({ context }) => decide.lastTickIsFarOff(context),
     hasOpenPlan: ({ context }) => context.term!.epoch.openPlan !== undefined,
     batchIsDue: ({ context }) => decide.untilNextBatch(context) === 0,
@@ -179,8 +207,8 @@ export const coordinatorMachine = setup({
       budgets: graph.sources.map(
         ({ maxRate }) => new Budget(graph.intervalMs, maxRate, settings.backpressure),
       ),
-      journal: new Journal(graph, input.runtime.clock),
-      warnings: noWarnings(),
+      warnings: new Warnings(),
+      hasCheckedCompatibility: false,
       cluster: { members: [], leader: undefined },
       resumeAt: 0,
       skipTo: 0,
@@ -189,6 +217,7 @@ export const coordinatorMachine = setup({
       failures: 0,
     };
   },
+  output: ({ event }) => event.output as CoordinatorOutcome,
   invoke: {
     src: 'mailbox',
     input: ({ context: { runtime } }) => ({
@@ -198,7 +227,7 @@ export const coordinatorMachine = setup({
   },
   on: {
     'cluster.changed': { actions: 'noteCluster' },
-    stop: { actions: 'noteStop' },
+    stop: { actions: ['noteStop', 'emitIfEnding'] },
     'process.evicted': { target: '.evicted', actions: 'noteEviction' },
   },
   initial: 'standby',
@@ -206,37 +235,50 @@ export const coordinatorMachine = setup({
     standby: {
       on: { 'process.relieved': 'stopped' },
       always: [
-        { guard: 'mayLeaveUnrelieved', target: 'stopped' },
+        { guard: 'mayLeaveAtOnce', target: 'stopped' },
         { guard: 'leads', target: 'active' },
       ],
     },
     active: {
-      entry: 'resumeNow',
-      exit: 'warnOfUntoldLetters',
+      entry: ['resumeNow', { type: 'emitLeadership', params: true }, 'emitProgress'],
+      exit: ['warnOfUnreportedDeadLetters', { type: 'emitLeadership', params: false }],
       always: { guard: not('leads'), target: 'standby', actions: 'releasePlanners' },
       on: {
         fault: [
           { guard: 'inputIsMissing', target: '.probing', actions: 'noteMissingInput' },
-          { guard: 'isTransient', target: '.backingOff', actions: ['noteFault', 'journalFault', 'warn'] },
+          { guard: 'isTransient', target: '.backingOff', actions: ['noteFault', 'emitError', 'warn'] },
           { target: '.failing', actions: 'noteFault' },
         ],
       },
       initial: 'recovering',
       states: {
         recovering: {
-          entry: 'journalInterruption',
+          entry: 'emitInterruption',
           invoke: [
             { src: 'watchFence', input: itsContext },
             {
-              src: 'recover',
-              input: itsContext,
-              onDone: { target: 'serving', actions: { type: 'keepTerm', params: itsOutput<LeaderTerm> } },
-              onError: fault,
+              id: 'recovery',
+              src: 'recovery',
+              input: ({ context: { runtime, batchLog, cluster, hasCheckedCompatibility } }) => ({
+                runtime,
+                batchLog,
+                cluster,
+                hasCheckedCompatibility,
+              }),
+              onDone: [
+                {
+                  guard: { type: 'recovered', params: itsOutput<RecoveryOutcome> },
+                  target: 'serving',
+                  actions: { type: 'keepTerm', params: ({ event }: Done<RecoveryOutcome>) => event.output.term! },
+                },
+                { actions: { type: 'fault', params: ({ event }: Done<RecoveryOutcome>) => event.output.error } },
+              ],
             },
           ],
           on: {
+            'compatibility.checked': { actions: 'noteCompatibilityChecked' },
             'cluster.changed': {
-              guard: 'lostSomeone',
+              guard: 'lostMember',
               target: 'recovering',
               reenter: true,
               actions: 'noteCluster',
@@ -248,33 +290,34 @@ export const coordinatorMachine = setup({
             { src: 'watchFence', input: itsContext },
             { src: 'forwardQueries', input: itsContext },
           ],
-          entry: ['startOutputs', 'journalResumption'],
-          exit: 'stopOutputs',
+          entry: ['startOutputs', 'emitTermStart'],
+          exit: ['stopOutputs', 'emitProgress', emitStep('computing')],
+          on: { 'output.retrying': { actions: 'emitError' } },
           always: { guard: 'lostDependency', target: 'recovering' },
           initial: 'choosing',
           states: {
             choosing: {
-              entry: 'skipTicksIfFarBehind',
+              entry: ['skipTicksIfFarBehind', 'emitProgress'],
               always: [
-                { guard: 'hasOpenPlan', target: 'planned', actions: ['reopenBatch', 'journalBatch'] },
+                { guard: 'hasOpenPlan', target: 'planned', actions: ['reopenBatch', 'emitBatchStart'] },
                 { target: 'idle' },
               ],
             },
             idle: {
-              entry: ['relieveLeavers', 'explainWait'],
+              entry: ['dismissLeavers', 'explainWait'],
               always: [
                 { guard: 'handsOver', target: '#coordinator.stopped' },
                 { guard: 'isStopping', target: 'draining' },
                 { guard: 'lastTickIsFarOff', target: '#coordinator.stopped' },
-                { guard: 'allAreLeaving', target: '#coordinator.active.unstaffed' },
+                { guard: 'allAreLeaving', target: '#coordinator.active.waitingForWorkers' },
                 { guard: 'needsRebalance', target: '#coordinator.active.recovering' },
                 { guard: 'batchIsDue', target: 'planning' },
               ],
               after: { untilNextBatch: 'choosing' },
-              on: { 'cluster.changed': { actions: ['noteCluster', 'relieveLeavers'] } },
+              on: { 'cluster.changed': { actions: ['noteCluster', 'dismissLeavers'] } },
             },
             planning: {
-              entry: 'journalBatch',
+              entry: ['emitBatchStart', emitStep('planning')],
               invoke: {
                 src: 'plan',
                 input: itsContext,
@@ -282,7 +325,10 @@ export const coordinatorMachine = setup({
                 onError: fault,
               },
             },
-            planned: { always: [{ guard: 'isRecording', target: 'recording' }, { target: 'computing' }] },
+            planned: {
+              entry: emitStep('computing'),
+              always: [{ guard: 'isRecording', target: 'recording' }, { target: 'computing' }],
+            },
             recording: { invoke: { src: 'record', input: running, onDone: 'computing', onError: fault } },
             computing: {
               invoke: {
@@ -296,6 +342,7 @@ export const coordinatorMachine = setup({
               always: [{ guard: 'hasOutputsLeft', target: 'writing' }, { target: 'committing' }],
             },
             writing: {
+              entry: emitStep('writing'),
               invoke: {
                 src: 'writeNextOutput',
                 input: running,
@@ -304,7 +351,7 @@ export const coordinatorMachine = setup({
               },
             },
             committing: {
-              entry: 'journalCommit',
+              entry: emitStep('committing'),
               invoke: {
                 src: 'commit',
                 input: running,
@@ -313,7 +360,7 @@ export const coordinatorMachine = setup({
               },
             },
             committed: {
-              entry: ['completeBatch', 'noteCommit'],
+              entry: ['emitCommit', 'completeBatch', 'noteCommit', 'emitIfEnding'],
               always: 'choosing',
             },
             draining: {
@@ -333,7 +380,7 @@ export const coordinatorMachine = setup({
             },
           },
         },
-        unstaffed: {
+        waitingForWorkers: {
           always: [
             { guard: 'isStopping', target: '#coordinator.stopped' },
             { guard: not('allAreLeaving'), target: 'recovering' },
@@ -353,21 +400,22 @@ export const coordinatorMachine = setup({
         },
         probing: {
           invoke: { src: 'confirmGone', input: itsContext, onDone: 'amending', onError: fault },
-          on: { 'cluster.changed': { guard: 'lostSomeone', target: 'recovering', actions: 'noteCluster' } },
+          on: { 'cluster.changed': { guard: 'lostMember', target: 'recovering', actions: 'noteCluster' } },
         },
         amending: {
-          entry: 'journalFault',
+          entry: 'emitError',
           invoke: { src: 'amend', input: itsContext, onDone: 'recovering', onError: fault },
         },
         backingOff: {
-          entry: 'journalInterruption',
+          entry: 'emitInterruption',
           always: { guard: 'isStopping', target: '#coordinator.stopped' },
           after: { backoff: 'recovering' },
         },
       },
     },
-    stopped: { type: 'final' },
-    failed: { type: 'final' },
-    evicted: { type: 'final' },
+    stopped: { type: 'final', output: ({ context }) => ({ endsJob: context.endsJob }) },
+    failed: { type: 'final', output: ({ context }) => ({ error: toError(context.error), endsJob: true }) },
+    // An evicted process ends alone.
+    evicted: { type: 'final', output: ({ context }) => ({ error: toError(context.error), endsJob: false }) },
   },
 });

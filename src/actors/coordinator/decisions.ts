@@ -6,7 +6,6 @@ import type { Budget } from '../../plan/rate.js';
 import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
-import type { Journal } from '../reporting/job-history.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
@@ -16,8 +15,8 @@ export interface Context {
   readonly schedule: Schedule;
   /** By source. */
   readonly budgets: readonly Budget[];
-  readonly journal: Journal;
   readonly warnings: Warnings;
+  readonly hasCheckedCompatibility: boolean;
   readonly cluster: ClusterView;
   readonly term?: LeaderTerm;
   readonly batch?: Batch;
@@ -29,7 +28,7 @@ export interface Context {
   readonly phase: 'running' | 'stopping' | 'finishing';
   /** The stop is the whole job's: a drain's last batch is committed, or `millrace stop` asked. */
   readonly endsJob: boolean;
-  /** In a row. */
+  /** How many attempts in a row have failed. */
   readonly failures: number;
   readonly error?: unknown;
 }
@@ -88,8 +87,8 @@ export function staying({ members }: ClusterView): Member[] {
   return members.filter(({ leaving, workers }) => !leaving && workers.length > 0);
 }
 
-/** The processes that get work: those that stay, or if all are leaving, those. */
-export function workforce(cluster: ClusterView): Member[] {
+/** The processes that get work: those that stay or, if all are leaving, all that have workers. */
+export function assignableMembers(cluster: ClusterView): Member[] {
   return staying(cluster).length > 0
     ? staying(cluster)
     : cluster.members.filter(({ workers }) => workers.length > 0);
@@ -116,15 +115,15 @@ export function lostDependency({ cluster, term }: Context): boolean {
 
 export function needsRebalance({ cluster, term, phase, runtime }: Context): boolean {
   if (phase !== 'running') return false;
-  const { assignment, sourceHosts, asked } = term!;
-  const members = workforce(cluster);
+  const { assignment, sourceHosts, searchedHosts } = term!;
+  const members = assignableMembers(cluster);
   const wanted = workersOf(members).slice(0, assignment.layout.length);
   const isStranded = (host: string): boolean =>
     host !== runtime.messenger.host && !members.some((member) => member.host === host);
   // A process that was taken for dead comes back with its receivers running, though it may get no work.
   const mayReceiveTwice =
     runtime.graph.sources.some(({ input }) => 'receiver' in input) &&
-    receiverHosts(cluster).some((host) => !asked.includes(host));
+    receiverHosts(cluster).some((host) => !searchedHosts.includes(host));
   return (
     String([...assignment.hosts].sort()) !== String(wanted.sort()) ||
     sourceHosts.some(isStranded) ||
@@ -132,8 +131,8 @@ export function needsRebalance({ cluster, term, phase, runtime }: Context): bool
   );
 }
 
-/** Those that are leaving, and have no work left. */
-export function relieved({ cluster, term }: Context): Member[] {
+/** The processes that are leaving and have no work left, and so may exit. */
+export function decommissioned({ cluster, term }: Context): Member[] {
   const needed = staying(cluster).length > 0 ? dependencies(term!) : [];
   return cluster.members.filter(
     ({ leaving, host, workers }) => leaving && ![host, ...workers].some((h) => needed.includes(h)),
@@ -147,8 +146,8 @@ export function handsOver({ cluster, runtime, phase, endsJob }: Context): boolea
   return phase === 'stopping' && !endsJob && cluster.members.some(isSuccessor);
 }
 
-/** A process on standby that is stopping waits until its workers are relieved, if there is anyone to do that. */
-export function mayLeaveUnrelieved({ cluster, runtime, phase }: Context): boolean {
+/** A process on standby that is stopping waits until its work has moved, unless it has none or no leader can move it. */
+export function mayLeaveAtOnce({ cluster, runtime, phase }: Context): boolean {
   const own = cluster.members.find(({ host }) => host === runtime.messenger.host);
   const isLed = cluster.members.some((member) => member !== own && member.host === cluster.leader);
   return phase !== 'running' && !(isLed && own?.workers.length);

@@ -13,7 +13,6 @@ import { isLasting, type Runtime } from '../runtime/runtime.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
-const WARN_EVERY_MS = 60_000;
 /** As seconds, these are the years 1985 to 2286. As milliseconds they are early 1970, but beyond most tests' times. */
 const LIKE_SECONDS = { from: 5e8, until: 1e10 };
 
@@ -42,7 +41,7 @@ interface Outcome {
   readonly open: { readonly keys: number; readonly until: number };
 }
 
-/** Each operator's, over all workers. */
+/** The outcome of each event-time operator, summed over all workers. */
 function outcomesOf({ graph }: Runtime, { reports, header }: Batch): Outcome[] {
   return [...graph.watermarkInputs.keys()].flatMap((id) => {
     const parts = reports.flatMap(({ stage, eventTime }) => (stage === id && eventTime) || []);
@@ -75,28 +74,26 @@ export function watermarkChanges(runtime: Runtime, { epoch }: LeaderTerm, batch:
     .filter(([, name, watermark]) => !isDeepStrictEqual(stored.get(name), watermark));
 }
 
-/** The greatest time of some shard, if that looks like seconds since 1970. */
+/** The maximum event time of some shard, if that looks like seconds since 1970. */
 function timeLikeSeconds({ feeds }: Watermark): number | undefined {
   return feeds
-    .flatMap(([, shards]) => shards.map(([, greatest]) => greatest))
+    .flatMap(([, shards]) => shards.map(([, maxEventTime]) => maxEventTime))
     .find((time) => time >= LIKE_SECONDS.from && time < LIKE_SECONDS.until);
 }
 
-/** Once the batch is committed: tells of odd times, of late records that nothing takes, and of what a drain left open. */
-export function logEventTime(runtime: Runtime, batch: Batch, { lateAt, inSeconds }: Warnings): void {
+/** Once the batch is committed: warns of odd times, of late records that nothing takes, and of what a drain left open. */
+export function logEventTime(runtime: Runtime, batch: Batch, warnings: Warnings): void {
   const { time, eventTime } = batch.header;
   for (const { stage, watermark, late, open } of outcomesOf(runtime, batch)) {
     const logger = loggerFor(stage.head.site, runtime.logger);
-    const seconds = inSeconds.has(stage.id) ? undefined : timeLikeSeconds(watermark);
-    if (seconds !== undefined) {
-      inSeconds.add(stage.id);
+    const seconds = timeLikeSeconds(watermark);
+    if (seconds !== undefined && warnings.admitSeconds(stage.id)) {
       logger.warn(
         `the event time ${seconds} looks like seconds. It is read as milliseconds, and so as ${formatTime(seconds)}. ` +
           `If it means ${formatTime(seconds * 1000)}, multiply it by 1000 in the function that gives the time.`,
       );
     }
-    if (late > 0 && !stage.ports[SIDE_PORT] && time - (lateAt.get(stage.id) ?? -Infinity) >= WARN_EVERY_MS) {
-      lateAt.set(stage.id, time);
+    if (late > 0 && !stage.ports[SIDE_PORT] && warnings.admitLateRecords(stage.id, time)) {
       logger.warn(
         `${counted(late, 'record')} came too late in the batch at ${time} ms, and ${watermark.late} in all. ` +
           `Raise the lateness of withWatermark, or take them with late().`,

@@ -1,11 +1,11 @@
-// What the coordinator knows of the epoch that it has claimed, and of the batch in hand.
+// What the coordinator knows of the epoch that it has claimed, and of the running batch.
 import { scopes } from '../../state/ledger.js';
 import type { BatchInfo } from '../../monitoring/reports/listener.js';
 import type { BatchHeader, Plan } from '../../state/log-entries.js';
-import type { Recorder } from '../../storage/recording/recorder.js';
 import type { Epoch } from '../../storage/storage.js';
 import type { Assignment } from '../messages/assignment.js';
 import type { Progress } from '../messages/protocol.js';
+import type { BatchRecorder } from './record-batch.js';
 
 export interface LeaderTerm {
   readonly epoch: Epoch;
@@ -13,14 +13,14 @@ export interface LeaderTerm {
   /** For each source, the host of its actor. */
   readonly sourceHosts: readonly string[];
   /** The processes that were asked whether they run a receiver. */
-  readonly asked: readonly string[];
+  readonly searchedHosts: readonly string[];
   /** The broadcasts and accumulators as the workers have them, and as this thread has them. */
   readonly sent: Map<string, unknown>;
   readonly installed: Map<string, unknown>;
-  /** Only its first batch can have run before, and so have left dead letters. */
-  hasClearedLetters: boolean;
-  /** With `record`, from its first batch on. `recorded` has the broadcasts as the recording has them. */
-  recording?: { readonly recorder: Recorder; readonly recorded: Map<string, unknown> };
+  /** The number of its first batch, which is the only one that can have run before. */
+  readonly firstBatch: number;
+  /** Only with `record`. */
+  readonly recorder?: BatchRecorder;
 }
 
 export interface Batch extends Progress {
@@ -31,12 +31,16 @@ export interface Batch extends Progress {
   /** It was planned in time for its tick, so its timing says how fast the job is. */
   readonly isTimely: boolean;
   readonly info: BatchInfo;
-  /** By source, unless the plan is from an earlier epoch: how long it took, and whether it used its allowance. */
+  /** By source, unless the plan is from an earlier epoch: how long it took, and whether it used its budget. */
   readonly cuts?: readonly { readonly spentMs: number; readonly isFull: boolean }[];
   /** The workers' receipts for their deltas. */
   readonly receipts: readonly unknown[];
   /** The outputs still to run, by their place in the job. */
   readonly outputsLeft: readonly number[];
+}
+
+export function nextBatchNumber({ lastCommit }: Epoch): number {
+  return (lastCommit?.batch ?? 0) + 1;
 }
 
 /** The positions of one source that a plan changes. */

@@ -1,5 +1,5 @@
 // An output: has every partition written, then commits. It lives beside the coordinator, for one epoch.
-import { assign, fromPromise, setup } from 'xstate';
+import { assign, fromPromise, sendParent, setup } from 'xstate';
 import { backoffMs } from '../../core/clock.js';
 import { formatDuration } from '../../core/duration.js';
 import { codeOf, messageOf } from '../../core/errors.js';
@@ -9,29 +9,32 @@ import { stageOf } from '../../plan/stages.js';
 import { workersIn } from '../messages/assignment.js';
 import { mailbox } from '../messages/messenger.js';
 import { subjects, type Progress, type Request, type StageResult } from '../messages/protocol.js';
-import { itsContext, itsError, itsOutput } from '../runtime/params.js';
+import { itsContext, itsError, itsOutput, type Done } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Journal } from '../reporting/job-history.js';
 
 export interface Input {
   readonly runtime: Runtime;
   readonly index: number;
-  readonly journal: Journal;
 }
 
 export interface Context extends Input {
   readonly node: OutputNode;
   readonly run?: Request<'output.run'>;
-  /** By worker. A retry leaves out those who have written. */
-  readonly results: Map<string, StageResult>;
+  /** By worker. A retry leaves out the workers that have written. */
+  readonly results: ReadonlyMap<string, StageResult>;
   readonly failures: number;
   readonly error?: unknown;
 }
 
-async function write(
-  { runtime: { messenger, graph }, node, run, results }: Context,
-  signal: AbortSignal,
-): Promise<void> {
+/** `results` includes those of earlier attempts. */
+interface Attempt extends Pick<Context, 'results'> {
+  readonly failure?: PromiseRejectedResult;
+}
+
+async function write(context: Context, signal: AbortSignal): Promise<Attempt> {
+  const { runtime, node, run } = context;
+  const { messenger, graph } = runtime;
+  const results = new Map(context.results);
   const { header, assignment } = run!;
   const id = stageOf(graph.stages, node);
   const call = { type: 'stage.run', header, splits: [] } as const;
@@ -44,8 +47,8 @@ async function write(
       );
     });
   // A retry must not overlap a write that is still under way.
-  await Promise.allSettled(writes);
-  await Promise.all(writes);
+  const settled = await Promise.allSettled(writes);
+  return { results, failure: settled.find((outcome) => outcome.status === 'rejected') };
 }
 
 async function commit({ runtime, node, run, results }: Context): Promise<Progress> {
@@ -65,29 +68,32 @@ async function commit({ runtime, node, run, results }: Context): Promise<Progres
   }
 }
 
+const keepResults = { type: 'keepResults', params: itsOutput<Attempt> } as const;
 const failure = { target: 'failing', actions: { type: 'noteFailure', params: itsError } } as const;
 
 export const outputMachine = setup({
   types: {} as { input: Input; context: Context; events: Request<'output.run'> },
   actors: {
     mailbox,
-    write: fromPromise<void, Context>(({ input, signal }) => write(input, signal)),
+    write: fromPromise<Attempt, Context>(({ input, signal }) => write(input, signal)),
     commit: fromPromise<Progress, Context>(({ input }) => commit(input)),
   },
   actions: {
     take: assign({ run: ({ event }) => event }),
     forgetAttempts: assign({ results: () => new Map(), failures: 0 }),
+    keepResults: assign((_, { results }: Attempt) => ({ results })),
     noteFailure: assign(({ context }, error: unknown) => ({ error, failures: context.failures + 1 })),
     warn: ({ context: { runtime, error, failures } }) =>
       runtime.logger.warn(
         `${messageOf(error)} (retry ${failures} of ${runtime.settings.outputRetries} ` +
           `in ${formatDuration(backoffMs(failures))})`,
       ),
-    journalFault: ({ context }) => context.journal.fault(context.error),
+    tellCoordinator: sendParent(({ context }) => ({ type: 'output.retrying', error: context.error })),
     answer: ({ context: { runtime, run } }, progress: Progress) => runtime.messenger.answer(run!, progress),
-    refuse: ({ context: { runtime, run, error } }) => runtime.messenger.reject(run!, error),
+    reject: ({ context: { runtime, run, error } }) => runtime.messenger.reject(run!, error),
   },
   guards: {
+    allWritten: (_, { failure }: Attempt) => failure === undefined,
     mayRetry: ({ context }) =>
       context.failures <= context.runtime.settings.outputRetries && codeOf(context.error) !== SET_UP_WRONGLY,
   },
@@ -117,7 +123,20 @@ export const outputMachine = setup({
       invoke: {
         src: 'write',
         input: itsContext,
-        onDone: 'committing',
+        onDone: [
+          {
+            guard: { type: 'allWritten', params: itsOutput<Attempt> },
+            target: 'committing',
+            actions: keepResults,
+          },
+          {
+            target: 'failing',
+            actions: [
+              keepResults,
+              { type: 'noteFailure', params: ({ event }: Done<Attempt>): unknown => event.output.failure!.reason },
+            ],
+          },
+        ],
         onError: failure,
       },
     },
@@ -131,8 +150,8 @@ export const outputMachine = setup({
     },
     failing: {
       always: [
-        { guard: 'mayRetry', target: 'retrying', actions: ['warn', 'journalFault'] },
-        { target: 'idle', actions: 'refuse' },
+        { guard: 'mayRetry', target: 'retrying', actions: ['warn', 'tellCoordinator'] },
+        { target: 'idle', actions: 'reject' },
       ],
     },
     retrying: { after: { backoff: 'writing' } },

@@ -6,59 +6,63 @@ import { readSplits } from '../sources/read-splits.js';
 import type { Running } from './run-batch.js';
 import { changedIn, sharedValues } from './shared.js';
 
-export async function recordBatch(
-  { runtime, term, schedule, batch }: Running,
-  signal: AbortSignal,
-): Promise<void> {
-  const { graph, settings } = runtime;
-  const { plan } = batch;
-  term.recording ??= {
-    recorder: new Recorder(settings.record!, term.epoch.number),
-    recorded: new Map(),
-  };
-  const { recorder, recorded } = term.recording;
+/** Records the batches of one leader term. */
+export class BatchRecorder {
+  private readonly recorder: Recorder;
+  /** The broadcasts as the recording has them. */
+  private readonly recorded = new Map<string, unknown>();
 
-  // The workers meet the same bad input, and theirs are the letters that count.
-  const maxBytes = settings.deadLetters === undefined ? undefined : 0;
-  const unsent = new DeadLetterCollector({ job: graph.name, time: plan.time, maxBytes });
+  constructor(path: string, epoch: number) {
+    this.recorder = new Recorder(path, epoch);
+  }
 
-  const shards: (string | undefined)[] = [];
-  async function* input(): AsyncGenerator<Buffer> {
-    for (const [index, node] of graph.sources.entries()) {
-      const splits = plan.splits.filter(({ source }) => source === node.name);
-      for await (const { records, shard } of readSplits(
-        node,
-        splits,
-        { ...runtime, logger: SILENT },
-        signal,
-        unsent,
-      )) {
-        signal.throwIfAborted();
-        shards.push(shard);
-        try {
-          yield recorder.frame(index, records);
-        } catch (error) {
-          throw node.site.failure(error, plan.time);
+  async record({ runtime, term, schedule, batch }: Running, signal: AbortSignal): Promise<void> {
+    const { graph, settings } = runtime;
+    const { plan } = batch;
+    const { recorder, recorded } = this;
+
+    // The workers meet the same bad input, and theirs are the dead letters that count.
+    const maxBytes = settings.deadLetters === undefined ? undefined : 0;
+    const discarded = new DeadLetterCollector({ job: graph.name, time: plan.time, maxBytes });
+
+    const shards: (string | undefined)[] = [];
+    async function* input(): AsyncGenerator<Buffer> {
+      for (const [index, node] of graph.sources.entries()) {
+        const splits = plan.splits.filter(({ source }) => source === node.name);
+        for await (const { records, shard } of readSplits(
+          node,
+          splits,
+          { ...runtime, logger: SILENT },
+          signal,
+          discarded,
+        )) {
+          signal.throwIfAborted();
+          shards.push(shard);
+          try {
+            yield recorder.frame(index, records);
+          } catch (error) {
+            throw node.site.failure(error, plan.time);
+          }
         }
       }
     }
-  }
 
-  const broadcasts = [...sharedValues(runtime, term.epoch, plan)].filter(([name]) =>
-    graph.shared.broadcasts.has(name),
-  );
-  const end = {
-    batch: plan.batch,
-    time: plan.time,
-    intervalMs: graph.intervalMs,
-    catchUp: plan.catchUp,
-    flushes: batch.isLast || plan.firing.length > schedule.firingAt(plan.time).length,
-    sources: graph.sources.map(({ name }) => name),
-    broadcasts: changedIn(broadcasts, recorded),
-    ...(plan.eventTime && { eventTime: plan.eventTime, shards }),
-  };
-  // What a source adds to an accumulator as it reads counts on the workers, and not here as well.
-  await graph.shared.track([], () => recorder.write(end, input()));
+    const broadcasts = [...sharedValues(runtime, term.epoch, plan)].filter(([name]) =>
+      graph.shared.broadcasts.has(name),
+    );
+    const end = {
+      batch: plan.batch,
+      time: plan.time,
+      intervalMs: graph.intervalMs,
+      catchUp: plan.catchUp,
+      flushes: batch.isLast || plan.firing.length > schedule.firingAt(plan.time).length,
+      sources: graph.sources.map(({ name }) => name),
+      broadcasts: changedIn(broadcasts, recorded),
+      ...(plan.eventTime && { eventTime: plan.eventTime, shards }),
+    };
+    // What a source adds to an accumulator as it reads counts on the workers, and not here as well.
+    await graph.shared.track([], () => recorder.write(end, input()));
+  }
 }
 
 /** The workers read the same input, and say what there is to say of it. */

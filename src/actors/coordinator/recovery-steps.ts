@@ -1,61 +1,48 @@
-// Starts an epoch: fences the earlier ones, has every worker drop what is uncommitted, and shares out the work.
-import type { ClusterView, Member } from '../../transport/cluster-view.js';
+// What recovery asks of the workers and the sources. The machine in recovery.ts puts these steps in order.
+import type { ClusterView } from '../../transport/cluster-view.js';
 import { scopes } from '../../state/ledger.js';
 import { balance, host } from '../../plan/layout.js';
-import type { Epoch } from '../../storage/storage.js';
+import type { Epoch, CachedGroups } from '../../storage/storage.js';
 import { workersIn, type Assignment } from '../messages/assignment.js';
 import { subjects } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { receiverHosts, workersOf, workforce, type Context } from './decisions.js';
+import { unfinishedPlan } from './compatibility-check.js';
+import { receiverHosts, workersOf, assignableMembers } from './decisions.js';
+import { nextBatchNumber, type LeaderTerm } from './leader-term.js';
+import { BatchRecorder } from './record-batch.js';
 import { installShared } from './shared.js';
-import { namesToDrop, unfinishedPlan } from './compatibility-check.js';
-import type { LeaderTerm } from './leader-term.js';
-import { Upgrade } from './upgrade-steps.js';
 
-export async function recover(
-  { runtime, batchLog, cluster, warnings }: Context,
+/** Has every worker drop what is uncommitted. It gives, by worker, the key groups that it has a copy of. */
+export async function haltWorkers(
+  { messenger }: Runtime,
+  { number }: Epoch,
+  cluster: ClusterView,
   signal: AbortSignal,
-): Promise<LeaderTerm> {
-  const epoch = await batchLog.claim(signal);
-  const drops = await namesToDrop(runtime, epoch, warnings);
-  const assignment = await assignPartitions(runtime, epoch, workforce(cluster), signal);
-  await new Upgrade(runtime, epoch, assignment, signal).run(drops);
-  const sourceHosts = await Promise.all(
-    runtime.graph.sources.map((_, index) => placeSource(runtime, epoch, cluster, index, signal)),
+): Promise<Map<string, CachedGroups>> {
+  const workers = workersOf(assignableMembers(cluster));
+  const cachedGroups = await Promise.all(
+    workers.map((worker) =>
+      messenger.request(subjects.worker(worker), { type: 'worker.halt', epoch: number }, signal),
+    ),
   );
-  const term = {
-    epoch,
-    assignment,
-    sourceHosts,
-    asked: receiverHosts(cluster),
-    sent: new Map(),
-    installed: new Map(),
-    hasClearedLetters: false,
-  };
-  installShared(runtime, term);
-  return term;
+  return new Map(workers.map((worker, i) => [worker, cachedGroups[i]]));
 }
 
-async function assignPartitions(
+/** It resolves when each worker has restored the state of its key groups. */
+export async function assignPartitions(
   { messenger, settings }: Runtime,
   epoch: Epoch,
-  members: readonly Member[],
+  cachedGroups: ReadonlyMap<string, CachedGroups>,
   signal: AbortSignal,
 ): Promise<Assignment> {
   const { lastCommit, number } = epoch;
   const openPlan = unfinishedPlan(epoch);
   const keyGroups = (openPlan ?? lastCommit)?.layout.length ?? settings.keyGroups;
-  const everyone = workersOf(members);
-  const workers = everyone.slice(0, keyGroups);
-  const holdings = await Promise.all(
-    everyone.map((worker) =>
-      messenger.request(subjects.worker(worker), { type: 'worker.halt', epoch: number }, signal),
-    ),
-  );
+  const workers = [...cachedGroups.keys()].slice(0, keyGroups);
   // Each group goes to the worker with its newest copy, as far as evenness allows.
   const owners = Array.from<string | undefined>({ length: keyGroups });
-  for (const i of [...everyone.keys()].sort((a, b) => holdings[a].batch - holdings[b].batch)) {
-    for (const group of holdings[i].groups) if (group < keyGroups) owners[group] = everyone[i];
+  for (const [worker, { groups }] of [...cachedGroups].sort(([, a], [, b]) => a.batch - b.batch)) {
+    for (const group of groups) if (group < keyGroups) owners[group] = worker;
   }
   const layout = openPlan?.layout ?? balance(owners, workers);
   const assignment = { epoch: number, layout, hosts: openPlan ? host(layout, owners, workers) : workers };
@@ -70,6 +57,40 @@ async function assignPartitions(
     workersIn(assignment).map((worker) => messenger.request(subjects.worker(worker), call, signal)),
   );
   return assignment;
+}
+
+/** Starts every source at its committed positions. It gives, by source, the host of its actor. */
+export function placeSources(
+  runtime: Runtime,
+  epoch: Epoch,
+  cluster: ClusterView,
+  signal: AbortSignal,
+): Promise<string[]> {
+  return Promise.all(
+    runtime.graph.sources.map((_, index) => placeSource(runtime, epoch, cluster, index, signal)),
+  );
+}
+
+export function beginTerm(
+  runtime: Runtime,
+  epoch: Epoch,
+  assignment: Assignment,
+  sourceHosts: readonly string[],
+  cluster: ClusterView,
+): LeaderTerm {
+  const { record } = runtime.settings;
+  const term = {
+    epoch,
+    assignment,
+    sourceHosts,
+    searchedHosts: receiverHosts(cluster),
+    firstBatch: nextBatchNumber(epoch),
+    recorder: record === undefined ? undefined : new BatchRecorder(record, epoch.number),
+    sent: new Map(),
+    installed: new Map(),
+  };
+  installShared(runtime, term);
+  return term;
 }
 
 /** A source with offsets is planned beside the coordinator. A receiver stays where it runs, if it does. */
@@ -89,7 +110,7 @@ async function placeSource(
       everyone.map((host) => messenger.request(at(host), { type: 'source.locate', epoch }, signal)),
     );
     const running = everyone.filter((_, i) => runs[i]);
-    const candidates = workforce(cluster).map(({ host }) => host);
+    const candidates = assignableMembers(cluster).map(({ host }) => host);
     chosen = candidates.find((host) => running.includes(host)) ?? candidates[index % candidates.length];
     const others = running.filter((host) => host !== chosen);
     await Promise.all(

@@ -1,4 +1,4 @@
-// Brings the checkpoint in line with new code before any batch runs: drops state, and migrates it.
+// The steps of an upgrade. The machine in upgrade.ts puts them in order.
 //
 // Each step is a commit with no input, at the time of the last batch. So it is atomic, fenced and replayed as any
 // other, and after a crash the next epoch goes on from what the ledger says is left.
@@ -12,7 +12,7 @@ import { subjects } from '../messages/protocol.js';
 import { isLasting, type Runtime } from '../runtime/runtime.js';
 import { ownerChanges, unfinishedPlan } from './compatibility-check.js';
 
-/** Those that have an entry for each name. */
+/** The scopes of the ledger that have an entry for each name. */
 const BY_NAME = [
   scopes.manifest,
   scopes.windows,
@@ -24,40 +24,53 @@ const BY_NAME = [
   scopes.watermarks,
 ];
 
-export class Upgrade {
+export interface Upgrading {
+  readonly runtime: Runtime;
+  readonly epoch: Epoch;
+  readonly assignment: Assignment;
+}
+
+/** The states that are stored in an older version than the code declares. */
+export function outdatedNames({ runtime, epoch }: Upgrading): string[] {
+  const stored = epoch.ledger.scope<ManifestEntry>(scopes.manifest);
+  return [...runtime.graph.manifest]
+    .filter(([name, { version = 1 }]) => (stored.get(name)?.version ?? version) < version)
+    .map(([name]) => name);
+}
+
+/** The names that have been dropped from the ledger, but whose data is still stored. */
+export function namesToErase({ ledger }: Epoch): string[] | undefined {
+  return ledger.scope<string[]>(scopes.upgrade).get('erasing');
+}
+
+export function storedEntry({ ledger }: Epoch, name: string): ManifestEntry {
+  return ledger.scope<ManifestEntry>(scopes.manifest).get(name)!;
+}
+
+/** Once `signal` has fired, no step appends to the log or sends a request. */
+export class UpgradeSteps {
+  private readonly runtime: Runtime;
+  private readonly epoch: Epoch;
+  private readonly assignment: Assignment;
   private readonly workers: string[];
 
   constructor(
-    private readonly runtime: Runtime,
-    private readonly epoch: Epoch,
-    private readonly assignment: Assignment,
+    { runtime, epoch, assignment }: Upgrading,
     private readonly signal: AbortSignal,
   ) {
+    this.runtime = runtime;
+    this.epoch = epoch;
+    this.assignment = assignment;
     this.workers = workersIn(assignment);
   }
 
-  /** The workers have restored their state, and no source has started. */
-  async run(drops: readonly string[]): Promise<void> {
-    const { runtime, epoch } = this;
-    const stored = epoch.ledger.scope<ManifestEntry>(scopes.manifest);
-    const outdated = [...runtime.graph.manifest]
-      .filter(
-        ([name, { version = 1 }]) =>
-          !drops.includes(name) && (stored.get(name)?.version ?? version) < version,
-      )
-      .map(([name]) => name);
-    // A migration takes many commits. If it throws, it must do so before the first, while the old code can go on.
-    for (const name of outdated) await this.runOnWorkers(this.migration(name, 'dryRun'));
-    await this.erase();
-    await this.forget(drops);
-    await this.erase();
-    for (const name of outdated) await this.migrate(name);
-    await this.enrolReceivers();
-    await this.reopenPlan();
+  /** Runs the state's `migrate` on every key, and writes nothing. */
+  async dryRun(name: string): Promise<void> {
+    await this.runOnWorkers(this.migration(name, 'dryRun'));
   }
 
-  private async forget(names: readonly string[]): Promise<void> {
-    if (names.length === 0) return;
+  /** One commit takes the names out of the ledger and the open plan, and notes that their data is to be erased. */
+  async dropFromLedger(names: readonly string[]): Promise<void> {
     const { epoch } = this;
     const positions = names.map(scopes.positions);
     const isTheirs = ([scope, name]: LedgerChange): boolean =>
@@ -78,11 +91,10 @@ export class Upgrade {
     ]);
   }
 
-  /** Deletes the data of the names that the ledger has forgotten. */
-  private async erase(): Promise<void> {
+  /** Deletes the blocks and the state of the names that have been dropped. */
+  async eraseData(): Promise<void> {
     const { blockLog, logger, settings } = this.runtime;
-    const names = this.epoch.ledger.scope<string[]>(scopes.upgrade).get('erasing');
-    if (!names) return;
+    const names = namesToErase(this.epoch)!;
     for (const name of names) {
       const lastBlock = (await blockLog.list(name)).at(-1);
       if (!lastBlock) continue;
@@ -97,36 +109,26 @@ export class Upgrade {
     }
   }
 
-  private async migrate(name: string): Promise<void> {
-    const { graph, logger } = this.runtime;
-    const [was, to] = [this.entryOf(name), graph.manifest.get(name)!.version!];
-    logger.info(`migrating the state ${JSON.stringify(name)} from version ${was.version} to ${to}.`);
-    while (this.entryOf(name).version !== to) {
-      const step = this.migration(name, 'migrate');
-      const { groups: more, receipts } = await this.runOnWorkers(step);
-      const groups = [...step.done, ...more];
-      const progress =
-        groups.length < this.assignment.layout.length
-          ? { migrating: { to, groups } }
-          : { version: to, migrating: undefined };
-      await this.commit([[scopes.manifest, name, { ...was, ...progress }]], receipts);
-    }
-    logger.info(
-      `the state ${JSON.stringify(name)} has version ${to}. This checkpoint no longer needs its migrate.`,
-    );
+  /** One commit of a migration. The one that has the last key groups also raises the stored version. */
+  async migrateSomeGroups(name: string): Promise<void> {
+    const [entry, to] = [storedEntry(this.epoch, name), this.runtime.graph.manifest.get(name)!.version!];
+    const step = this.migration(name, 'migrate');
+    const { groups: more, receipts } = await this.runOnWorkers(step);
+    const groups = [...step.done, ...more];
+    const progress =
+      groups.length < this.assignment.layout.length
+        ? { migrating: { to, groups } }
+        : { version: to, migrating: undefined };
+    await this.commit([[scopes.manifest, name, { ...entry, ...progress }]], receipts);
   }
 
   private migration(name: string, kind: 'dryRun' | 'migrate'): Extract<MigrationStep, { name: string }> {
-    const { version, migrating } = this.entryOf(name);
+    const { version, migrating } = storedEntry(this.epoch, name);
     return { kind, name, from: version!, done: migrating?.groups ?? [] };
   }
 
-  private entryOf(name: string): ManifestEntry {
-    return this.epoch.ledger.scope<ManifestEntry>(scopes.manifest).get(name)!;
-  }
-
   /** A receiver writes blocks before any plan names it, and those must not be left without an owner. */
-  private async enrolReceivers(): Promise<void> {
+  async registerReceivers(): Promise<void> {
     const { graph, settings } = this.runtime;
     const known = this.epoch.ledger.scope(scopes.manifest);
     const unknown = graph.sources.filter(({ name, input }) => 'receiver' in input && !known.has(name));
@@ -134,7 +136,8 @@ export class Upgrade {
     await this.commit(unknown.map(({ name }) => [scopes.manifest, name, graph.manifest.get(name)]));
   }
 
-  private async reopenPlan(): Promise<void> {
+  /** Logs the unfinished plan again, if a commit of the upgrade has closed it or the new code changes its owners. */
+  async reopenPlan(): Promise<void> {
     const { runtime, epoch } = this;
     const plan = unfinishedPlan(epoch);
     if (!plan) return;

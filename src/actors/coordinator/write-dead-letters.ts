@@ -5,12 +5,11 @@ import type { DeadLetterReport } from '../../data/dead-letters.js';
 import { DeadLetterFolder } from '../../storage/dead-letter-folder.js';
 import type { StageReport, WorkerResult } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { LeaderTerm } from './leader-term.js';
+import { nextBatchNumber, type LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
-/** So many letters never fail a batch, however small it is. */
+/** This many dead letters never fail a batch, however small it is. */
 const ALWAYS_ALLOWED = 10;
-const WARNING_INTERVAL_MS = 60_000;
 
 /** Returns how many there were. */
 export async function writeDeadLetters(
@@ -27,10 +26,9 @@ export async function writeDeadLetters(
   const reports = results.flatMap(({ reports }) => reports);
   if (count > 0)
     checkLimits(runtime, time, count, sizeOf(runtime, reports, deadLetterReports), deadLetterReports);
-  // A replay has the batch times of the real run, whose letters it must not replace.
+  // A replay has the batch times of the real run, whose dead letters it must not replace.
   const folder = script ? undefined : new DeadLetterFolder(settings.deadLetters, graph.name);
-  if (!term.hasClearedLetters) await folder?.clear(time);
-  term.hasClearedLetters = true;
+  if (nextBatchNumber(term.epoch) === term.firstBatch) await folder?.clear(time);
   if (count === 0) return 0;
   const lines = deadLetterReports.flatMap(({ lines }) => lines);
   warn(runtime, warnings, count, await folder?.write(time, lines), deadLetterReports);
@@ -73,29 +71,25 @@ function checkLimits(
 
 function warn(
   runtime: Runtime,
-  { letters }: Warnings,
+  warnings: Warnings,
   count: number,
   file: string | undefined,
   deadLetterReports: readonly DeadLetterReport[],
 ): void {
-  const now = runtime.clock.now();
-  const { at, untold } = letters;
-  if (now - at < WARNING_INTERVAL_MS) return void (letters.untold += count);
-  letters.at = now;
-  letters.untold = 0;
+  if (!warnings.admitDeadLetters(count, runtime.clock.now())) return;
+  const unreported = warnings.takeUnreportedDeadLetters();
   runtime.logger.warn(
     `${counted(count, 'dead letter')} ${file ? `written to ${file}` : 'left out of the replay'}` +
-      `${untold > 0 ? `, and ${untold} more since the last warning` : ''}. ${commonest(deadLetterReports)}`,
+      `${unreported > 0 ? `, and ${unreported} more since the last warning` : ''}. ${commonest(deadLetterReports)}`,
   );
 }
 
-/** Otherwise a short run would tell only of its first batch with letters. */
-export function warnOfUntoldLetters(runtime: Runtime, { letters }: Warnings): void {
-  const { untold } = letters;
-  if (untold === 0) return;
-  letters.untold = 0;
+/** Otherwise a short run would warn only of its first batch with dead letters. */
+export function warnOfUnreportedDeadLetters(runtime: Runtime, warnings: Warnings): void {
+  const unreported = warnings.takeUnreportedDeadLetters();
+  if (unreported === 0) return;
   const fate = runtime.script ? 'left out of the replay' : `written to ${runtime.settings.deadLetters}`;
-  runtime.logger.warn(`${counted(untold, 'more dead letter')} ${fate} since the last warning.`);
+  runtime.logger.warn(`${counted(unreported, 'more dead letter')} ${fate} since the last warning.`);
 }
 
 function commonest(deadLetterReports: readonly DeadLetterReport[]): string {

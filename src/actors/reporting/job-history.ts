@@ -1,22 +1,36 @@
-// The coordinator's notes on recent batches and faults, for whoever watches the job. Nothing here is durable.
+// Recent batches and errors, for whoever watches the job. The reporter owns it, and feeds it the events that this
+// process's coordinator emits. Nothing here is durable.
 import type { Clock } from '../../core/clock.js';
 import { messageOf } from '../../core/errors.js';
-import { KEPT_BATCHES, type BatchInHand, type BatchRecord } from '../../monitoring/reports/observation.js';
+import {
+  KEPT_BATCHES,
+  type BatchRecord,
+  type JobReport,
+  type RunningBatch,
+} from '../../monitoring/reports/observation.js';
 import type { BatchDetail, Fault } from '../../monitoring/reports/status.js';
 import type { JobGraph } from '../../plan/job-graph.js';
+import { stateLayoutOf } from '../../plan/node.js';
 import { stageOf } from '../../plan/stages.js';
+import type { CoordinatorEvent, TermProgress } from '../coordinator/events.js';
 import type { Batch } from '../coordinator/leader-term.js';
+import { groupsOn, workersIn } from '../messages/assignment.js';
 
 const KEPT_FAULTS = 20;
 const MAX_FAULT_LENGTH = 2000;
 
-export class Journal {
-  readonly totals;
-  readonly stages;
-  readonly batches: BatchRecord[] = [];
+export class JobHistory {
+  private readonly totals;
+  private readonly stages;
+  private readonly batches: BatchRecord[] = [];
   /** Newest first. */
-  readonly errors: Fault[] = [];
-  recoveringSince: number | undefined;
+  private readonly errors: Fault[] = [];
+  private recoveringSince: number | undefined;
+  private isLeader = false;
+  private progress: TermProgress | undefined;
+  private step: RunningBatch['step'] = 'computing';
+  /** The last batch that was planned, which may be an earlier one than the running batch. */
+  private latest: Batch | undefined;
   private last: { time: number; since: number } | undefined;
   private open:
     { time: number; since: number; attemptAt: number; commitAt: number; errors: Fault[] } | undefined;
@@ -29,37 +43,79 @@ export class Journal {
     this.stages = graph.stages.map(() => ({ recordsIn: 0, recordsOut: 0, busyMs: 0 }));
   }
 
-  /** An epoch has ended, or the first is about to begin. */
-  interrupt(isFirst: boolean): void {
+  apply(event: Exclude<CoordinatorEvent, { type: 'job.ending' }>): void {
+    switch (event.type) {
+      case 'leadership.changed':
+        this.isLeader = event.isLeader;
+        return;
+      case 'term.interrupted':
+        return this.interrupt(event.isFirst);
+      case 'term.started':
+        this.recoveringSince = undefined;
+        return;
+      case 'term.progressed':
+        this.progress = event.progress;
+        return;
+      case 'batch.started':
+        return this.begin(event.time);
+      case 'batch.progressed':
+        [this.step, this.latest] = [event.step, event.batch];
+        if (event.step === 'committing') this.open!.commitAt = this.clock.now();
+        return;
+      case 'batch.committed':
+        return this.complete(event.batch);
+      case 'error.survived':
+        return this.addError(event.error);
+    }
+  }
+
+  /** Undefined unless this process's coordinator is the active one. Batches up to `after` are left out. */
+  report(host: string, after: number): JobReport | undefined {
+    if (!this.isLeader) return undefined;
+    const { assignment, stateKeys, watermarks, nextBatchTime } = this.progress ?? {};
+    const runningBatch = this.runningBatch();
+    return {
+      host,
+      totals: { ...this.totals },
+      stages: this.graph.stages.map(({ head, id }) => ({
+        ...this.stages[id],
+        stateKeys: stateLayoutOf(head)?.isQueryable
+          ? stateKeys && (stateKeys.get(head.name!) ?? 0)
+          : undefined,
+      })),
+      batches: this.batches.slice(this.batches.findLastIndex(({ time }) => time <= after) + 1),
+      recoveringSince: this.recoveringSince,
+      runningBatch,
+      dueAt: runningBatch?.time ?? nextBatchTime,
+      keyGroups: assignment
+        ? workersIn(assignment).map((worker) => [worker, groupsOn(assignment, worker).length])
+        : [],
+      watermarks,
+      errors: [...this.errors],
+    };
+  }
+
+  private interrupt(isFirst: boolean): void {
     // A process on standby has counted nothing.
     if (isFirst && this.totals.batches === 0) this.totals.since = this.clock.now();
     if (this.recoveringSince === undefined && !isFirst) this.totals.recoveries++;
     this.recoveringSince ??= this.clock.now();
   }
 
-  resume(): void {
-    this.recoveringSince = undefined;
-  }
-
-  /** An attempt at the batch begins. */
-  begin(time: number): void {
+  private begin(time: number): void {
     const now = this.clock.now();
     if (this.open?.time === time) this.open.attemptAt = now;
     else this.open = { time, since: now, attemptAt: now, commitAt: now, errors: [] };
   }
 
-  beginCommit(): void {
-    this.open!.commitAt = this.clock.now();
-  }
-
-  fault(error: unknown): void {
+  addError(error: unknown): void {
     const fault = { time: this.clock.now(), message: messageOf(error).slice(0, MAX_FAULT_LENGTH) };
     for (const faults of [this.errors, this.open?.errors ?? []]) {
       if (faults.unshift(fault) > KEPT_FAULTS) faults.pop();
     }
   }
 
-  complete(batch: Batch): void {
+  private complete(batch: Batch): void {
     const { info, cuts } = batch;
     const { time, since, attemptAt, commitAt, errors } = this.open!;
     const last = this.last ?? { time, since };
@@ -101,17 +157,17 @@ export class Journal {
     }
   }
 
-  /** `latest` is the last batch that was planned, which may be an earlier one. */
-  inHand(step: BatchInHand['step'], latest: Batch | undefined): BatchInHand | undefined {
+  private runningBatch(): RunningBatch | undefined {
+    const { step, latest } = this;
     if (!this.open) return undefined;
     const { time, since, attemptAt, errors } = this.open;
-    const held = { time, since, rerunSince: attemptAt > since ? attemptAt : undefined, step };
-    if (latest?.plan.time !== time) return { ...held, detail: { stages: [], outputs: [], errors } };
+    const running = { time, since, rerunSince: attemptAt > since ? attemptAt : undefined, step };
+    if (latest?.plan.time !== time) return { ...running, detail: { stages: [], outputs: [], errors } };
     const { stages, outputs } = this.workOf(latest);
     const writing = step === 'writing' ? this.graph.outputs[latest.outputsLeft[0]] : undefined;
     const begun = writing ? [{ stage: stageOf(this.graph.stages, writing), name: writing.name }] : [];
     const detail = { records: latest.info.numRecords, stages, outputs: [...outputs, ...begun], errors };
-    return { ...held, stage: begun[0]?.stage, detail };
+    return { ...running, stage: begun[0]?.stage, detail };
   }
 
   private workOf({ reports, info, cuts }: Batch): Pick<BatchDetail, 'stages' | 'outputs'> {

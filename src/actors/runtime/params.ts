@@ -4,7 +4,12 @@ export function itsContext<T>({ context }: { context: T }): T {
   return context;
 }
 
-export function itsOutput<T>({ event }: { event: { output: T } }): T {
+/** The argument of a transition that follows an invoked actor's end. */
+export interface Done<T> {
+  readonly event: { readonly output: T };
+}
+
+export function itsOutput<T>({ event }: Done<T>): T {
   return event.output;
 }
 

@@ -26,6 +26,8 @@ import { ReceiverBuffer, type BufferStatus } from './receiver-buffer.js';
 interface Input {
   readonly runtime: Runtime;
   readonly index: number;
+  /** Hands the supervisor what it must run when the job ends, even if this actor has crashed. */
+  readonly addCleanup: (cleanup: () => Promise<void>) => void;
 }
 
 interface Context extends Input {
@@ -187,6 +189,10 @@ export const receiverMachine = setup({
       settings.deadLetters !== undefined,
     );
     const connection = new Connection(input.runtime, node, buffer);
+    input.addCleanup(async () => {
+      await connection.stop();
+      buffer.abandon();
+    });
     return {
       ...input,
       buffer,

@@ -34,11 +34,11 @@ export interface Observation {
   readonly phase: 'starting' | 'running' | 'stopping';
   /** Absent while there is no coordinator, or it has not answered yet. */
   readonly job?: JobReport;
-  readonly processes: readonly Heard<ProcessReport>[];
+  readonly processes: readonly LastReport<ProcessReport>[];
 }
 
 /** What a host said last, if anything. */
-export interface Heard<Report> {
+export interface LastReport<Report> {
   readonly host: string;
   readonly report?: Report;
   /** How long it has owed an answer, if it is late. */
@@ -55,8 +55,8 @@ export interface JobReport {
   readonly batches: readonly BatchRecord[];
   /** Since when it has been restoring state, or waiting to try again. */
   readonly recoveringSince?: number;
-  readonly inHand?: BatchInHand;
-  /** The time of the batch in hand, or else of the next. */
+  readonly runningBatch?: RunningBatch;
+  /** The time of the running batch, or else of the next. */
   readonly dueAt?: number;
   readonly keyGroups: readonly (readonly [worker: string, count: number])[];
   /** By operator, as committed. Absent until the ledger has been read. */
@@ -64,7 +64,7 @@ export interface JobReport {
   readonly errors: readonly Fault[];
 }
 
-export interface BatchInHand {
+export interface RunningBatch {
   readonly time: number;
   /** When its first attempt began. */
   readonly since: number;
@@ -98,7 +98,7 @@ export interface ProcessReport {
   readonly actors: readonly ActorStatus[];
   /** Those whose actor is awake here. */
   readonly sources: readonly SourceReport[];
-  readonly workers: readonly Heard<WorkerReport>[];
+  readonly workers: readonly LastReport<WorkerReport>[];
   readonly busyStage?: number;
   readonly job?: JobReport;
 }

@@ -24,7 +24,7 @@ export interface JobStatus {
     readonly schedulingDelayMs: number;
     readonly totalDelayMs: number;
   };
-  /** How many batches are due, and wait for the one in hand. */
+  /** How many batches are due, and wait for the running one. */
   readonly queuedBatches: number;
   /** Parents first. A stage's `id` is its place here. */
   readonly stages: readonly StageStatus[];
@@ -151,7 +151,7 @@ export interface Fault {
   readonly message: string;
 }
 
-/** /api/batches answers `{ batches }`, newest first: those that are queued, the one in hand, then those done. */
+/** /api/batches answers `{ batches }`, newest first: those that are queued, the running one, then those done. */
 export interface BatchStatus {
   readonly time: number;
   readonly state: 'queued' | 'running' | 'committed';

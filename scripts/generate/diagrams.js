@@ -9,7 +9,8 @@ const HEAD = `# The actors' states
 
 <!-- Written by npm run generate. Change the machines in src/actors/, and not this page. -->
 
-[Architecture](architecture.md#actors) says what each actor owns. An event that changes no state is not shown.
+[Architecture](architecture.md#actors) says what each actor owns. The coordinator's \`recovering\` runs the
+[recovery](#recovery) machine, whose \`upgrading\` runs the [upgrade](#upgrade) machine. An event that changes no state is not shown.
 
 | On a diagram | Means |
 |---|---|

@@ -18,7 +18,7 @@ import { openPlatform } from './platforms/open-platform.js';
 import type { End, Ending, Platform } from './platforms/platform.js';
 import { Reporter } from './reporting/reporter.js';
 import { closeConnectors } from './runtime/close-connectors.js';
-import { isLasting, type JobSetup, type Runtime } from './runtime/runtime.js';
+import { isDurable, type JobSetup, type Runtime } from './runtime/runtime.js';
 import { spawn } from './runtime/spawn.js';
 import { ON_STOP_TIMEOUT_MS } from './sources/connection.js';
 import { plannerMachine } from './sources/planner.js';
@@ -80,7 +80,7 @@ export class System implements Observable {
       if (everywhere) this.ending ??= {};
       else platform.leave();
       if (!(await settlesWithin(this.outcome.promise, settings.stopTimeoutMs))) {
-        const rest = isLasting(settings)
+        const rest = isDurable(settings)
           ? 'A restart takes up the rest.'
           : 'With no checkpoint, the rest is lost.';
         logger.warn(
@@ -208,7 +208,7 @@ export class System implements Observable {
     coordinator.on('*', (event) => reporter.onCoordinatorEvent(event));
     this.supervise(coordinator, platform.host);
     platform.join((cluster) => {
-      for (const keeper of [access, ...this.threads]) keeper.keep(hostsIn(cluster));
+      for (const thread of [access, ...this.threads]) thread.keep(hostsIn(cluster));
       if (coordinator.getSnapshot().status !== 'active') return;
       this.cluster = cluster;
       coordinator.send({ type: 'cluster.changed', cluster });

@@ -1,6 +1,6 @@
 // Finds the stage or the process that holds a job up, and names it.
 import type { JobOutline } from './reports/observation.js';
-import { LEAST_OVERRUN_MS, waitedMs, type Facts } from './facts.js';
+import { MIN_OVERRUN_MS, waitedMs, type Facts } from './facts.js';
 import { spanOf } from './words.js';
 
 interface Blame {
@@ -9,19 +9,19 @@ interface Blame {
 }
 
 /** What the running batch waits for. */
-export function holdUp(facts: Facts): Blame {
+export function blameForDelay(facts: Facts): Blame {
   const { outline, job, host, processes } = facts;
   const { step, detail, rerunSince = -Infinity } = job!.runningBatch ?? {};
   const held = `A batch has been held up for ${spanOf(waitedMs(facts))}`;
   const error = detail?.errors[0] && ` The last error: ${detail.errors[0].message}`;
   // The stages that are at work elsewhere only wait for that process, and what it said last is old.
   const lacksAnother = processes.some((one) => one.host !== host && one.silentMs !== undefined);
-  if (lacksAnother) return { reason: `${held}.${silence(facts)}${error ?? ''}` };
+  if (lacksAnother) return { reason: `${held}.${unresponsiveNote(facts)}${error ?? ''}` };
   // The time went on an earlier attempt, not on the stage that happens to run now.
-  const stage = facts.now - rerunSince < LEAST_OVERRUN_MS ? undefined : stageAtWork(facts);
+  const stage = facts.now - rerunSince < MIN_OVERRUN_MS ? undefined : stageAtWork(facts);
   if (stage !== undefined) return { reason: `${held} in ${nameOf(outline, stage)}.${error ?? ''}`, stage };
   return {
-    reason: `${held}${step === 'committing' ? ' in saving its state' : ''}.${error ?? silence(facts)}`,
+    reason: `${held}${step === 'committing' ? ' in saving its state' : ''}.${error ?? unresponsiveNote(facts)}`,
   };
 }
 
@@ -36,8 +36,8 @@ function stageAtWork({ outline, job, processes, busyStage }: Facts): number | un
   return outline.sources.find(({ name }) => name === planner?.name)?.stage;
 }
 
-/** A sentence, after a space, on who does not answer. Empty if all do. */
-export function silence({ processes, host }: Facts): string {
+/** A sentence, after a space, that names a process which does not answer. It is empty if all do. */
+export function unresponsiveNote({ processes, host }: Facts): string {
   const silent = processes.filter(({ silentMs }) => silentMs !== undefined);
   const others = silent.filter((one) => one.host !== host);
   const culprit = others.at(0) ?? silent.at(0);

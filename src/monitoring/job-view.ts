@@ -1,5 +1,5 @@
 // The job as the server knows it: the last observation, and the batches seen so far. It goes on answering while
-// the main thread is held by a user's function, and a new coordinator does not wipe its history.
+// the main thread is blocked by a user's function, and a new coordinator does not wipe its history.
 import { busyStage } from './reports/activity.js';
 import {
   KEPT_BATCHES,
@@ -13,14 +13,14 @@ import type { Facts } from './facts.js';
 import { Recent } from './recent.js';
 import { queuedTimes, statusOf } from './status.js';
 
-/** An observation this old means that the main thread is held. */
+/** An observation this old means that the main thread is blocked. */
 const STALE_MS = 2000;
 const LISTED_QUEUE = 30;
 
 export class JobView {
   private batches: BatchRecord[] = [];
   private seen: Observation = { time: Date.now(), host: '', phase: 'starting', processes: [] };
-  /** The last that were heard, which still hold while no coordinator answers. */
+  /** The last that were reported, which still hold while no coordinator answers. */
   private watermarks: JobReport['watermarks'];
   private seenAtMs = performance.now();
 
@@ -107,7 +107,7 @@ export class JobView {
   }
 }
 
-/** A coordinator that was idle when it last answered, and whose thread is now held, is in the batch that was due. */
+/** A coordinator that was idle when it last answered, and whose thread is now blocked, is in the batch that was due. */
 function withDueBatch({ job, host, time }: Observation, now: number): Observation['job'] {
   if (job?.host !== host || job.runningBatch || job.dueAt === undefined || job.dueAt > now) return job;
   const detail = { stages: [], outputs: [], errors: [] };

@@ -2,14 +2,14 @@
 import type { Logger } from '../core/logger.js';
 import type { Verdict } from './reports/status.js';
 
-/** How long a verdict must hold before it is told. */
+/** How long a verdict must hold before it is logged. */
 const BEHIND_MS = 10_000;
 const RECOVERED_MS = 30_000;
 
-type Standing = 'fine' | 'behind' | 'stalled';
+type Health = 'fine' | 'behind' | 'stalled';
 
 export class LagWarning {
-  private told: Standing = 'fine';
+  private logged: Health = 'fine';
   private lastFineMs: number | undefined;
   private lastBehindMs = -Infinity;
 
@@ -20,18 +20,18 @@ export class LagWarning {
     if (!isBehind || this.lastFineMs === undefined) this.lastFineMs = nowMs;
     if (state !== 'keeping-up') this.lastBehindMs = nowMs;
 
-    if (state === 'stalled' && this.told !== 'stalled')
-      this.tell('stalled', `the job has stalled. ${reason}`);
-    else if (this.told === 'fine' && nowMs - this.lastFineMs >= BEHIND_MS) {
-      this.tell('behind', `the job is falling behind. ${reason}`);
-    } else if (this.told !== 'fine' && nowMs - this.lastBehindMs >= RECOVERED_MS) {
-      this.told = 'fine';
+    if (state === 'stalled' && this.logged !== 'stalled')
+      this.warn('stalled', `the job has stalled. ${reason}`);
+    else if (this.logged === 'fine' && nowMs - this.lastFineMs >= BEHIND_MS) {
+      this.warn('behind', `the job is falling behind. ${reason}`);
+    } else if (this.logged !== 'fine' && nowMs - this.lastBehindMs >= RECOVERED_MS) {
+      this.logged = 'fine';
       this.logger.info('the job keeps up again.');
     }
   }
 
-  private tell(standing: Standing, message: string): void {
-    this.told = standing;
+  private warn(health: Health, message: string): void {
+    this.logged = health;
     this.logger.warn(message);
   }
 }

@@ -2,7 +2,7 @@
 import type { BatchRecord } from './reports/observation.js';
 
 const SPAN_MS = 10_000;
-export const LEAST_BATCHES = 3;
+export const MIN_BATCHES = 3;
 
 export class Recent {
   /** Oldest first. */
@@ -15,7 +15,7 @@ export class Recent {
   ) {
     const from = all.length > 0 ? endOf(all.at(-1)!) - SPAN_MS : 0;
     const count = all.length - 1 - all.findLastIndex((batch) => endOf(batch) <= from);
-    this.batches = all.slice(-Math.max(LEAST_BATCHES, count));
+    this.batches = all.slice(-Math.max(MIN_BATCHES, count));
   }
 
   last(count: number): Recent {

@@ -4,15 +4,15 @@ import { assetAt } from './assets.js';
 import type { JobView } from './job-view.js';
 import type { Metrics } from './metrics.js';
 import { json, JSON_TYPE, refusal, type Reply } from './reply.js';
-import type { Answer, Question } from './ui.js';
+import type { UiResponse, UiRequest } from './ui.js';
 import { spanOf } from './words.js';
 
 interface Served {
   /** As fresh as it can be had at once. */
   readonly view: () => Promise<JobView>;
   readonly metrics: Metrics;
-  readonly ask: (question: Question) => Promise<Answer>;
-  readonly stop: () => Promise<Answer>;
+  readonly ask: (request: UiRequest) => Promise<UiResponse>;
+  readonly stop: () => Promise<UiResponse>;
 }
 
 const DEFAULT_BATCHES = 100;
@@ -67,14 +67,14 @@ function batches(view: JobView, limit: string | null): Reply {
 }
 
 async function state(encodedName: string, keyText: string | null, { ask }: Served): Promise<Reply> {
-  let question: Question;
+  let request: UiRequest;
   try {
-    question = { type: 'state', name: decodeURIComponent(encodedName), key: JSON.parse(keyText ?? '') };
+    request = { type: 'state', name: decodeURIComponent(encodedName), key: JSON.parse(keyText ?? '') };
   } catch (error) {
     if (error instanceof URIError) return refusal(400, "The state's name is not URL-encoded properly.");
     return refusal(400, 'Give the key as JSON: ?key="alice" with the quotes, or ?key=42, or ?key=["eu",7].');
   }
-  const answer = await ask(question);
+  const answer = await ask(request);
   if ('error' in answer) return refusal(answer.status, answer.error);
   if (answer.value === undefined) return refusal(404, 'That key has no state.');
   return { status: 200, type: JSON_TYPE, body: `${answer.value as string}\n` };

@@ -12,14 +12,14 @@ import { JobView } from './job-view.js';
 import { Metrics } from './metrics.js';
 import { refusal, RUN_HEADER, type Reply } from './reply.js';
 import { route } from './routes.js';
-import type { Answer, FromServer, Question, ServerSeed, ToServer } from './ui.js';
+import type { UiResponse, FromServer, UiRequest, ServerData, ToServer } from './ui.js';
 
 const POLL_MS = 1000;
-/** However many watch, the job is asked no more often than this. */
+/** However many clients there are, the job is asked no more often than this. */
 const FRESH_MS = 500;
-const PATIENCE_MS = { view: 500, stop: 2000, answer: 5000 };
+const TIMEOUT_MS = { view: 500, stop: 2000, answer: 5000 };
 const MAX_CONNECTIONS = 256;
-const MAX_QUESTIONS = 256;
+const MAX_PENDING_REQUESTS = 256;
 const HEADERS = {
   [RUN_HEADER]: randomUUID(),
   'cache-control': 'no-store',
@@ -31,34 +31,35 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-const { address, outline, activity } = workerData as ServerSeed;
+const { address, outline, activity } = workerData as ServerData;
 const [view, metrics] = [new JobView(outline, activity), new Metrics(outline)];
-const waiting = new Map<number, (answer: Answer) => void>();
+const waiting = new Map<number, (answer: UiResponse) => void>();
 let lastId = 0;
 let refreshing: Promise<void> | undefined;
-let stopping: Promise<Answer> | undefined;
+let stopping: Promise<UiResponse> | undefined;
 
 function tell(message: FromServer): void {
   parentPort!.postMessage(message);
 }
 
-function send(question: Question): Promise<Answer> {
+function send(request: UiRequest): Promise<UiResponse> {
   return new Promise((resolve) => {
     waiting.set(++lastId, resolve);
-    tell({ type: 'question', id: lastId, question });
+    tell({ type: 'request', id: lastId, request });
   });
 }
 
-async function ask(question: Question): Promise<Answer> {
-  const answer = waiting.size < MAX_QUESTIONS && view.ageMs < PATIENCE_MS.answer ? send(question) : undefined;
-  if (answer && (await settlesWithin(answer, PATIENCE_MS.answer))) return answer;
+async function ask(request: UiRequest): Promise<UiResponse> {
+  const answer =
+    waiting.size < MAX_PENDING_REQUESTS && view.ageMs < TIMEOUT_MS.answer ? send(request) : undefined;
+  if (answer && (await settlesWithin(answer, TIMEOUT_MS.answer))) return answer;
   return { status: 503, error: 'The job is too busy to answer. /api/status says why.' };
 }
 
-/** A busy main thread obeys when it is free, so only its refusal is a no. */
-async function stop(): Promise<Answer> {
+/** A busy main thread will stop the job when it is free, so a timeout counts as acceptance. */
+async function stop(): Promise<UiResponse> {
   const answer = (stopping ??= send({ type: 'stop' }).finally(() => (stopping = undefined)));
-  return (await settlesWithin(answer, PATIENCE_MS.stop)) ? answer : { value: undefined };
+  return (await settlesWithin(answer, TIMEOUT_MS.stop)) ? answer : { value: undefined };
 }
 
 function refresh(): Promise<void> {
@@ -69,7 +70,7 @@ function refresh(): Promise<void> {
 }
 
 async function freshView(): Promise<JobView> {
-  if (view.ageMs > FRESH_MS || view.phase === 'starting') await settlesWithin(refresh(), PATIENCE_MS.view);
+  if (view.ageMs > FRESH_MS || view.phase === 'starting') await settlesWithin(refresh(), TIMEOUT_MS.view);
   return view;
 }
 

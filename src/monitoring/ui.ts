@@ -8,29 +8,29 @@ import { messageOf, SetupError, ValueError } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
 import type { JobOutline, Observable } from './reports/observation.js';
 
-export interface ServerSeed {
+export interface ServerData {
   readonly address: UiAddress;
   readonly outline: JobOutline;
   readonly activity: Int32Array;
 }
 
-export type Question =
+export type UiRequest =
   | { readonly type: 'observe'; readonly after: number }
   | { readonly type: 'state'; readonly name: string; readonly key: unknown }
   | { readonly type: 'stop' };
 
-export type Answer = { readonly value: unknown } | { readonly status: number; readonly error: string };
+export type UiResponse = { readonly value: unknown } | { readonly status: number; readonly error: string };
 
 export type FromServer =
   | { readonly type: 'listening'; readonly port: number }
   | { readonly type: 'refused'; readonly reason: string }
-  | { readonly type: 'question'; readonly id: number; readonly question: Question }
+  | { readonly type: 'request'; readonly id: number; readonly request: UiRequest }
   | { readonly type: 'closed' };
 
 export type ToServer =
-  { readonly type: 'answer'; readonly id: number; readonly answer: Answer } | { readonly type: 'close' };
+  { readonly type: 'answer'; readonly id: number; readonly answer: UiResponse } | { readonly type: 'close' };
 
-interface UiOptions extends Omit<ServerSeed, 'activity'> {
+interface UiOptions extends Omit<ServerData, 'activity'> {
   readonly logger: Logger;
   readonly toJson: (value: unknown) => string;
 }
@@ -43,7 +43,7 @@ export async function serveUi(
   { address, outline, logger, toJson }: UiOptions,
 ): Promise<() => Promise<void>> {
   const [listening, closed] = [deferred<number>(), deferred()];
-  const workerData: ServerSeed = { address, outline, activity: job.activity };
+  const workerData: ServerData = { address, outline, activity: job.activity };
   // The flags of the user's process, such as --import, would bring user code here.
   const thread = new Worker(new URL('server-thread.js', import.meta.url), {
     workerData,
@@ -52,9 +52,9 @@ export async function serveUi(
   });
   const tell = (message: ToServer): void => thread.postMessage(message);
 
-  async function valueFor(question: Question): Promise<unknown> {
-    if (question.type === 'observe') return job.observe(question.after);
-    if (question.type === 'stop') {
+  async function valueFor(request: UiRequest): Promise<unknown> {
+    if (request.type === 'observe') return job.observe(request.after);
+    if (request.type === 'stop') {
       try {
         return job.stopEverywhere();
       } catch (error) {
@@ -63,8 +63,8 @@ export async function serveUi(
         throw error;
       }
     }
-    const value = await job.lookUp(question.name, question.key);
-    return value === undefined ? undefined : toJson({ key: question.key, value });
+    const value = await job.lookUp(request.name, request.key);
+    return value === undefined ? undefined : toJson({ key: request.key, value });
   }
 
   thread.on('message', (message: FromServer) => {
@@ -72,7 +72,7 @@ export async function serveUi(
     else if (message.type === 'refused') listening.reject(new Error(message.reason));
     else if (message.type === 'closed') closed.resolve();
     else {
-      void valueFor(message.question)
+      void valueFor(message.request)
         .then((value) => ({ value }), refusalOf)
         .then((answer) => tell({ type: 'answer', id: message.id, answer }));
     }
@@ -98,7 +98,7 @@ export async function serveUi(
   };
 }
 
-function refusalOf(error: unknown): Answer {
+function refusalOf(error: unknown): UiResponse {
   const status = error instanceof SetupError ? 404 : error instanceof ValueError ? 400 : 503;
   return { status, error: messageOf(error) };
 }

@@ -1,12 +1,12 @@
 // Whether a job keeps up and, if not, who is to blame. Pure: docs/operations.md gives the same rules in words.
 import type { Verdict } from './reports/status.js';
 import { judgeBacklog } from './backlog.js';
-import { bottleneck, headOf, holdUp, silence } from './blame.js';
+import { bottleneck, headOf, blameForDelay, unresponsiveNote } from './blame.js';
 import {
   busyShare,
   isOverrun,
-  LEAST_OVERRUN_MS,
-  sinceHoldUp,
+  MIN_OVERRUN_MS,
+  sinceLastOverrun,
   stallMs,
   waitedMs,
   type Facts,
@@ -17,17 +17,17 @@ import { countOf, spanOf } from './words.js';
 type Rule = (facts: Facts) => Verdict | undefined;
 
 /** Backpressure aims a batch at the whole interval, so one that works off a backlog may run this far over. */
-const FLAT_OUT = 1.5;
+const MAX_CATCH_UP_SHARE = 1.5;
 
 export function judge(all: Facts): Verdict {
-  const facts = sinceHoldUp(all);
+  const facts = sinceLastOverrun(all);
   const rules: Rule[] = [
     leaderless,
     recovering,
     stuck,
     sourceDown,
     overrun,
-    unproven,
+    awaitingFirstBatch,
     slow,
     judgeBacklog,
     late,
@@ -36,8 +36,8 @@ export function judge(all: Facts): Verdict {
     const verdict = rule(facts);
     if (verdict) return verdict;
   }
-  const isFed = facts.recent.mean(({ records }) => records) > 0;
-  return { state: 'keeping-up', reason: `${pace(facts)}.${isFed ? '' : ' No input has come lately.'}` };
+  const hasInput = facts.recent.mean(({ records }) => records) > 0;
+  return { state: 'keeping-up', reason: `${pace(facts)}.${hasInput ? '' : ' No input has come lately.'}` };
 }
 
 const leaderless: Rule = (facts) => {
@@ -51,7 +51,7 @@ const leaderless: Rule = (facts) => {
   const lack = lacksWorker ? 'No worker is left.' : 'No coordinator is active.';
   return {
     state: 'stalled',
-    reason: `${lack} The last batch ended ${spanOf(now - endOf(last))} ago.${silence(facts)}`,
+    reason: `${lack} The last batch ended ${spanOf(now - endOf(last))} ago.${unresponsiveNote(facts)}`,
   };
 };
 
@@ -61,24 +61,24 @@ const recovering: Rule = (facts) => {
   const spanMs = facts.now - since;
   // A coordinator that takes over has no batches of its own, but its job is not starting.
   if (facts.recent.batches.length === 0 && errors.length === 0) {
-    const reason = `Restoring state and opening the sources, for ${spanOf(spanMs)} now.${silence(facts)}`;
+    const reason = `Restoring state and opening the sources, for ${spanOf(spanMs)} now.${unresponsiveNote(facts)}`;
     return { state: 'starting', reason };
   }
-  if (spanMs < LEAST_OVERRUN_MS) return undefined;
+  if (spanMs < MIN_OVERRUN_MS) return undefined;
   const error = errors[0]?.time >= since ? ` The last error: ${errors[0].message}` : '';
   return {
     state: spanMs < stallMs(facts) ? 'falling-behind' : 'stalled',
-    reason: `The job has been recovering for ${spanOf(spanMs)}.${silence(facts)}${error}`,
+    reason: `The job has been recovering for ${spanOf(spanMs)}.${unresponsiveNote(facts)}${error}`,
   };
 };
 
 const stuck: Rule = (facts) =>
-  waitedMs(facts) < stallMs(facts) ? undefined : { state: 'stalled', ...holdUp(facts) };
+  waitedMs(facts) < stallMs(facts) ? undefined : { state: 'stalled', ...blameForDelay(facts) };
 
 /** However long the interval, a batch that keeps failing is no sign of keeping up. */
 const overrun: Rule = (facts) => {
-  const isFailing = !!facts.job!.runningBatch?.detail.errors.length && waitedMs(facts) >= LEAST_OVERRUN_MS;
-  return isFailing || isOverrun(facts) ? { state: 'falling-behind', ...holdUp(facts) } : undefined;
+  const isFailing = !!facts.job!.runningBatch?.detail.errors.length && waitedMs(facts) >= MIN_OVERRUN_MS;
+  return isFailing || isOverrun(facts) ? { state: 'falling-behind', ...blameForDelay(facts) } : undefined;
 };
 
 const sourceDown: Rule = ({ outline, processes }) => {
@@ -89,7 +89,7 @@ const sourceDown: Rule = ({ outline, processes }) => {
   return { state: 'stalled', reason: `The source ${headOf(outline, stage)} is down${cause}`, stage };
 };
 
-const unproven: Rule = ({ recent, job, now }) => {
+const awaitingFirstBatch: Rule = ({ recent, job, now }) => {
   if (recent.batches.length > 0) return undefined;
   const waitMs = (job!.dueAt ?? now) - now;
   const state = waitMs > 0 && waitMs < Infinity ? `is due in ${spanOf(waitMs)}` : 'is running';
@@ -98,7 +98,7 @@ const unproven: Rule = ({ recent, job, now }) => {
 
 const slow: Rule = (facts) => {
   const share = busyShare(facts);
-  if (share <= 1 || (share <= FLAT_OUT && judgeBacklog(facts))) return undefined;
+  if (share <= 1 || (share <= MAX_CATCH_UP_SHARE && judgeBacklog(facts))) return undefined;
   const { reason, stage } = bottleneck(facts);
   return { state: 'falling-behind', reason: `${pace(facts)}. ${reason}`, stage };
 };

@@ -7,7 +7,7 @@ import { looksSame, twinsOf } from '../../plan/identity.js';
 import { isSource, type ManifestEntry } from '../../plan/manifest.js';
 import { incompatibilitiesOf, type Stored } from '../../plan/compatibility.js';
 import type { Epoch } from '../../storage/storage.js';
-import { isLasting, type Runtime } from '../runtime/runtime.js';
+import { isDurable, type Runtime } from '../runtime/runtime.js';
 
 export interface Compatibility {
   /** The names whose data must go. */
@@ -113,7 +113,7 @@ function* riskWarnings(
       yield `the window ${JSON.stringify(name)} has grown from ${from} to ${to}. Until it has filled, it lacks the records that had left it.`;
     }
     // The test kit, which runs in wire mode, never changes a job's code.
-    if (was || !isLasting(settings) || settings.wire) continue;
+    if (was || !isDurable(settings) || settings.wire) continue;
     const alike = twinsOf(now, graph.manifest).filter((twin) => looksSame(now, graph.manifest.get(twin)));
     if (alike.length < 2 || alike[0] !== name) continue;
     yield `${alike.join(' and ')} look alike, so if they ever change places, each gets the other's state. Give each a { name }.`;

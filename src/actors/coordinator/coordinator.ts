@@ -13,7 +13,7 @@ import { subjects, type Notice } from '../messages/protocol.js';
 import { forwardQueries } from '../messages/queries.js';
 import { itsContext, itsError, itsOutput, type Done } from '../runtime/params.js';
 import * as decide from './decisions.js';
-import type { Context } from './decisions.js';
+import type { CoordinatorContext } from './decisions.js';
 import { progressOf, type CoordinatorEvent, type CoordinatorOutcome } from './events.js';
 import { amendPlan, confirmGone } from './missing-input.js';
 import { outputMachine } from './output.js';
@@ -25,7 +25,7 @@ import type { Batch, LeaderTerm } from './leader-term.js';
 import { Warnings } from './warnings.js';
 import { watchFence } from './watch-fence.js';
 
-type Input = Pick<Context, 'runtime' | 'batchLog'>;
+type CoordinatorInput = Pick<CoordinatorContext, 'runtime' | 'batchLog'>;
 
 type Events =
   | { readonly type: 'cluster.changed'; readonly cluster: ClusterView }
@@ -35,15 +35,15 @@ type Events =
   | { readonly type: 'output.retrying'; readonly error: unknown }
   | Notice<'process.relieved' | 'process.evicted'>;
 
-const running = ({ context }: { context: Context }): Running => context as Running;
+const running = ({ context }: { context: CoordinatorContext }): Running => context as Running;
 const fault = { actions: { type: 'fault', params: itsError } } as const;
 const keepBatch = { type: 'keepBatch', params: itsOutput<Batch> } as const;
 const emitStep = (step: RunningBatch['step']) => ({ type: 'emitStep', params: step }) as const;
 
 export const coordinatorMachine = setup({
   types: {} as {
-    input: Input;
-    context: Context;
+    input: CoordinatorInput;
+    context: CoordinatorContext;
     events: Events;
     emitted: CoordinatorEvent;
     output: CoordinatorOutcome;
@@ -51,17 +51,17 @@ export const coordinatorMachine = setup({
   actors: {
     output: outputMachine,
     mailbox,
-    watchFence: fromCallback<Events, Context>(({ input, sendBack }) =>
+    watchFence: fromCallback<Events, CoordinatorContext>(({ input, sendBack }) =>
       watchFence(input.batchLog, (error) => sendBack({ type: 'fault', error })),
     ),
-    forwardQueries: fromCallback<Events, Context>(({ input }) =>
+    forwardQueries: fromCallback<Events, CoordinatorContext>(({ input }) =>
       forwardQueries(input.runtime.messenger, input.term!.assignment),
     ),
-    checkFence: fromPromise<boolean, Context>(
+    checkFence: fromPromise<boolean, CoordinatorContext>(
       async ({ input }) => (await input.batchLog.isSuperseded?.()) ?? false,
     ),
     recovery: recoveryMachine,
-    plan: fromPromise<Batch, Context>(({ input, signal }) =>
+    plan: fromPromise<Batch, CoordinatorContext>(({ input, signal }) =>
       planBatch(
         { ...input, term: input.term!, ...decide.nextBatch(input), stopping: input.phase !== 'running' },
         signal,
@@ -71,9 +71,9 @@ export const coordinatorMachine = setup({
     record: fromPromise<void, Running>(({ input, signal }) => input.term.recorder!.record(input, signal)),
     writeNextOutput: fromPromise<Batch, Running>(({ input, signal }) => writeNextOutput(input, signal)),
     commit: fromPromise<Batch, Running>(({ input, signal }) => commit(input, signal)),
-    confirmGone: fromPromise<void, Context>(({ input, signal }) => confirmGone(input, signal)),
-    amend: fromPromise<void, Context>(({ input }) => amendPlan(input)),
-    finishSources: fromPromise<boolean, Context>(({ input, signal }) =>
+    confirmGone: fromPromise<void, CoordinatorContext>(({ input, signal }) => confirmGone(input, signal)),
+    amend: fromPromise<void, CoordinatorContext>(({ input }) => amendPlan(input)),
+    finishSources: fromPromise<boolean, CoordinatorContext>(({ input, signal }) =>
       finishSources(input.runtime, input.term!, signal),
     ),
   },
@@ -269,9 +269,17 @@ export const coordinatorMachine = setup({
                 {
                   guard: { type: 'recovered', params: itsOutput<RecoveryOutcome> },
                   target: 'serving',
-                  actions: { type: 'keepTerm', params: ({ event }: Done<RecoveryOutcome>) => event.output.term! },
+                  actions: {
+                    type: 'keepTerm',
+                    params: ({ event }: Done<RecoveryOutcome>) => event.output.term!,
+                  },
                 },
-                { actions: { type: 'fault', params: ({ event }: Done<RecoveryOutcome>) => event.output.error } },
+                {
+                  actions: {
+                    type: 'fault',
+                    params: ({ event }: Done<RecoveryOutcome>) => event.output.error,
+                  },
+                },
               ],
             },
           ],

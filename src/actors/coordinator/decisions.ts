@@ -5,11 +5,11 @@ import { scopes } from '../../state/ledger.js';
 import type { Budget } from '../../plan/rate.js';
 import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
-import { isLasting, type Runtime } from '../runtime/runtime.js';
+import { isDurable, type Runtime } from '../runtime/runtime.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
-export interface Context {
+export interface CoordinatorContext {
   readonly runtime: Runtime;
   readonly batchLog: BatchLog;
   readonly schedule: Schedule;
@@ -38,7 +38,7 @@ const NOTABLE_WAIT_MS = 3000;
 /** A graceful stop waits no longer than this for a tick, if the input is safe in the checkpoint. */
 const LONGEST_LAST_WAIT_MS = 30_000;
 
-export function nextBatch({ runtime, schedule, term, resumeAt, skipTo }: Context): {
+export function nextBatch({ runtime, schedule, term, resumeAt, skipTo }: CoordinatorContext): {
   time: number;
   catchUp: boolean;
 } {
@@ -52,19 +52,19 @@ export function nextBatch({ runtime, schedule, term, resumeAt, skipTo }: Context
   return { time, catchUp: scripted.catchUp || time < scripted.time };
 }
 
-export function untilNextBatch(context: Context): number {
+export function untilNextBatch(context: CoordinatorContext): number {
   return Math.max(0, nextBatch(context).time - context.runtime.clock.now());
 }
 
-export function lastTickIsFarOff(context: Context): boolean {
+export function lastTickIsFarOff(context: CoordinatorContext): boolean {
   const { phase, runtime } = context;
   return (
-    phase === 'finishing' && isLasting(runtime.settings) && untilNextBatch(context) > LONGEST_LAST_WAIT_MS
+    phase === 'finishing' && isDurable(runtime.settings) && untilNextBatch(context) > LONGEST_LAST_WAIT_MS
   );
 }
 
 /** Why nothing will happen for a while, where a user would not expect that. */
-export function reasonToWait(context: Context): string | undefined {
+export function reasonToWait(context: CoordinatorContext): string | undefined {
   const { phase, runtime, term, batch } = context;
   const waitMs = untilNextBatch(context);
   const wait = formatDuration(Math.ceil(waitMs / 1000) * 1000);
@@ -99,7 +99,7 @@ export function receiverHosts({ members }: ClusterView): string[] {
   return members.filter(({ workers }) => workers.length > 0).map(({ host }) => host);
 }
 
-export function leads({ cluster, runtime }: Context): boolean {
+export function leads({ cluster, runtime }: CoordinatorContext): boolean {
   return cluster.leader === runtime.messenger.host && workersOf(cluster.members).length > 0;
 }
 
@@ -108,17 +108,17 @@ function dependencies({ assignment, sourceHosts }: LeaderTerm): string[] {
   return [...assignment.hosts, ...sourceHosts];
 }
 
-export function lostDependency({ cluster, term }: Context): boolean {
+export function lostDependency({ cluster, term }: CoordinatorContext): boolean {
   const hosts = hostsIn(cluster);
   return dependencies(term!).some((host) => !hosts.includes(host));
 }
 
-export function needsRebalance({ cluster, term, phase, runtime }: Context): boolean {
+export function needsRebalance({ cluster, term, phase, runtime }: CoordinatorContext): boolean {
   if (phase !== 'running') return false;
   const { assignment, sourceHosts, searchedHosts } = term!;
   const members = assignableMembers(cluster);
   const wanted = workersOf(members).slice(0, assignment.layout.length);
-  const isStranded = (host: string): boolean =>
+  const isUnassignable = (host: string): boolean =>
     host !== runtime.messenger.host && !members.some((member) => member.host === host);
   // A process that was taken for dead comes back with its receivers running, though it may get no work.
   const mayReceiveTwice =
@@ -126,13 +126,13 @@ export function needsRebalance({ cluster, term, phase, runtime }: Context): bool
     receiverHosts(cluster).some((host) => !searchedHosts.includes(host));
   return (
     String([...assignment.hosts].sort()) !== String(wanted.sort()) ||
-    sourceHosts.some(isStranded) ||
+    sourceHosts.some(isUnassignable) ||
     mayReceiveTwice
   );
 }
 
 /** The processes that are leaving and have no work left, and so may exit. */
-export function decommissioned({ cluster, term }: Context): Member[] {
+export function decommissioned({ cluster, term }: CoordinatorContext): Member[] {
   const needed = staying(cluster).length > 0 ? dependencies(term!) : [];
   return cluster.members.filter(
     ({ leaving, host, workers }) => leaving && ![host, ...workers].some((h) => needed.includes(h)),
@@ -140,14 +140,14 @@ export function decommissioned({ cluster, term }: Context): Member[] {
 }
 
 /** An active coordinator that is stopping leaves the rest of the input to another, if there is one. */
-export function handsOver({ cluster, runtime, phase, endsJob }: Context): boolean {
+export function handsOver({ cluster, runtime, phase, endsJob }: CoordinatorContext): boolean {
   const isSuccessor = ({ host, mayLead, leaving }: Member): boolean =>
     host !== runtime.messenger.host && mayLead && !leaving;
   return phase === 'stopping' && !endsJob && cluster.members.some(isSuccessor);
 }
 
 /** A process on standby that is stopping waits until its work has moved, unless it has none or no leader can move it. */
-export function mayLeaveAtOnce({ cluster, runtime, phase }: Context): boolean {
+export function mayLeaveAtOnce({ cluster, runtime, phase }: CoordinatorContext): boolean {
   const own = cluster.members.find(({ host }) => host === runtime.messenger.host);
   const isLed = cluster.members.some((member) => member !== own && member.host === cluster.leader);
   return phase !== 'running' && !(isLed && own?.workers.length);

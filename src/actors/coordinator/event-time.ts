@@ -9,7 +9,7 @@ import type { LedgerChange } from '../../state/log-entries.js';
 import { SIDE_PORT } from '../../operators/operator.js';
 import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
-import { isLasting, type Runtime } from '../runtime/runtime.js';
+import { isDurable, type Runtime } from '../runtime/runtime.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 import type { Warnings } from './warnings.js';
 
@@ -103,7 +103,7 @@ export function logEventTime(runtime: Runtime, batch: Batch, warnings: Warnings)
     const where = watermark.time === -Infinity ? 'has not begun' : `is at ${formatTime(watermark.time)}`;
     logger.warn(
       `${counted(open.keys, 'key has', 'keys have')} windows that are still open, until ${formatTime(open.until)}, ` +
-        `while the watermark ${where}. ${isLasting(runtime.settings) ? 'The next run goes on with them' : 'With no checkpoint they are lost'}. ` +
+        `while the watermark ${where}. ${isDurable(runtime.settings) ? 'The next run goes on with them' : 'With no checkpoint they are lost'}. ` +
         `To emit them at the end of a drain, add --close-windows.`,
     );
   }

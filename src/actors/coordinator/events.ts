@@ -4,7 +4,7 @@ import type { JobReport, RunningBatch } from '../../monitoring/reports/observati
 import type { Watermark } from '../../state/event-time.js';
 import { scopes } from '../../state/ledger.js';
 import type { Assignment } from '../messages/assignment.js';
-import { nextBatch, type Context } from './decisions.js';
+import { nextBatch, type CoordinatorContext } from './decisions.js';
 import type { Batch } from './leader-term.js';
 
 export type CoordinatorEvent =
@@ -39,7 +39,7 @@ export interface CoordinatorOutcome {
   readonly endsJob: boolean;
 }
 
-export function progressOf(context: Context): TermProgress {
+export function progressOf(context: CoordinatorContext): TermProgress {
   const { assignment, epoch } = context.term!;
   const watermarks = [...epoch.ledger.scope<Watermark>(scopes.watermarks)];
   return {

@@ -4,7 +4,7 @@ import { InputGoneError, messageOf, SourceError } from '../../core/errors.js';
 import type { PlannedSplit } from '../../state/log-entries.js';
 import { SplitError, toFailure } from '../messages/failure.js';
 import { subjects } from '../messages/protocol.js';
-import type { Context } from './decisions.js';
+import type { CoordinatorContext } from './decisions.js';
 
 /** About six seconds of back-off, in which a network file system may come to show a new file. */
 const ATTEMPTS_BEFORE_EVICTION = 5;
@@ -13,7 +13,7 @@ const ATTEMPTS_BEFORE_EVICTION = 5;
  * Resolves if the input is gone and may be skipped. Otherwise it throws: an `InputGoneError` if it is gone, or a
  * `SplitError` that has the batch run again. A process that keeps missing what another can read is evicted.
  */
-export async function confirmGone(context: Context, signal: AbortSignal): Promise<void> {
+export async function confirmGone(context: CoordinatorContext, signal: AbortSignal): Promise<void> {
   const { runtime, cluster, failures } = context;
   const missing = context.error as SplitError;
   const hosts = cluster.members.map(({ host }) => host);
@@ -42,7 +42,7 @@ export async function confirmGone(context: Context, signal: AbortSignal): Promis
 }
 
 /** Takes input that has gone out of the open plan, so that no rerun waits for it or reads other bytes. */
-export async function amendPlan(context: Context): Promise<void> {
+export async function amendPlan(context: CoordinatorContext): Promise<void> {
   const { epoch } = context.term!;
   const plan = epoch.openPlan!;
   const gone = missingSplit(context);
@@ -51,7 +51,11 @@ export async function amendPlan(context: Context): Promise<void> {
 }
 
 /** Those of `hosts` that can read the split. */
-async function probe(context: Context, hosts: readonly string[], signal: AbortSignal): Promise<string[]> {
+async function probe(
+  context: CoordinatorContext,
+  hosts: readonly string[],
+  signal: AbortSignal,
+): Promise<string[]> {
   const { messenger, graph } = context.runtime;
   const { source, range } = missingSplit(context);
   const index = graph.sources.findIndex(({ name }) => name === source);
@@ -63,7 +67,7 @@ async function probe(context: Context, hosts: readonly string[], signal: AbortSi
   return hosts.filter((_, i) => answers[i]);
 }
 
-function missingSplit({ term, error }: Context): PlannedSplit {
+function missingSplit({ term, error }: CoordinatorContext): PlannedSplit {
   const { source, index } = (error as SplitError).split;
   return term!.epoch.openPlan!.splits.find((split) => split.source === source && split.index === index)!;
 }

@@ -12,12 +12,12 @@ import { subjects, type Progress, type Request, type StageResult } from '../mess
 import { itsContext, itsError, itsOutput, type Done } from '../runtime/params.js';
 import type { Runtime } from '../runtime/runtime.js';
 
-export interface Input {
+export interface OutputInput {
   readonly runtime: Runtime;
   readonly index: number;
 }
 
-export interface Context extends Input {
+export interface OutputContext extends OutputInput {
   readonly node: OutputNode;
   readonly run?: Request<'output.run'>;
   /** By worker. A retry leaves out the workers that have written. */
@@ -27,11 +27,11 @@ export interface Context extends Input {
 }
 
 /** `results` includes those of earlier attempts. */
-interface Attempt extends Pick<Context, 'results'> {
+interface Attempt extends Pick<OutputContext, 'results'> {
   readonly failure?: PromiseRejectedResult;
 }
 
-async function write(context: Context, signal: AbortSignal): Promise<Attempt> {
+async function write(context: OutputContext, signal: AbortSignal): Promise<Attempt> {
   const { runtime, node, run } = context;
   const { messenger, graph } = runtime;
   const results = new Map(context.results);
@@ -51,7 +51,7 @@ async function write(context: Context, signal: AbortSignal): Promise<Attempt> {
   return { results, failure: settled.find((outcome) => outcome.status === 'rejected') };
 }
 
-async function commit({ runtime, node, run, results }: Context): Promise<Progress> {
+async function commit({ runtime, node, run, results }: OutputContext): Promise<Progress> {
   const { header, assignment } = run!;
   const { time, partitions } = header;
   const receipts: unknown[] = [];
@@ -72,11 +72,11 @@ const keepResults = { type: 'keepResults', params: itsOutput<Attempt> } as const
 const failure = { target: 'failing', actions: { type: 'noteFailure', params: itsError } } as const;
 
 export const outputMachine = setup({
-  types: {} as { input: Input; context: Context; events: Request<'output.run'> },
+  types: {} as { input: OutputInput; context: OutputContext; events: Request<'output.run'> },
   actors: {
     mailbox,
-    write: fromPromise<Attempt, Context>(({ input, signal }) => write(input, signal)),
-    commit: fromPromise<Progress, Context>(({ input }) => commit(input)),
+    write: fromPromise<Attempt, OutputContext>(({ input, signal }) => write(input, signal)),
+    commit: fromPromise<Progress, OutputContext>(({ input }) => commit(input)),
   },
   actions: {
     take: assign({ run: ({ event }) => event }),
@@ -133,7 +133,10 @@ export const outputMachine = setup({
             target: 'failing',
             actions: [
               keepResults,
-              { type: 'noteFailure', params: ({ event }: Done<Attempt>): unknown => event.output.failure!.reason },
+              {
+                type: 'noteFailure',
+                params: ({ event }: Done<Attempt>): unknown => event.output.failure!.reason,
+              },
             ],
           },
         ],

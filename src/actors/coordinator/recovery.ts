@@ -12,7 +12,7 @@ import type { LeaderTerm } from './leader-term.js';
 import { assignPartitions, beginTerm, placeSources, haltWorkers } from './recovery-steps.js';
 import { upgradeMachine, type UpgradeOutcome } from './upgrade.js';
 
-export interface Input {
+export interface RecoveryInput {
   readonly runtime: Runtime;
   readonly batchLog: BatchLog;
   /** The members when recovery began. If one is lost, the coordinator begins another recovery. */
@@ -22,7 +22,7 @@ export interface Input {
 }
 
 /** Each state adds what it has found, for those after it. */
-export interface Context extends Input {
+export interface RecoveryContext extends RecoveryInput {
   readonly epoch?: Epoch;
   readonly compatibility?: Compatibility;
   /** By worker, the key groups that it has a copy of. */
@@ -41,24 +41,24 @@ const fault = { actions: { type: 'fault', params: itsError } } as const;
 
 export const recoveryMachine = setup({
   types: {} as {
-    input: Input;
-    context: Context;
+    input: RecoveryInput;
+    context: RecoveryContext;
     events: { readonly type: 'fault'; readonly error: unknown };
     output: RecoveryOutcome;
   },
   actors: {
-    claimEpoch: fromPromise<Epoch, Context>(({ input, signal }) => input.batchLog.claim(signal)),
-    checkCompatibility: fromPromise<Compatibility, Context>(({ input }) =>
+    claimEpoch: fromPromise<Epoch, RecoveryContext>(({ input, signal }) => input.batchLog.claim(signal)),
+    checkCompatibility: fromPromise<Compatibility, RecoveryContext>(({ input }) =>
       checkCompatibility(input.runtime, input.epoch!),
     ),
-    haltWorkers: fromPromise<Map<string, CachedGroups>, Context>(({ input, signal }) =>
+    haltWorkers: fromPromise<Map<string, CachedGroups>, RecoveryContext>(({ input, signal }) =>
       haltWorkers(input.runtime, input.epoch!, input.cluster, signal),
     ),
-    assignPartitions: fromPromise<Assignment, Context>(({ input, signal }) =>
+    assignPartitions: fromPromise<Assignment, RecoveryContext>(({ input, signal }) =>
       assignPartitions(input.runtime, input.epoch!, input.cachedGroups!, signal),
     ),
     upgrade: upgradeMachine,
-    placeSources: fromPromise<LeaderTerm, Context>(async ({ input, signal }) => {
+    placeSources: fromPromise<LeaderTerm, RecoveryContext>(async ({ input, signal }) => {
       const { runtime, epoch, assignment, cluster } = input;
       const sourceHosts = await placeSources(runtime, epoch!, cluster, signal);
       return beginTerm(runtime, epoch!, assignment!, sourceHosts, cluster);

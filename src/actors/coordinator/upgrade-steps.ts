@@ -9,7 +9,7 @@ import type { ManifestEntry } from '../../plan/manifest.js';
 import type { Epoch } from '../../storage/storage.js';
 import { groupsOn, workersIn, type Assignment } from '../messages/assignment.js';
 import { subjects } from '../messages/protocol.js';
-import { isLasting, type Runtime } from '../runtime/runtime.js';
+import { isDurable, type Runtime } from '../runtime/runtime.js';
 import { ownerChanges, unfinishedPlan } from './compatibility-check.js';
 
 /** The scopes of the ledger that have an entry for each name. */
@@ -132,7 +132,7 @@ export class UpgradeSteps {
     const { graph, settings } = this.runtime;
     const known = this.epoch.ledger.scope(scopes.manifest);
     const unknown = graph.sources.filter(({ name, input }) => 'receiver' in input && !known.has(name));
-    if (unknown.length === 0 || !isLasting(settings)) return;
+    if (unknown.length === 0 || !isDurable(settings)) return;
     await this.commit(unknown.map(({ name }) => [scopes.manifest, name, graph.manifest.get(name)]));
   }
 

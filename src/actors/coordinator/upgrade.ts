@@ -4,13 +4,13 @@ import { assign, fromPromise, raise, setup } from 'xstate';
 import { itsContext, itsError } from '../runtime/params.js';
 import { namesToErase, outdatedNames, storedEntry, UpgradeSteps, type Upgrading } from './upgrade-steps.js';
 
-export interface Input extends Upgrading {
+export interface UpgradeInput extends Upgrading {
   /** The names whose data must go. */
   readonly toDrop: readonly string[];
 }
 
 /** The lists hold what is still to do, and the first name of each is the next. */
-export interface Context extends Input {
+export interface UpgradeContext extends UpgradeInput {
   readonly toDryRun: readonly string[];
   readonly toMigrate: readonly string[];
   readonly outcome: UpgradeOutcome;
@@ -21,11 +21,13 @@ export interface UpgradeOutcome {
   readonly error?: unknown;
 }
 
-function step(run: (steps: UpgradeSteps, context: Context) => Promise<void>) {
-  return fromPromise<void, Context>(({ input, signal }) => run(new UpgradeSteps(input, signal), input));
+function step(run: (steps: UpgradeSteps, context: UpgradeContext) => Promise<void>) {
+  return fromPromise<void, UpgradeContext>(({ input, signal }) =>
+    run(new UpgradeSteps(input, signal), input),
+  );
 }
 
-function versionsOf({ runtime, epoch, toMigrate: [name] }: Context): { from: number; to: number } {
+function versionsOf({ runtime, epoch, toMigrate: [name] }: UpgradeContext): { from: number; to: number } {
   return { from: storedEntry(epoch, name).version!, to: runtime.graph.manifest.get(name)!.version! };
 }
 
@@ -33,8 +35,8 @@ const fault = { actions: { type: 'fault', params: itsError } } as const;
 
 export const upgradeMachine = setup({
   types: {} as {
-    input: Input;
-    context: Context;
+    input: UpgradeInput;
+    context: UpgradeContext;
     events: { readonly type: 'fault'; readonly error: unknown };
     output: UpgradeOutcome;
   },

@@ -8,7 +8,7 @@ import { fromFailure, toFailure, type Failure } from './failure.js';
 import { subjects, type Answer, type Call, type CallType, type Notice, type ReplyTo } from './protocol.js';
 
 type Reply = { id: number } & ({ value: unknown } | { error: unknown } | { failure: Failure });
-type Asked<T> = { readonly type: T; readonly replyTo: ReplyTo };
+type Received<T> = { readonly type: T; readonly replyTo: ReplyTo };
 
 export class Messenger {
   private readonly waiting = new Map<number, (reply: Reply) => void>();
@@ -48,13 +48,13 @@ export class Messenger {
     return handled(this.bus.send(subject, notice));
   }
 
-  answer<T extends CallType>(request: Asked<T>, value: Answer<T>): void {
+  answer<T extends CallType>(request: Received<T>, value: Answer<T>): void {
     const { host, id } = request.replyTo;
     this.bus.send(subjects.replies(host), { id, value }).catch((error) => this.reject(request, error));
   }
 
-  /** Within a thread the asker gets the error itself, so that `cause` is the very thing that a user threw. */
-  reject({ replyTo: { host, id } }: Asked<CallType>, error: unknown): void {
+  /** Within a thread the requester gets the error itself, so that `cause` is the very thing that a user threw. */
+  reject({ replyTo: { host, id } }: Received<CallType>, error: unknown): void {
     const subject = subjects.replies(host);
     const reply: Reply = this.bus.sharesMemory(subject) ? { id, error } : { id, failure: toFailure(error) };
     void handled(this.bus.send(subject, reply));

@@ -94,7 +94,7 @@ interface Calls {
     { groups: readonly number[]; receipt: unknown },
   ];
   'writer.write': [{ batch: number; epoch: number; deltas: readonly Delta[] }, unknown];
-  /** The answer waits while too much is uncompacted. */
+  /** The answer waits while too many bytes of deltas await compaction. */
   'writer.committed': [{ batch: number; epoch: number; snapshotRound: number }, void];
 
   'output.run': [{ header: BatchHeader; assignment: Assignment; effects: readonly Effects[] }, Progress];
@@ -131,7 +131,7 @@ interface Notices {
   'source.committed': { epoch: number; advance: Positions };
   /** The planner's coordinator is no longer the active one. */
   'source.close': object;
-  /** A process that is leaving has no work left. */
+  /** A process that is leaving has no work left, and may exit. */
   'process.relieved': object;
   /** A process has a fault of its own. It is to end with this error, while the job goes on without it. */
   'process.evicted': { failure: Failure };

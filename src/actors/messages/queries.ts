@@ -1,5 +1,5 @@
-// Reading a key's committed state from outside the job: the asker goes to the coordinator, and that to the worker.
-// Nobody listens between two epochs, so the asker tries again.
+// Reading a key's committed state from outside the job: the request goes to the coordinator, which forwards it to the worker.
+// Nobody listens between two epochs, so the caller retries.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MillraceError, SetupError } from '../../core/errors.js';
 import { groupOf, hashOf, keyId } from '../../data/keys.js';
@@ -55,14 +55,14 @@ export async function query(
 /** Both return the function that stops them. */
 export function forwardQueries(messenger: Messenger, assignment: Assignment): () => void {
   return messenger.bus.subscribe(subjects.query(messenger.host), (request: Query) => {
-    const worker = workerWith(assignment, groupAsked(request, assignment));
+    const worker = workerWith(assignment, groupOfQuery(request, assignment));
     messenger.bus.send(subjects.query(worker), request).catch((error) => messenger.reject(request, error));
   });
 }
 
 export function answerQueries(messenger: Messenger, database: Database, assignment: Assignment): () => void {
   return messenger.bus.subscribe(subjects.query(messenger.host), (request: Query) => {
-    const group = groupAsked(request, assignment);
+    const group = groupOfQuery(request, assignment);
     try {
       if (workerWith(assignment, group) === messenger.host)
         messenger.answer(request, committedValue(database, request.name, group, request.key));
@@ -72,6 +72,6 @@ export function answerQueries(messenger: Messenger, database: Database, assignme
   });
 }
 
-function groupAsked({ key }: Query, { layout }: Assignment): number {
+function groupOfQuery({ key }: Query, { layout }: Assignment): number {
   return groupOf(hashOf(keyId(key)), layout.length);
 }

@@ -75,12 +75,12 @@ export async function openClusterPlatform(setup: JobSetup, end: End, stop: Abort
     end(error);
   });
   // A heartbeat names every worker, and cannot be cut.
-  const roomInBeat = access.jetStream.chunkBytes - JSON.stringify(workers).length;
+  const heartbeatRoomBytes = access.jetStream.chunkBytes - JSON.stringify(workers).length;
   const caches: Checkpoint[] = [];
   let membership: Membership | undefined;
   const close: Platform['close'] = async (ending) => {
     // It travels in one heartbeat. If that were too large to send, the other processes would go on.
-    const failure = ending?.error && toFailureWithin(ending.error, roomInBeat);
+    const failure = ending?.error && toFailureWithin(ending.error, heartbeatRoomBytes);
     await membership?.quit(ending && { failure });
     await Promise.all([access.close(), ...caches.map((cache) => cache.close())]);
   };
@@ -91,7 +91,7 @@ export async function openClusterPlatform(setup: JobSetup, end: End, stop: Abort
     await provision(access.jetStream, { job: graph.name, replicas, maxStreamBytes, where, logger }, signal);
   };
   try {
-    if (roomInBeat < MIN_FAILURE_BYTES) {
+    if (heartbeatRoomBytes < MIN_FAILURE_BYTES) {
       throw new SetupError(
         `The max_payload of ${where} is too small for a heartbeat that names ${count} workers. Raise it, or lower --threads.`,
       );

@@ -50,11 +50,11 @@ export function localAccess({ settings }: JobSetup, database: Database): Access 
 }
 
 function checkTemporaryState({ graph, logger }: JobSetup): void {
-  const eager = graph.sources.find(
+  const acknowledging = graph.sources.find(
     ({ input }) => ('source' in input ? input.source : input.receiver).acknowledges,
   );
-  if (eager) {
-    throw eager.site.refuse(
+  if (acknowledging) {
+    throw acknowledging.site.refuse(
       'it tells its sender to forget what it has stored, and without a checkpoint that is lost when the job ' +
         'stops. Add --checkpoint DIR, or the option { checkpoint }.',
     );

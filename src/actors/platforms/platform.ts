@@ -21,7 +21,7 @@ export interface Platform {
   readonly access: Access;
   readonly batchLog: BatchLog;
   readonly workers: readonly { readonly host: string; readonly database: Database }[];
-  /** Called once this process's actors listen. It tells of the cluster, now and whenever that changes. */
+  /** Called once this process's actors listen. It reports the cluster's members, now and whenever they change. */
   join(onChange: (cluster: ClusterView) => void): void;
   /** Asks the other processes to take this one's work over. */
   leave(): void;

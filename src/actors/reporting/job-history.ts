@@ -16,8 +16,8 @@ import type { CoordinatorEvent, TermProgress } from '../coordinator/events.js';
 import type { Batch } from '../coordinator/leader-term.js';
 import { groupsOn, workersIn } from '../messages/assignment.js';
 
-const KEPT_FAULTS = 20;
-const MAX_FAULT_LENGTH = 2000;
+const KEPT_ERRORS = 20;
+const MAX_ERROR_LENGTH = 2000;
 
 export class JobHistory {
   private readonly totals;
@@ -109,9 +109,9 @@ export class JobHistory {
   }
 
   addError(error: unknown): void {
-    const fault = { time: this.clock.now(), message: messageOf(error).slice(0, MAX_FAULT_LENGTH) };
+    const fault = { time: this.clock.now(), message: messageOf(error).slice(0, MAX_ERROR_LENGTH) };
     for (const faults of [this.errors, this.open?.errors ?? []]) {
-      if (faults.unshift(fault) > KEPT_FAULTS) faults.pop();
+      if (faults.unshift(fault) > KEPT_ERRORS) faults.pop();
     }
   }
 

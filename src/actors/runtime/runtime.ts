@@ -40,6 +40,7 @@ export interface Settings {
   readonly maxQueuedBatches: number;
   readonly maxStageBytes: number;
   readonly stateCacheBytes: number;
+  /** How many bytes of deltas may await compaction before the next batch waits. */
   readonly maxUnfoldedBytes: number;
   readonly outputRetries: number;
   readonly stopTimeoutMs: number;
@@ -77,6 +78,6 @@ export interface Runtime extends JobSetup {
 }
 
 /** Whether what the job has stored outlives its process. */
-export function isLasting({ checkpoint, nats }: Settings): boolean {
+export function isDurable({ checkpoint, nats }: Settings): boolean {
   return checkpoint !== undefined || nats !== undefined;
 }

@@ -1,6 +1,6 @@
 // Queued and recent batches. The list holds still while it is being read; its rows stay current.
 import type { BatchDetail, BatchStatus, JobStatus } from '../reports/status.js';
-import { ask, explain, isRefusal } from './api.js';
+import { ask, explain, hasStatus } from './api.js';
 import { batchDetail } from './batch-detail.js';
 import { byId, h, isSelected, say, show } from './dom.js';
 import { clock, count, duration, phrases, plural } from './format.js';
@@ -79,7 +79,7 @@ export class BatchList {
     if (isFinal || isGone || this.asking.has(time)) return;
     this.asking.add(time);
     const detail = await ask<BatchDetail>(`batches/${time}`).catch((error: unknown) =>
-      isRefusal(error, 404) ? 'The job no longer has this batch on record.' : explain(error),
+      hasStatus(error, 404) ? 'The job no longer has this batch on record.' : explain(error),
     );
     this.asking.delete(time);
     if (this.opened.has(time)) this.opened.set(time, detail);

@@ -6,7 +6,7 @@ export interface Cell {
   readonly row: number;
 }
 
-export interface Edge {
+export interface RoutedEdge {
   readonly from: number;
   readonly to: number;
   /** The empty cells that it crosses, so that it never runs behind a stage. */
@@ -16,7 +16,7 @@ export interface Edge {
 /** Left to right: a stage is one column after its furthest input, and as near as may be to its inputs' rows. */
 export function layOutAcross(stages: readonly StageOutline[]): {
   cells: Cell[];
-  edges: Edge[];
+  edges: RoutedEdge[];
   columns: number;
 } {
   const columnOf: number[] = [];
@@ -24,10 +24,10 @@ export function layOutAcross(stages: readonly StageOutline[]): {
     columnOf[id] = Math.max(-1, ...inputs.map((from) => columnOf[from])) + 1;
   const columns = Math.max(0, ...columnOf) + 1;
   const edges = stages.flatMap(({ id, inputs }) =>
-    inputs.map((from): Edge => ({ from, to: id, through: [] })),
+    inputs.map((from): RoutedEdge => ({ from, to: id, through: [] })),
   );
   const cells: Cell[] = [];
-  const rowOf = ({ from, through }: Edge): number => (through.at(-1) ?? cells[from]).row;
+  const rowOf = ({ from, through }: RoutedEdge): number => (through.at(-1) ?? cells[from]).row;
 
   for (let column = 0; column < columns; column++) {
     const standing = stages

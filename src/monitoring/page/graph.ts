@@ -2,7 +2,7 @@
 import type { JobStatus, StageStatus } from '../reports/status.js';
 import { byId, fact, h, show } from './dom.js';
 import { bytes, count, phrases, plural, stageName } from './format.js';
-import { type Cell, type Edge, layOutAcross, layOutDown } from './graph-layout.js';
+import { type Cell, type RoutedEdge, layOutAcross, layOutDown } from './graph-layout.js';
 
 const LEAST_COLUMN_PX = 216;
 const LANE_PX = 14;
@@ -42,7 +42,7 @@ export class Graph {
     byId('edges').replaceChildren(...(isAcross ? this.linesAcross(edges) : this.linesDown(edges, width)));
   }
 
-  private linesAcross(edges: Edge[]): SVGElement[] {
+  private linesAcross(edges: RoutedEdge[]): SVGElement[] {
     return edges.flatMap(({ from, to, through }) => {
       const [first, ...rest] = [`stage-${from}`, ...through.map(gapId), `stage-${to}`].map(portsOf);
       let { right: x, y } = first;
@@ -57,7 +57,7 @@ export class Graph {
     });
   }
 
-  private linesDown(edges: Edge[], width: number): SVGElement[] {
+  private linesDown(edges: RoutedEdge[], width: number): SVGElement[] {
     const lanes = layOutDown(this.stages);
     const laneCount = Math.max(0, ...lanes) + 1;
     const lanePx = Math.min(LANE_PX, width / 4 / laneCount);

@@ -1,6 +1,6 @@
 // The box that reads one key from committed state.
 import type { JobStatus } from '../reports/status.js';
-import { ask, explain, isRefusal } from './api.js';
+import { ask, explain, hasStatus } from './api.js';
 import { byId, h, show } from './dom.js';
 import { clock, count } from './format.js';
 
@@ -40,8 +40,8 @@ export class Lookup {
         h('pre', { tabindex: '0' }, pretty(value)),
       ],
       (error: unknown) => [
-        h(isRefusal(error, 404) ? 'p' : 'p.bad', explain(error)),
-        ...(isRefusal(error, 404) && /^[^"[{]/.test(key)
+        h(hasStatus(error, 404) ? 'p' : 'p.bad', explain(error)),
+        ...(hasStatus(error, 404) && /^[^"[{]/.test(key)
           ? [h('p.quiet', `If the key is text, put it in quotes: "${key}"`)]
           : []),
       ],

@@ -1,6 +1,6 @@
 // The top of the page, and the tab's title: how the job is doing, or that we cannot tell.
 import type { JobStatus, Verdict } from '../reports/status.js';
-import { explain, isRefusal, Refusal } from './api.js';
+import { explain, hasStatus, HttpError } from './api.js';
 import { byId, fact, h, say, show } from './dom.js';
 import { age, clock, count, duration, phrases, stageName } from './format.js';
 
@@ -44,9 +44,9 @@ export function showVerdict(status: JobStatus): void {
 }
 
 export function showFailure(error: unknown, last?: { status: JobStatus; heardAt: number }): void {
-  const words = isRefusal(error, 401)
+  const words = hasStatus(error, 401)
     ? 'Token needed'
-    : error instanceof Refusal
+    : error instanceof HttpError
       ? 'No status'
       : 'Connection lost';
   withhold(words, explain(error), last);

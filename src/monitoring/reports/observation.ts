@@ -6,7 +6,7 @@ import type { ActorStatus, BatchDetail, Fault, JobStatus, Lag, StageOutline } fr
 export interface Observable {
   /** See `activity.ts`. */
   readonly activity: Int32Array;
-  /** If this process is the coordinator. It asks nobody. */
+  /** If this process is the coordinator. It sends no message. */
   report(): JobReport | undefined;
   /** Asks every process, waits a moment, and gives what each said last. Batches up to `after` are left out. */
   observe(after: number): Promise<Observation>;
@@ -37,11 +37,11 @@ export interface Observation {
   readonly processes: readonly LastReport<ProcessReport>[];
 }
 
-/** What a host said last, if anything. */
+/** A host's last answer to a poll, if it has given one. */
 export interface LastReport<Report> {
   readonly host: string;
   readonly report?: Report;
-  /** How long it has owed an answer, if it is late. */
+  /** How long the poll has waited for it, if it is late. */
   readonly silentMs?: number;
 }
 
@@ -96,7 +96,7 @@ export interface ProcessReport {
   readonly pid: number;
   readonly memoryBytes: number;
   readonly actors: readonly ActorStatus[];
-  /** Those whose actor is awake here. */
+  /** Those whose actor is active in this process. */
   readonly sources: readonly SourceReport[];
   readonly workers: readonly LastReport<WorkerReport>[];
   readonly busyStage?: number;

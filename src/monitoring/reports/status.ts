@@ -7,7 +7,7 @@ export interface JobStatus {
   /** When this was asked for. */
   readonly time: number;
   readonly verdict: Verdict;
-  /** Since the coordinator took charge. */
+  /** Since the coordinator became the leader. */
   readonly totals: {
     readonly since: number;
     readonly batches: number;
@@ -33,7 +33,7 @@ export interface JobStatus {
   readonly watermarks?: readonly WatermarkStatus[];
   /** Oldest first. */
   readonly processes: readonly ProcessStatus[];
-  /** The latest faults that the job has outlasted, newest first. */
+  /** The latest errors that the job has survived, newest first. */
   readonly errors: readonly Fault[];
 }
 
@@ -166,7 +166,7 @@ export interface BatchStatus {
   readonly deadLetters?: number;
   /** Over all event-time operators. Absent if the job has none. */
   readonly lateRecords?: number;
-  /** How many faults it has met. */
+  /** How many errors it has met. */
   readonly errorCount?: number;
 }
 

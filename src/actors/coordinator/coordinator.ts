@@ -22,7 +22,7 @@ import { warnOfUnreportedDeadLetters } from './write-dead-letters.js';
 import { recoveryMachine, type RecoveryOutcome } from './recovery.js';
 import { commit, compute, finishSources, writeNextOutput, type Running } from './run-batch.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
-import { Warnings } from './warnings.js';
+import { WarningLimiter } from './warning-limiter.js';
 import { watchFence } from './watch-fence.js';
 
 type CoordinatorInput = Pick<CoordinatorContext, 'runtime' | 'batchLog'>;
@@ -207,7 +207,7 @@ export const coordinatorMachine = setup({
       budgets: graph.sources.map(
         ({ maxRate }) => new Budget(graph.intervalMs, maxRate, settings.backpressure),
       ),
-      warnings: new Warnings(),
+      warnings: new WarningLimiter(),
       hasCheckedCompatibility: false,
       cluster: { members: [], leader: undefined },
       resumeAt: 0,

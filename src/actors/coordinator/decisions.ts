@@ -7,7 +7,7 @@ import type { Schedule, WindowMark } from '../../plan/schedule.js';
 import type { BatchLog } from '../../storage/storage.js';
 import { isDurable, type Runtime } from '../runtime/runtime.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
-import type { Warnings } from './warnings.js';
+import type { WarningLimiter } from './warning-limiter.js';
 
 export interface CoordinatorContext {
   readonly runtime: Runtime;
@@ -15,7 +15,7 @@ export interface CoordinatorContext {
   readonly schedule: Schedule;
   /** By source. */
   readonly budgets: readonly Budget[];
-  readonly warnings: Warnings;
+  readonly warnings: WarningLimiter;
   readonly hasCheckedCompatibility: boolean;
   readonly cluster: ClusterView;
   readonly term?: LeaderTerm;

@@ -11,7 +11,7 @@ import type { Stage } from '../../plan/stages.js';
 import type { SourceCut } from '../messages/protocol.js';
 import { isDurable, type Runtime } from '../runtime/runtime.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
-import type { Warnings } from './warnings.js';
+import type { WarningLimiter } from './warning-limiter.js';
 
 /** As seconds, these are the years 1985 to 2286. As milliseconds they are early 1970, but beyond most tests' times. */
 const LIKE_SECONDS = { from: 5e8, until: 1e10 };
@@ -82,7 +82,7 @@ function timeLikeSeconds({ feeds }: Watermark): number | undefined {
 }
 
 /** Once the batch is committed: warns of odd times, of late records that nothing takes, and of what a drain left open. */
-export function logEventTime(runtime: Runtime, batch: Batch, warnings: Warnings): void {
+export function logEventTime(runtime: Runtime, batch: Batch, warnings: WarningLimiter): void {
   const { time, eventTime } = batch.header;
   for (const { stage, watermark, late, open } of outcomesOf(runtime, batch)) {
     const logger = loggerFor(stage.head.site, runtime.logger);

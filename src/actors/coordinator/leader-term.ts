@@ -5,6 +5,7 @@ import type { BatchHeader, Plan } from '../../state/log-entries.js';
 import type { Epoch } from '../../storage/storage.js';
 import type { Assignment } from '../messages/assignment.js';
 import type { Progress } from '../messages/protocol.js';
+import type { KnownValues } from './known-values.js';
 import type { BatchRecorder } from './record-batch.js';
 
 export interface LeaderTerm {
@@ -14,9 +15,9 @@ export interface LeaderTerm {
   readonly sourceHosts: readonly string[];
   /** The processes that were asked whether they run a receiver. */
   readonly searchedHosts: readonly string[];
-  /** The broadcasts and accumulators as the workers have them, and as this thread has them. */
-  readonly sent: Map<string, unknown>;
-  readonly installed: Map<string, unknown>;
+  /** The broadcasts and accumulators as the workers have them, and as the coordinator's replica has them. */
+  readonly sent: KnownValues;
+  readonly installed: KnownValues;
   /** The number of its first batch, which is the only one that can have run before. */
   readonly firstBatch: number;
   /** Only with `record`. */

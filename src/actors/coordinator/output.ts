@@ -27,11 +27,11 @@ export interface OutputContext extends OutputInput {
 }
 
 /** `results` includes those of earlier attempts. */
-interface Attempt extends Pick<OutputContext, 'results'> {
+export interface WriteAttempt extends Pick<OutputContext, 'results'> {
   readonly failure?: PromiseRejectedResult;
 }
 
-async function write(context: OutputContext, signal: AbortSignal): Promise<Attempt> {
+async function write(context: OutputContext, signal: AbortSignal): Promise<WriteAttempt> {
   const { runtime, node, run } = context;
   const { messenger, graph } = runtime;
   const results = new Map(context.results);
@@ -68,20 +68,20 @@ async function commit({ runtime, node, run, results }: OutputContext): Promise<P
   }
 }
 
-const keepResults = { type: 'keepResults', params: itsOutput<Attempt> } as const;
+const keepResults = { type: 'keepResults', params: itsOutput<WriteAttempt> } as const;
 const failure = { target: 'failing', actions: { type: 'noteFailure', params: itsError } } as const;
 
 export const outputMachine = setup({
   types: {} as { input: OutputInput; context: OutputContext; events: Request<'output.run'> },
   actors: {
     mailbox,
-    write: fromPromise<Attempt, OutputContext>(({ input, signal }) => write(input, signal)),
+    write: fromPromise<WriteAttempt, OutputContext>(({ input, signal }) => write(input, signal)),
     commit: fromPromise<Progress, OutputContext>(({ input }) => commit(input)),
   },
   actions: {
     take: assign({ run: ({ event }) => event }),
     forgetAttempts: assign({ results: () => new Map(), failures: 0 }),
-    keepResults: assign((_, { results }: Attempt) => ({ results })),
+    keepResults: assign((_, { results }: WriteAttempt) => ({ results })),
     noteFailure: assign(({ context }, error: unknown) => ({ error, failures: context.failures + 1 })),
     warn: ({ context: { runtime, error, failures } }) =>
       runtime.logger.warn(
@@ -93,7 +93,7 @@ export const outputMachine = setup({
     reject: ({ context: { runtime, run, error } }) => runtime.messenger.reject(run!, error),
   },
   guards: {
-    allWritten: (_, { failure }: Attempt) => failure === undefined,
+    allWritten: (_, { failure }: WriteAttempt) => failure === undefined,
     mayRetry: ({ context }) =>
       context.failures <= context.runtime.settings.outputRetries && codeOf(context.error) !== SET_UP_WRONGLY,
   },
@@ -125,7 +125,7 @@ export const outputMachine = setup({
         input: itsContext,
         onDone: [
           {
-            guard: { type: 'allWritten', params: itsOutput<Attempt> },
+            guard: { type: 'allWritten', params: itsOutput<WriteAttempt> },
             target: 'committing',
             actions: keepResults,
           },
@@ -135,7 +135,7 @@ export const outputMachine = setup({
               keepResults,
               {
                 type: 'noteFailure',
-                params: ({ event }: Done<Attempt>): unknown => event.output.failure!.reason,
+                params: ({ event }: Done<WriteAttempt>): unknown => event.output.failure!.reason,
               },
             ],
           },

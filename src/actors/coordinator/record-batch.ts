@@ -3,14 +3,15 @@
 import { DeadLetterCollector } from '../../data/dead-letters.js';
 import { Recorder } from '../../storage/recording/recorder.js';
 import { readSplits } from '../sources/read-splits.js';
+import { KnownValues } from './known-values.js';
 import type { Running } from './run-batch.js';
-import { changedIn, sharedValues } from './shared.js';
+import { sharedValues } from './shared.js';
 
 /** Records the batches of one leader term. */
 export class BatchRecorder {
   private readonly recorder: Recorder;
   /** The broadcasts as the recording has them. */
-  private readonly recorded = new Map<string, unknown>();
+  private readonly recorded = new KnownValues();
 
   constructor(path: string, epoch: number) {
     this.recorder = new Recorder(path, epoch);
@@ -57,7 +58,7 @@ export class BatchRecorder {
       catchUp: plan.catchUp,
       flushes: batch.isLast || plan.firing.length > schedule.firingAt(plan.time).length,
       sources: graph.sources.map(({ name }) => name),
-      broadcasts: changedIn(broadcasts, recorded),
+      broadcasts: recorded.update(broadcasts),
       ...(plan.eventTime && { eventTime: plan.eventTime, shards }),
     };
     // What a source adds to an accumulator as it reads counts on the workers, and not here as well.

@@ -8,6 +8,7 @@ import { subjects } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { unfinishedPlan } from './compatibility-check.js';
 import { receiverHosts, workersOf, assignableMembers } from './decisions.js';
+import { KnownValues } from './known-values.js';
 import { nextBatchNumber, type LeaderTerm } from './leader-term.js';
 import { BatchRecorder } from './record-batch.js';
 import { installShared } from './shared.js';
@@ -86,8 +87,8 @@ export function beginTerm(
     searchedHosts: receiverHosts(cluster),
     firstBatch: nextBatchNumber(epoch),
     recorder: record === undefined ? undefined : new BatchRecorder(record, epoch.number),
-    sent: new Map(),
-    installed: new Map(),
+    sent: new KnownValues(),
+    installed: new KnownValues(),
   };
   installShared(runtime, term);
   return term;

@@ -16,16 +16,16 @@ import type { Runtime } from '../runtime/runtime.js';
 import { lateRecordsIn, logEventTime, watermarkChanges } from './event-time.js';
 import { totalOf } from './plan-batch.js';
 import { writeDeadLetters } from './write-dead-letters.js';
-import { effectChanges, installShared, changedIn, sharedValues } from './shared.js';
+import { effectChanges, installShared, sharedValues } from './shared.js';
 import { advanceIn, type Batch, type LeaderTerm } from './leader-term.js';
-import type { Warnings } from './warnings.js';
+import type { WarningLimiter } from './warning-limiter.js';
 
 export interface Running {
   readonly runtime: Runtime;
   readonly term: LeaderTerm;
   readonly schedule: Schedule;
   readonly batch: Batch;
-  readonly warnings: Warnings;
+  readonly warnings: WarningLimiter;
 }
 
 export async function compute(
@@ -52,7 +52,7 @@ export async function compute(
     input.source.onBatch(header.time, ranges);
   }
   installShared(runtime, term);
-  const shared = changedIn(sharedValues(runtime, term.epoch, plan), term.sent);
+  const shared = term.sent.update(sharedValues(runtime, term.epoch, plan));
   const results = await Promise.all(
     workersIn(term.assignment).map((worker) => {
       const splits = plan.splits.filter(({ partition }) => hosts[partition] === worker);

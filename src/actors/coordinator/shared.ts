@@ -26,16 +26,9 @@ export function sharedValues(
   return values;
 }
 
-/** The values that differ from `known`, which is brought up to date. */
-export function changedIn(values: Iterable<[string, unknown]>, known: Map<string, unknown>): SharedEntries {
-  const changed = [...values].filter(([name, value]) => !known.has(name) || known.get(name) !== value);
-  for (const [name, value] of changed) known.set(name, value);
-  return changed;
-}
-
 /** Brings the coordinator's replica to the values of the open batch, or else of the next. */
 export function installShared(runtime: Runtime, { epoch, installed }: LeaderTerm): void {
-  const changed = changedIn(sharedValues(runtime, epoch, epoch.openPlan), installed);
+  const changed = installed.update(sharedValues(runtime, epoch, epoch.openPlan));
   const version = { batch: (epoch.lastCommit?.batch ?? 0) + 1, epoch: epoch.number };
   runtime.graph.shared.replicaOf(runtime.messenger.host).install(changed, version);
 }

@@ -6,7 +6,7 @@ import { DeadLetterFolder } from '../../storage/dead-letter-folder.js';
 import type { StageReport, WorkerResult } from '../messages/protocol.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { nextBatchNumber, type LeaderTerm } from './leader-term.js';
-import type { Warnings } from './warnings.js';
+import type { WarningLimiter } from './warning-limiter.js';
 
 /** This many dead letters never fail a batch, however small it is. */
 const ALWAYS_ALLOWED = 10;
@@ -15,7 +15,7 @@ const ALWAYS_ALLOWED = 10;
 export async function writeDeadLetters(
   runtime: Runtime,
   term: LeaderTerm,
-  warnings: Warnings,
+  warnings: WarningLimiter,
   time: number,
   results: readonly WorkerResult[],
 ): Promise<number> {
@@ -71,7 +71,7 @@ function checkLimits(
 
 function warn(
   runtime: Runtime,
-  warnings: Warnings,
+  warnings: WarningLimiter,
   count: number,
   file: string | undefined,
   deadLetterReports: readonly DeadLetterReport[],
@@ -85,7 +85,7 @@ function warn(
 }
 
 /** Otherwise a short run would warn only of its first batch with dead letters. */
-export function warnOfUnreportedDeadLetters(runtime: Runtime, warnings: Warnings): void {
+export function warnOfUnreportedDeadLetters(runtime: Runtime, warnings: WarningLimiter): void {
   const unreported = warnings.takeUnreportedDeadLetters();
   if (unreported === 0) return;
   const fate = runtime.script ? 'left out of the replay' : `written to ${runtime.settings.deadLetters}`;

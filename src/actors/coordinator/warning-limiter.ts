@@ -3,7 +3,7 @@
 
 const WARN_EVERY_MS = 60_000;
 
-export class Warnings {
+export class WarningLimiter {
   /** By stage, the time of the last batch whose late records were warned of. */
   private readonly lateRecordsAt = new Map<number, number>();
   /** The stages whose event times have been said to look like seconds. */

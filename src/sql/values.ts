@@ -15,7 +15,7 @@ export class TypeInspector {
     switch (typeof value) {
       case 'string':
         if (value.isWellFormed()) return 'VARCHAR';
-        throw new ValueError('a text has half of a surrogate pair. Mend it with toWellFormed().');
+        throw new ValueError('a text has half of a surrogate pair. Fix it with toWellFormed().');
       case 'number':
         return Number.isSafeInteger(value) ? 'BIGINT' : 'DOUBLE';
       case 'boolean':

@@ -1,6 +1,6 @@
 // Fills DuckDB's vectors, in the layouts of its C interface, with one copy for each and no call for each value.
-// Nothing here checks a value against its type: column-blocks.ts has, and the copies trust it. All of DuckDB's builds are
-// little-endian with 64-bit pointers.
+// Nothing here checks a value against its type: column-blocks.ts has, and the copies trust it. All of DuckDB's
+// builds are little-endian with 64-bit pointers.
 import type { Vector } from '@duckdb/node-bindings';
 import { jsonTextOf } from '../connectors/json/json-text.js';
 import { unpack, type Column } from '../data/columns.js';

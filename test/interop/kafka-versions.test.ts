@@ -40,7 +40,7 @@ describe('Kafka 2.1', () => {
     await eventually(async () => expect(read.push(...valuesOf(await next()))).toBeGreaterThan(0));
     expect(read).toEqual(['20', '21', '22']);
     expect(job.log.join()).toContain('deleted and made again');
-    expect(job.log.filter((line) => line.includes('tells no leader epochs'))).toHaveLength(1);
+    expect(job.log.filter((line) => line.includes('reports no leader epochs'))).toHaveLength(1);
   });
 
   test.each(['short', 'long '.repeat(50)])(
@@ -117,7 +117,7 @@ describe('a broker that offers less', () => {
     expect(error.message).toMatch(/lacks the API AddPartitionsToTxn .*\(it offers none\), and EndTxn /);
     const { job, next } = await kafka.reading({ brokers, topics: topic });
     expect(valuesOf([...(await next()), ...(await next())])).toEqual(['0', '1']);
-    expect(job.log.filter((line) => line.includes('tells no leader epochs'))).toHaveLength(1);
+    expect(job.log.filter((line) => line.includes('reports no leader epochs'))).toHaveLength(1);
   });
 
   test('the source names an API whose versions are too low', async () => {

@@ -137,8 +137,8 @@ test('what is no command, or could lose the marks, is refused before anything is
   const { url, client } = await redis();
   const faults: [unknown, RegExp][] = [
     ['INCR', /Return a list of commands/],
-    [['SET', 'k', undefined], /undefined is no argument/],
-    [['INCRBY', 'k', NaN], /NaN is no argument/],
+    [['SET', 'k', undefined], /undefined is not an argument/],
+    [['INCRBY', 'k', NaN], /NaN is not an argument/],
     [['select', 1], /could lose the marks/],
     [['DEL', 'millrace:marks:j:o'], /could lose the marks/],
     [['SADD', ...Array(4000).fill('x')], /Split it/],

@@ -142,8 +142,8 @@ export class Planner {
     this.#hasWarnedOfEpochs = true;
     const remade = extent.topic.id === NO_TOPIC_ID ? ', or a topic that is made again,' : '';
     this.context.logger.warn(
-      `Kafka tells no leader epochs for ${labelOf(extent)}, so a log that is truncated${remade} may grow past ` +
-        "the job's position unnoticed. Kafka 2.3 and later tell them.",
+      `Kafka reports no leader epochs for ${labelOf(extent)}, so a log that is truncated${remade} may grow past ` +
+        "the job's position unnoticed. Kafka 2.3 and later report them.",
     );
   }
 }

@@ -112,8 +112,9 @@ export class KafkaRangeReader {
   }
 
   /**
-   * Ends a range at `truncationOffset`, where its log was truncated. The records before that are still there, and no later batch
-   * would read them. The planner goes back to `truncationOffset` for the records that have taken the place of the rest.
+   * Ends a range at `truncationOffset`, where its log was truncated. The records before that are still there, and
+   * no later batch would read them.
+   * The planner goes back to `truncationOffset` for the records that have taken the place of the rest.
    */
   #upTo(truncationOffset: number, range: KafkaRange, offset: number, fetched: readonly RecordsBatch[]): Part {
     const reason = truncation(`${range.topic}-${range.partition}`, truncationOffset);
@@ -128,7 +129,7 @@ export class KafkaRangeReader {
     };
   }
 
-  /** A worker's broker may hear of a new topic later than the coordinator's, so one miss does not prove that it is gone. */
+  /** A worker's broker may hear of a new topic later than the coordinator's, so one miss proves nothing. */
   async #lookUp(cluster: Cluster, range: KafkaRange): Promise<Topic> {
     for (let attempt = 1; ; attempt++) {
       const topic = (await cluster.topics([range.topic])).get(range.topic);

@@ -130,7 +130,7 @@ async function firstReadableOffset(
   const [end] = await offsetsAt(cluster, [extent], 'end');
   if (offset <= end) return offset;
   return lost(
-    `${label} ends before offset ${offset}: offsets ${end} to ${offset - 1} are lost, or never were.`,
+    `${label} ends before offset ${offset}: offsets ${end} to ${offset - 1} are lost, or never existed.`,
     end,
   );
 }

@@ -6,7 +6,7 @@ import { contradicts, divergence, type Epochs } from './leader-epochs.js';
 import { epochEnds, labelOf, leaderEpochOf, type TopicPartition } from './offsets.js';
 import { RetryLimit } from './retry-limit.js';
 
-/** A stale leader that is partitioned off reports an old epoch too, so an old epoch is believed only after this long. */
+/** A stale leader that is partitioned off reports an old epoch too, so one is believed only after this long. */
 const STALE_FOR_MS = 60_000;
 
 /** A partition as the job knows it: up to `offset`, with `epochs` if it has stored any. */

@@ -104,7 +104,7 @@ export function commandsOf(given: unknown, record: unknown, marks: string): Argu
       if (typeof argument === 'bigint' || (typeof argument === 'number' && !Number.isNaN(argument)))
         return String(argument);
       if (types.isUint8Array(argument)) return bytesOf(argument);
-      return refuse(`${preview(argument)} is no argument. Use text, a number or bytes.`);
+      return refuse(`${preview(argument)} is not an argument. Use text, a number or bytes.`);
     });
   });
 }

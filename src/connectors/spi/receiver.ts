@@ -152,8 +152,8 @@ export abstract class Receiver<T> {
   }
 
   /**
-   * Makes a dead letter of input that does not decode: its raw text or bytes, why, and where it came from. It is undefined
-   * unless the job keeps dead letters. It resolves as `store` does, and the dead letter is durable once a later
+   * Makes a dead letter of input that does not decode: its raw text or bytes, why, and where it came from. It is
+   * undefined unless the job keeps dead letters. It resolves as `store` does, and the dead letter is durable once a later
    * `storeBatch` resolves, even an empty one.
    */
   get deadLetter(): ((raw: unknown, error: unknown, position?: string) => Promise<void>) | undefined {

@@ -96,8 +96,8 @@ export async function evaluate(node: Node, executionContext: ExecutionContext): 
         reject: rejecter(letters, head.site, header.time),
       });
       await new Pipeline(stage, (branches) =>
-        fuse(branches, { shortLived: true, keepsLetters: letters?.areKept }),
-      ).run(chunks, { header, emits: true, letters }, (edge, blocks) => {
+        fuse(branches, { shortLived: true, keepsDeadLetters: letters?.areKept }),
+      ).run(chunks, { header, emits: true, deadLetters: letters }, (edge, blocks) => {
         for (const block of blocks) received[edge.to.id][edge.input].push(block);
       });
     } catch (error) {

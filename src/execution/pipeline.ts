@@ -19,7 +19,7 @@ interface Run {
   readonly header: BatchShape;
   readonly emits: boolean;
   readonly signal?: AbortSignal;
-  readonly letters?: DeadLetterCollector;
+  readonly deadLetters?: DeadLetterCollector;
   /** Called when the loop has run on a chunk, before its blocks are sent. */
   readonly afterChunk?: (chunk: Chunk) => void;
 }
@@ -66,7 +66,7 @@ export class Pipeline {
   /** Returns the number of records that the head gave. Edges are ended only if the stage `emits`. */
   async run(
     chunks: Iterable<Chunk> | AsyncIterable<Chunk>,
-    { header, emits, signal, letters, afterChunk }: Run,
+    { header, emits, signal, deadLetters, afterChunk }: Run,
     send: Send,
   ): Promise<number> {
     let records = 0;
@@ -77,7 +77,7 @@ export class Pipeline {
       if (port && chunk.records.length > 0) {
         records += chunk.records.length;
         if (!port.run || !continues(port.run, chunk)) beginRun(port, chunk, header);
-        port.loop(chunk.records, header.time, letters);
+        port.loop(chunk.records, header.time, deadLetters);
         afterChunk?.(chunk);
         for (const { edge, buffer } of port.buffers) {
           const blocks = buffer.take();

@@ -11,22 +11,25 @@ let generated = 0;
 interface LoopKind {
   /** It serves one batch only, and so gains more from code that V8 has compiled already. */
   readonly shortLived?: boolean;
-  /** It goes on after a step throws, and must be given `letters`. */
-  readonly keepsLetters?: boolean;
+  /** It goes on after a step throws, and must be given `deadLetters`. */
+  readonly keepsDeadLetters?: boolean;
 }
 
-export function fuse(branches: readonly Branch[], { shortLived, keepsLetters = false }: LoopKind = {}): Loop {
-  const source = new LoopSource(keepsLetters);
+export function fuse(
+  branches: readonly Branch[],
+  { shortLived, keepsDeadLetters = false }: LoopKind = {},
+): Loop {
+  const source = new LoopSource(keepsDeadLetters);
   const body = source.fanOut(branches, 'record');
   const bound = { copy, copyLoosely, gotPromise, notAPair, toItems, fail: source.fail, ...source.bindings };
   // V8 shares compiled code, and what it has learnt of call sites, between equal sources. The number makes each source differ.
   const text = `'use strict'; // ${shortLived ? '' : generated++}
-    return function fusedLoop(records, time, letters) {
+    return function fusedLoop(records, time, deadLetters) {
       let at = 0, current, currentValue, added = 0;
       try {
         for (let i = 0; i < records.length; i++) { const record = records[i]; ${body} }
-      } catch (error) { throw fail(error, time, at, current, currentValue, letters); }
-      ${keepsLetters ? 'letters.deadLetterReport.otherRecords += added;' : ''}
+      } catch (error) { throw fail(error, time, at, current, currentValue, deadLetters); }
+      ${keepsDeadLetters ? 'deadLetters.deadLetterReport.otherRecords += added;' : ''}
     };`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- only our own templates
@@ -44,7 +47,7 @@ class LoopSource {
   private readonly callSites: { site: Site; split: boolean; isStep?: boolean }[] = [];
   private names = 0;
 
-  constructor(private readonly keepsLetters: boolean) {}
+  constructor(private readonly keepsDeadLetters: boolean) {}
 
   readonly fail = (
     error: unknown,
@@ -52,11 +55,13 @@ class LoopSource {
     at: number,
     current: unknown,
     value: unknown,
-    letters?: DeadLetterCollector,
+    deadLetters?: DeadLetterCollector,
   ): Error => {
     const { site, split, isStep } = this.callSites[at];
     const record = split ? [current, value] : current;
-    return letters && isStep ? letters.failure(site, error, record) : site.failure(error, time, record);
+    return deadLetters && isStep
+      ? deadLetters.failure(site, error, record)
+      : site.failure(error, time, record);
   };
 
   fanOut(branches: readonly Branch[], record: string): string {
@@ -95,9 +100,9 @@ class LoopSource {
     // A generator throws only as it is read, so that is part of the call.
     let call = `${result} = ${this.bind(fn)}(${pair?.value ?? record});
       ${isFlat ? `if (!Array.isArray(${result})) ${result} = toItems(${result});` : ''}`;
-    if (this.keepsLetters) {
+    if (this.keepsDeadLetters) {
       const bad = pair ? `[${pair.key}, ${pair.value}]` : record;
-      call = `try { ${call} } catch (error) { letters.reject(${this.bind(site)}, error, ${bad}); break ${label}; }
+      call = `try { ${call} } catch (error) { deadLetters.reject(${this.bind(site)}, error, ${bad}); break ${label}; }
         ${isFlat ? `if (${result}.length > 1) added += ${result}.length - 1;` : ''}`;
     }
     const then = (rest: string): string => `${label}: { ${enter} let ${result}; ${call} ${rest} }`;

@@ -15,8 +15,8 @@ export type Branch =
   | { readonly site: Site; readonly step: Step; readonly next: readonly Branch[] }
   | { readonly site: Site; readonly route: Route; readonly buffer: OutputBuffer };
 
-/** Passes a chunk through a tree. `time` is for error messages. `letters` takes the records on which a step throws. */
-export type Loop = (records: readonly unknown[], time: number, letters?: DeadLetterCollector) => void;
+/** Passes a chunk through a tree. `time` is for error messages. `deadLetters` takes the records on which a step throws. */
+export type Loop = (records: readonly unknown[], time: number, deadLetters?: DeadLetterCollector) => void;
 
 export function notAPair(): Error {
   return new MisuseError('it needs [key, value] pairs. Make them first, as in .map((x) => [x, 1]).');
@@ -39,12 +39,12 @@ export function toItems(result: unknown): unknown[] {
   throw new MisuseError(`its function returned ${preview(result)}. Return an array, or [] for no records.`);
 }
 
-type Push = (record: unknown, time: number, letters?: DeadLetterCollector) => void;
+type Push = (record: unknown, time: number, deadLetters?: DeadLetterCollector) => void;
 
 export function interpret(branches: readonly Branch[]): Loop {
   const push = pushToAll(branches);
-  return (records, time, letters) => {
-    for (const record of records) push(record, time, letters);
+  return (records, time, deadLetters) => {
+    for (const record of records) push(record, time, deadLetters);
   };
 }
 
@@ -52,30 +52,33 @@ export function interpret(branches: readonly Branch[]): Loop {
 function pushToAll(branches: readonly Branch[]): Push {
   const pushes = branches.map((branch): Push => {
     const push = 'step' in branch ? pushThrough(branch.step, pushToAll(branch.next)) : pushOut(branch);
-    return (record, time, letters) => {
+    return (record, time, deadLetters) => {
       try {
-        push(record, time, letters);
+        push(record, time, deadLetters);
       } catch (error) {
-        if (!letters || !('step' in branch)) throw branch.site.failure(error, time, record);
-        letters.reject(branch.site, error, record);
+        if (!deadLetters || !('step' in branch)) throw branch.site.failure(error, time, record);
+        deadLetters.reject(branch.site, error, record);
       }
     };
   });
-  return (record, time, letters) => {
-    pushes.forEach((push, i) => push(i < pushes.length - 1 ? copyLoosely(record) : record, time, letters));
+  return (record, time, deadLetters) => {
+    pushes.forEach((push, i) =>
+      push(i < pushes.length - 1 ? copyLoosely(record) : record, time, deadLetters),
+    );
   };
 }
 
 function pushThrough({ kind, fn }: Step, next: Push): Push {
-  return (record, time, letters) => {
+  return (record, time, deadLetters) => {
     const pair = kind.endsWith('Values') ? asPair(record) : undefined;
     const result = fn(pair ? pair[1] : record);
     if (result instanceof Promise) throw gotPromise(result);
-    if (kind === 'filter') return result ? next(record, time, letters) : undefined;
+    if (kind === 'filter') return result ? next(record, time, deadLetters) : undefined;
     const items = kind.startsWith('flat') ? toItems(result) : [result];
-    if (letters?.areKept && items.length > 1) letters.deadLetterReport.otherRecords += items.length - 1;
+    if (deadLetters?.areKept && items.length > 1)
+      deadLetters.deadLetterReport.otherRecords += items.length - 1;
     for (const item of items) {
-      next(pair ? [copyLoosely(pair[0]), item] : item, time, letters);
+      next(pair ? [copyLoosely(pair[0]), item] : item, time, deadLetters);
     }
   };
 }

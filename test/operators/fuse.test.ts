@@ -38,7 +38,11 @@ function outcome(compile, shape, records, letters?: DeadLetterCollector) {
     return { site, route: ROUTES[part], buffer: buffers.at(-1) };
   };
   try {
-    compile(shape.map(branch), { keepsLetters: letters?.areKept })(structuredClone(records), 1000, letters);
+    compile(shape.map(branch), { keepsDeadLetters: letters?.areKept })(
+      structuredClone(records),
+      1000,
+      letters,
+    );
   } catch (error) {
     return error.message;
   }

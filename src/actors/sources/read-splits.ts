@@ -15,13 +15,13 @@ export async function* readSplits(
   splits: readonly PlannedSplit[],
   { blockLog, logger }: Runtime,
   signal: AbortSignal,
-  letters: DeadLetterCollector | undefined,
+  deadLetters: DeadLetterCollector | undefined,
 ): AsyncGenerator<Chunk> {
   const context: ReadContext = {
     logger: loggerFor(node.site, logger),
     signal,
-    deadLetter: letters?.areKept
-      ? (...bad) => letters.addUndecoded(node.site, new DeadLetter(...bad))
+    deadLetter: deadLetters?.areKept
+      ? (...bad) => deadLetters.addUndecoded(node.site, new DeadLetter(...bad))
       : undefined,
   };
   let order: number[] = [];
@@ -32,7 +32,7 @@ export async function* readSplits(
     if ('receiver' in node.input) {
       const { block, from, to } = range as BlockRange;
       const stored = (await blockLog.read(node.name, block)).slice(from, to);
-      yield { partition, order, records: withoutDeadLetters(stored, node, letters) };
+      yield { partition, order, records: withoutDeadLetters(stored, node, deadLetters) };
       continue;
     }
     const { source } = node.input;
@@ -51,12 +51,12 @@ export async function* readSplits(
 function withoutDeadLetters(
   stored: unknown[],
   { site }: SourceNode,
-  letters: DeadLetterCollector | undefined,
+  deadLetters: DeadLetterCollector | undefined,
 ): unknown[] {
   if (!stored.some((record) => record instanceof DeadLetter)) return stored;
   for (const letter of stored) {
     if (!(letter instanceof DeadLetter)) continue;
-    if (letters?.areKept) letters.addUndecoded(site, letter);
+    if (deadLetters?.areKept) deadLetters.addUndecoded(site, letter);
     else
       throw new SourceError(
         `${site.toString()}: it received a bad record (${letter.error}). ${DEAD_LETTERS_HINT}`,

@@ -40,7 +40,7 @@ export class StageWork {
   private readonly workers: string[];
   private readonly partitions: { index: number; groups: number[] }[];
   private pipeline: Pipeline | undefined;
-  private letters: DeadLetterCollector | undefined;
+  private deadLetters: DeadLetterCollector | undefined;
   private readonly state: StageState;
   private readonly meter: StageMeter;
   private readonly watermarks: WatermarkTracker;
@@ -79,7 +79,7 @@ export class StageWork {
     const { head, id } = this.stage;
     const [endRun, recordsIn] = [this.meter.begin(), this.inbox.records];
     let recordsOut = 0;
-    this.letters = deadLetterCollectorFor(this.runtime, header);
+    this.deadLetters = deadLetterCollectorFor(this.runtime, header);
     const eventTime = this.watermarks.clock(header, this.inbox.maxEventTimes);
     try {
       if (head.kind === 'output') await this.write(head, header, signal);
@@ -99,8 +99,8 @@ export class StageWork {
       const receipts = [...this.written];
       this.inbox.close();
       [this.inbox, this.written] = [this.emptyInbox(), new Map<number, unknown>()];
-      const deadLetterReport = this.letters?.areKept ? this.letters.deadLetterReport : undefined;
-      this.letters = undefined;
+      const deadLetterReport = this.deadLetters?.areKept ? this.deadLetters.deadLetterReport : undefined;
+      this.deadLetters = undefined;
       return { report, deltas, receipts, deadLetterReport, effects: this.effects.splice(0) };
     } catch (error) {
       endRun();
@@ -121,22 +121,22 @@ export class StageWork {
     eventClock: EventClock | undefined,
     signal: AbortSignal,
   ): Promise<number> {
-    const { letters, watermarks } = this;
+    const { deadLetters, watermarks } = this;
     watermarks.beginBatch(header);
     this.pipeline ??= new Pipeline(
       this.stage,
-      (branches) => this.meter.holding(fuse(branches, { keepsLetters: letters?.areKept })),
+      (branches) => this.meter.holding(fuse(branches, { keepsDeadLetters: deadLetters?.areKept })),
       watermarks.stepOf,
     );
     const chunks =
       head.kind === 'source'
-        ? readSplits(head, splits, this.runtime, signal, letters)
+        ? readSplits(head, splits, this.runtime, signal, deadLetters)
         : this.meter.marked(this.operate(head, header, eventClock, signal));
     const run = {
       header,
       emits: isDue(head, header.firing),
       signal,
-      letters,
+      deadLetters,
       afterChunk: watermarks.afterChunk,
     };
     const records = await this.pipeline.run(chunks, run, this.send);
@@ -155,7 +155,7 @@ export class StageWork {
     eventClock: EventClock | undefined,
     signal: AbortSignal,
   ): Iterable<Chunk> | AsyncIterable<Chunk> {
-    const { inbox, state, stage, letters } = this;
+    const { inbox, state, stage, deadLetters } = this;
     if (head.state) state.begin(header.time);
     return (this.operator ??= head.create())({
       site: head.site,
@@ -170,8 +170,8 @@ export class StageWork {
       fresh: header.fresh.includes(head.name ?? ''),
       eventClock,
       wants: (port) => stage.ports[port] !== undefined,
-      reject: rejecter(letters, head.site, header.time),
-      letters,
+      reject: rejecter(deadLetters, head.site, header.time),
+      letters: deadLetters,
       layout: header.layout,
       exchange: (...args) => this.exchange.run(...args),
       signal,

@@ -36,7 +36,7 @@ test.each([true, false])(
     const log = new JetStreamBlockLog(jetStream);
     const kept = await Promise.all((await log.list('feed')).map((block) => log.read('feed', block)));
     expect(kept.flat()).toEqual(arrived ? ['c', 'd'] : ['c', 'a', 'd']);
-    expect(frozen.isEmpty).toBe(true);
+    expect(frozen.status.isEmpty).toBe(true);
   },
 );
 
@@ -57,7 +57,7 @@ test('a feed that goes on from its last record drops what another process has st
   await expect(durable).rejects.toThrow('before this was durable');
   await frozen.add([3]);
   expect(frozen.onOvertaken).toHaveBeenCalledOnce();
-  expect([frozen.isEmpty, await frozen.last()]).toEqual([true, 3]);
+  expect([frozen.status.isEmpty, await frozen.last()]).toEqual([true, 3]);
   expect(await Promise.all((await log.list('feed')).map((block) => log.read('feed', block)))).toEqual([
     [1, 2, 3],
   ]);

@@ -54,7 +54,7 @@ export function startingWith(prefix: Buffer): KeyRange {
   return { start: prefix, end };
 }
 
-/** The names are stored. `history` holds a `Lineage`, and `holdings` a worker's `CachedGroups`. */
+/** The names are stored. `history` holds a `Timeline`, and `holdings` a worker's `CachedGroups`. */
 export function metaKey(name: 'epoch' | 'plan' | 'commit' | 'history' | 'holdings'): Buffer {
   return Buffer.concat([Buffer.of(Area.Meta), Buffer.from(name)]);
 }

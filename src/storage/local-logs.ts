@@ -19,7 +19,7 @@ import {
 } from './key-space.js';
 import { deltaWrites } from './stage-state.js';
 import { FencedError, missingBlock } from './storage.js';
-import type { BatchLog, BlockLog, BlockRef, Epoch, Lineage, StateLog } from './storage.js';
+import type { BatchLog, BlockLog, BlockRef, Epoch, Timeline, StateLog } from './storage.js';
 import type { Thresholds } from './thresholds.js';
 
 export function readMeta<T>(
@@ -41,7 +41,7 @@ export function localBatchLog(database: Database): BatchLog {
 
   return {
     async claim(): Promise<Epoch> {
-      const history = readMeta<Lineage>(database, 'history') ?? { id: randomUUID() };
+      const history = readMeta<Timeline>(database, 'history') ?? { id: randomUUID() };
       if (history.isImporting) {
         throw new SetupError(
           `The checkpoint holds only a part of a savepoint, since a start with --from-savepoint was cut short. ` +

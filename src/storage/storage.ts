@@ -41,7 +41,7 @@ export interface Epoch {
 }
 
 /** Identifies one sequence of batches, as PostgreSQL's timeline does. Each folder or cluster has its own. */
-export interface Lineage {
+export interface Timeline {
   readonly id: string;
   /** The id of the savepoint that it began with. */
   readonly origin?: string;

@@ -1,7 +1,7 @@
 // The state that results from applying the batch log's entries in order. It does no reading or writing.
 import { Ledger } from '../../state/ledger.js';
 import type { Commit, LedgerChange, Plan } from '../../state/log-entries.js';
-import type { Lineage } from '../storage.js';
+import type { Timeline } from '../storage.js';
 
 /** One worker's deltas for one batch, in the changelog. */
 export interface DeltaBundle {
@@ -93,7 +93,7 @@ export class LogState {
     }
   }
 
-  get history(): Lineage {
+  get history(): Timeline {
     return { id: this.logId, origin: this.origin, isImporting: this.isImporting };
   }
 

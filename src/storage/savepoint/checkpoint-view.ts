@@ -9,11 +9,11 @@ import { encode } from '../../data/codec.js';
 import { idOf, metaKey } from '../key-space.js';
 import { readMeta } from '../local-logs.js';
 import { SLICE_ENTRIES } from '../packed-entries.js';
-import type { BlockRef, Epoch, Lineage } from '../storage.js';
+import type { BlockRef, Epoch, Timeline } from '../storage.js';
 
 /** The latest state of the batch log. */
 export interface LogHead extends Pick<Epoch, 'lastCommit' | 'openPlan'> {
-  readonly history: Lineage;
+  readonly history: Timeline;
   readonly epoch: number;
 }
 

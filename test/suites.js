@@ -10,7 +10,7 @@ export const SUITES = {
   // Many real processes, or many seeds.
   slow: [
     'test/{cluster,crash,simulator}/**',
-    'test/{examples,docs}.test.ts',
+    'test/{examples,docs,tutorial}.test.ts',
     'test/{operators,event-time}/model.test.ts',
     'test/operators/new-operator.test.ts',
     'test/api/types.test.ts',

@@ -1,4 +1,4 @@
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { ReceiverBuffer } from '../../src/actors/sources/receiver-buffer.js';
 import { JetStreamBlockLog } from '../../src/storage/jetstream/block-log.js';
 import { JetStream } from '../../src/storage/jetstream/client.js';
@@ -61,4 +61,22 @@ test('a feed that goes on from its last record drops what another process has st
   expect(await Promise.all((await log.list('feed')).map((block) => log.read('feed', block)))).toEqual([
     [1, 2, 3],
   ]);
+});
+
+test('a log with a limit is trimmed before it fills, however quickly batches commit', async () => {
+  const { connection } = await natsClient((await natsServer()).url);
+  const jetStream = new JetStream(connection, namesOf('blocks'), 1024);
+  const maxStreamBytes = 100_000;
+  await provision(
+    jetStream,
+    { job: 'blocks', replicas: 1, where: 'NATS', maxStreamBytes },
+    new AbortController().signal,
+  );
+  const stopped = vi.spyOn(performance, 'now').mockReturnValue(0);
+  onTestFinished(() => stopped.mockRestore());
+  const log = new JetStreamBlockLog(jetStream, undefined, maxStreamBytes);
+  let last;
+  for (let n = 0; n < 50; n++)
+    await log.trim('feed', (last = await log.append('feed', last, ['x'.repeat(6000)])));
+  expect((await log.list('feed')).length).toBeLessThan(4);
 });

@@ -50,7 +50,7 @@ export async function clusterAccess(
   return {
     jetStream,
     links: [link],
-    blockLog: new JetStreamBlockLog(jetStream),
+    blockLog: new JetStreamBlockLog(jetStream, undefined, settings.maxStreamBytes),
     stateLog: (database) => new JetStreamStateLog(jetStream, database),
     keep: (hosts) => link.keep(hosts),
     async close() {

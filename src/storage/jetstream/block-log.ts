@@ -24,6 +24,8 @@ export type JetStreamBlockRef = BlockRef & { readonly at: BlockLocation };
 
 /** A purge by subject costs the server a scan, so blocks are trimmed no more often than this. */
 const TRIM_EVERY_MS = 250;
+/** Unless this share of the stream's limit has been appended since, as quick batches could fill it in that time. */
+const TRIM_EVERY_SHARE = 1 / 8;
 /** How many processes may write a source after one that is cut off, before its last block is forgotten. */
 const WRITERS_REMEMBERED = 16;
 
@@ -36,11 +38,13 @@ export class JetStreamBlockLog implements BlockLog {
   /** Each index entry carries the id of every recent writer's last block, so that a trim does not erase it. */
   private readonly lastIds = new WeakMap<BlockRef, readonly string[]>();
   private readonly trimmedAt = new Map<string, number>();
+  private readonly bytesSinceTrim = new Map<string, number>();
 
   /** A savepoint knows its sources only by their ids, and gives those in place of names. */
   constructor(
     private readonly jetStream: JetStream,
     private readonly sourceId: (source: string) => string = idOf,
+    private readonly maxStreamBytes = Infinity,
   ) {}
 
   /** The first block of any source whose index entry comes after the message `seq`. */
@@ -83,6 +87,7 @@ export class JetStreamBlockLog implements BlockLog {
     const lastIds = [...others, id].slice(-WRITERS_REMEMBERED);
     const bytes = encode([id, records]);
     const chunks = await this.put(`${this.subjectOf(source)}.data`, bytes);
+    this.bytesSinceTrim.set(source, (this.bytesSinceTrim.get(source) ?? 0) + bytes.length);
     const block = {
       first: last ? last.first + last.count : 0,
       count: records.length,
@@ -113,8 +118,10 @@ export class JetStreamBlockLog implements BlockLog {
   }
 
   async trim(source: string, keep: BlockRef): Promise<void> {
-    if (performance.now() - (this.trimmedAt.get(source) ?? -Infinity) < TRIM_EVERY_MS) return;
+    const isFilling = (this.bytesSinceTrim.get(source) ?? 0) >= this.maxStreamBytes * TRIM_EVERY_SHARE;
+    if (!isFilling && performance.now() - (this.trimmedAt.get(source) ?? -Infinity) < TRIM_EVERY_MS) return;
     this.trimmedAt.set(source, performance.now());
+    this.bytesSinceTrim.delete(source);
     const { listed, chunks } = (keep as JetStreamBlockRef).at;
     const firstSeq = listed?.firstSeq ?? Math.min(...chunks);
     await this.jetStream.purge(this.jetStream.names.blocks, firstSeq, `${this.subjectOf(source)}.*`);

@@ -48,13 +48,13 @@ export function stagingNameOf(stem: string, ending: string): string {
   return `.${stem}${ending}.staging`;
 }
 
-/** One try at a batch, within the staging folder. */
-export function stagedNameOf({ time, epoch }: BatchMark): string {
+/** One attempt at a batch, within the staging folder. */
+export function attemptNameOf({ time, epoch }: BatchMark): string {
   return `${time}-${epoch}`;
 }
 
-/** Spares later batches and epochs: they belong to the run that has replaced this one. */
-export function isSweptAfter(batch: BatchMark, stagedName: string): boolean {
-  const [time, epoch] = stagedName.split('-').map(Number);
+/** Whether an attempt can be deleted. Those of later batches and epochs belong to the run that replaced this one. */
+export function isObsoleteAfter(batch: BatchMark, attemptName: string): boolean {
+  const [time, epoch] = attemptName.split('-').map(Number);
   return time < batch.time || (time === batch.time && epoch <= batch.epoch);
 }

@@ -8,7 +8,14 @@ import { recordLimit } from './outputs/save-options.js';
 import { builtIn, type BuiltInFormat } from './public-format.js';
 import { sequenceFileLayout } from './binary/sequence-file-layout.js';
 
-/** For `fileStream`: the records that `saveAsObjectFiles` saved. Nothing checks that they are of type `T`. */
+/**
+ * For `fileStream`: the records that `saveAsObjectFiles` saved. Nothing checks that they are of type `T`.
+ * @example
+ * ```ts
+ * ssc.fileStream('out/counts-*', objectFiles<[string, number]>()).print();
+ * ```
+ * @throws `SetupError` if an option is unknown, or `maxRecordBytes` is out of range.
+ */
 export function objectFiles<T = unknown>(
   options: {
     /** The most that a record, or a frame of them, may take. Default: 128 MiB. */
@@ -21,6 +28,11 @@ export function objectFiles<T = unknown>(
 /**
  * For `fileStream`: the pairs of Hadoop SequenceFiles. A `Text` is a string, a `BytesWritable` a Buffer and a
  * `NullWritable` null. A `LongWritable` is a number, or a bigint if a number would round it.
+ * @example
+ * ```ts
+ * ssc.fileStream('incoming', sequenceFiles<string, number>()).print();
+ * ```
+ * @throws `SetupError` if an option is unknown, or `maxRecordBytes` is out of range.
  */
 export function sequenceFiles<K = unknown, V = unknown>(
   options: {

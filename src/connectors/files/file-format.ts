@@ -6,33 +6,33 @@ import type { FileView } from './file-view.js';
 export interface FileFormat<T> {
   /** Its files are not text, so their first bytes say nothing of an encoding. */
   readonly isBinary?: true;
-  /** Called before the first `cut`. */
+  /** Called before the first `chooseRanges`. */
   open?(context: SourceContext): void;
-  /** Chooses the bytes that a batch takes from one file. */
-  cut(file: FileView, request: CutRequest): Promise<Cut>;
-  /** The records of one piece that `cut` chose. */
+  /** Chooses the bytes that a batch takes from one file. Each range becomes a split. */
+  chooseRanges(file: FileView, request: RangeRequest): Promise<ChosenRanges>;
+  /** The records of one range that `chooseRanges` gave. */
   read(
     file: FileView,
-    piece: Piece,
+    range: ByteRange,
     logger: Logger,
     deadLetter?: ReadContext['deadLetter'],
   ): AsyncIterable<readonly T[]>;
 }
 
-/** The `carry` of a text file whose old bytes `newFilesOnly` skipped. Its offset may be within a record. */
+/** The format state of a text file whose old bytes `newFilesOnly` skipped. Its offset may be within a record. */
 export const SKIPPED = { isSkipped: true } as const;
 
-export interface Piece {
+export interface ByteRange {
   readonly start: number;
   readonly end: number;
-  /** The `carry` of the cut that chose it. */
-  readonly carry?: unknown;
+  /** The state that was returned with this range. */
+  readonly formatState?: unknown;
 }
 
-export interface CutRequest {
-  /** What the last cut of this file gave. */
-  readonly carry?: unknown;
-  /** Where the last cut ended. */
+export interface RangeRequest {
+  /** The state that the last call for this file returned. */
+  readonly formatState?: unknown;
+  /** Where the last batch ended. */
   readonly offset: number;
   /** No record that starts here or later is wanted. */
   readonly until: number;
@@ -47,12 +47,12 @@ export interface CutRequest {
   readonly warn: (message: string) => void;
 }
 
-export interface Cut {
-  readonly pieces: readonly { readonly start: number; readonly end: number; readonly records: number }[];
-  /** Where the next cut starts. */
+export interface ChosenRanges {
+  readonly ranges: readonly { readonly start: number; readonly end: number; readonly records: number }[];
+  /** Where the next batch starts. */
   readonly offset: number;
-  /** What the format has learnt of the file, such as its header. It is stored, so keep it small and plain. */
-  readonly carry?: unknown;
+  /** What the format has learnt of the file, such as its header. It is stored as `carry`: keep it small and plain. */
+  readonly formatState?: unknown;
   /** Where the NULs that end the file start, if it has any. They are not input, and may yet be written over. */
   readonly paddedFrom?: number;
   /** The budget ran out before the records did. */

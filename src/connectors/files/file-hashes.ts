@@ -18,3 +18,13 @@ export async function hashLast(file: FileView, end: number): Promise<string> {
 export function hashOf(bytes: Buffer): string {
   return bytes.length === 0 ? '' : createHash('sha256').update(bytes).digest('base64url').slice(0, 16);
 }
+
+/** A place in a file, with enough of the bytes before it to recognise the file. They are decoded bytes. */
+export interface Fingerprint {
+  /** The bytes before this are done. */
+  readonly offset: number;
+  /** A hash of the first of those bytes. */
+  readonly head: string;
+  /** A hash of the last of them. It tells apart files that start with the same header. */
+  readonly tail: string;
+}

@@ -4,7 +4,7 @@ export interface FileView {
   readonly path: string;
   /** As it was when the file was opened. */
   readonly size: number;
-  /** Going back more than a window is costly, so a format should cut it in one pass, as one piece. */
+  /** Going back more than a window is costly, so a format should choose its bytes in one pass, as one range. */
   readonly isSequential: boolean;
   /** The file is stored in UTF-16, and its bytes here are UTF-8. */
   readonly isTranscoded?: boolean;

@@ -1,17 +1,14 @@
 // From a path or URL to the source that reads it, and from a prefix to the folders that are saved under it.
 import { resolve } from 'node:path';
 import type { Source } from '../spi/source.js';
-import { RemoteFolders } from '../remote/remote-folders.js';
+import { RemoteOutputStore } from '../remote/remote-output-store.js';
 import { RemoteSource } from '../remote/remote-source.js';
 import { formatRemoteUrl, isRemoteUrl, parseRemoteUrl } from '../remote/remote-url.js';
-import { BatchFolders } from './local/batch-folders.js';
+import { LocalOutputStore } from './local/local-output-store.js';
 import type { FileFormat } from './file-format.js';
 import { FileSource } from './local/file-source.js';
 import type { FileSettings } from './options.js';
-
-export type Folders = Pick<BatchFolders, 'checkUsable' | 'writePart' | 'publish'> & {
-  close?(): void | Promise<void>;
-};
+import { StagedOutput } from './outputs/staged-output.js';
 
 export function fileSource<T>(pathOrGlob: string, format: FileFormat<T>, settings: FileSettings): Source<T> {
   return isRemoteUrl(pathOrGlob)
@@ -19,10 +16,11 @@ export function fileSource<T>(pathOrGlob: string, format: FileFormat<T>, setting
     : new FileSource(pathOrGlob, format, settings);
 }
 
-export function foldersFor(prefix: string, suffix?: string): Folders {
-  return isRemoteUrl(prefix)
-    ? new RemoteFolders(parseRemoteUrl(prefix, 'the prefix'), suffix)
-    : new BatchFolders(prefix, suffix);
+export function stagedOutputAt(prefix: string, suffix?: string): StagedOutput {
+  const store = isRemoteUrl(prefix)
+    ? new RemoteOutputStore(parseRemoteUrl(prefix, 'the prefix'))
+    : new LocalOutputStore(prefix);
+  return new StagedOutput(store, suffix);
 }
 
 /** One spelling for each prefix. A last slash is kept, since it changes how batches are named. */

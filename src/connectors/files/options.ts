@@ -43,7 +43,9 @@ export interface TextFileOptions extends TextFormatOptions {
    * record waits for `quietPeriod`.
    *
    * @example
+   * ```ts
    * ssc.textFileStream('logs', { multiline: { start: /^\d{4}-/ } });
+   * ```
    */
   readonly multiline?: { readonly start: RegExp };
 }

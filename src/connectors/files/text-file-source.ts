@@ -5,7 +5,7 @@ import { fromWholeLine, TextFiles } from './formats/text-files.js';
 import { fileSource } from './locations.js';
 import { recordStartOf, settingsOf, type FileSettings, type TextFileOptions } from './options.js';
 import type { FileRange, StoredPosition } from './local/positions.js';
-import { cutText } from './formats/text-cut.js';
+import { chooseLineRanges } from './formats/line-ranges.js';
 
 /**
  * The source behind `textFileStream`: every line of a file, a folder or a glob, once. It follows files that
@@ -25,11 +25,11 @@ export function textFileSource(
 export function textFormat(settings: FileSettings): FileFormat<string> {
   const files = new TextFiles(settings);
   return {
-    cut: (file, request) =>
-      files.cut(file, request, async (text) =>
-        cutText(text.view, text.textStart, await fromWholeLine(text, request)),
+    chooseRanges: (file, request) =>
+      files.chooseRanges(file, request, async (text) =>
+        chooseLineRanges(text.view, text.textStart, await fromWholeLine(text, request)),
       ),
-    read: (file, piece, logger, deadLetter) =>
-      files.read(file, piece, { logger, deadLetter }, (text) => text.lines()),
+    read: (file, range, logger, deadLetter) =>
+      files.read(file, range, { logger, deadLetter }, (text) => text.lines()),
   };
 }

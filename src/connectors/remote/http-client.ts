@@ -9,7 +9,7 @@ import { wholeBody } from '../whole-body.js';
 export interface HttpRequest {
   readonly method?: string;
   readonly headers: Readonly<Record<string, string>>;
-  /** Pieces are taken one at a time, as the server reads them. */
+  /** Chunks are taken one at a time, as the server reads them. */
   readonly body?: Buffer | Iterable<Buffer>;
   readonly signal?: AbortSignal;
   /** The most that the answer's body may hold. */

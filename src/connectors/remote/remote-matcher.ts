@@ -3,7 +3,7 @@
 import { inGroups } from './in-groups.js';
 import type { RemoteListing } from './remote-path.js';
 import { isSameVersion, positionOf, type RemotePosition, type RemotePositions } from './remote-positions.js';
-import { PermissionError, type RemoteEntry, type RemoteFile, type RemoteStore } from './remote-store.js';
+import { AccessDeniedError, type RemoteEntry, type RemoteFile, type RemoteStore } from './remote-store.js';
 
 /** A file that has gone may be about to be written again under its name, as by `hdfs dfs -put -f`. */
 const REPLACING_MS = 5000;
@@ -16,7 +16,7 @@ const FOLLOWED_MS = 60_000;
 const RETURNING_MS = 24 * 60 * 60_000;
 const WHILE_EMPTY = Number.MAX_SAFE_INTEGER;
 
-export interface Match {
+export interface RemoteMatch {
   readonly entry: RemoteEntry;
   /** The position of a deleted file whose name it has taken. */
   readonly inherited?: RemotePosition;
@@ -24,9 +24,9 @@ export interface Match {
   readonly unlistedAt?: number;
 }
 
-export interface Matched {
+export interface RemoteMatches {
   /** The files whose positions must change, oldest first. */
-  readonly matches: Match[];
+  readonly matches: RemoteMatch[];
   /** For the files that have gone, by id. `undefined` forgets one. */
   readonly departures: Map<string, RemotePosition | undefined>;
 }
@@ -37,13 +37,13 @@ export async function matchFiles(
   positions: RemotePositions,
   time: number,
   warn: (message: string) => void,
-): Promise<Matched> {
+): Promise<RemoteMatches> {
   const unlisted = new Map<string, RemotePosition>();
   for (const [id, position] of positions) if ('file' in position) unlisted.set(id, position);
   for (const { id } of files) unlisted.delete(id);
 
-  const matches: Match[] = [];
-  const departures: Matched['departures'] = new Map();
+  const matches: RemoteMatch[] = [];
+  const departures: RemoteMatches['departures'] = new Map();
   const deleted = new Map<string, RemotePosition>();
   const isEmpty = files.length === 0;
   /** `known` says since when it is unlisted. */
@@ -74,7 +74,7 @@ export async function matchFiles(
   };
   // What cannot be looked up may still be there, so its position stays.
   const keepIfDenied = (error: unknown): void => {
-    if (!(error instanceof PermissionError)) throw error;
+    if (!(error instanceof AccessDeniedError)) throw error;
   };
   await inGroups([...unlisted.values()], (known) => settle(known).catch(keepIfDenied));
 
@@ -101,7 +101,7 @@ export async function matchFiles(
 }
 
 /** The position says all there is to say of the file. */
-export function isSettled({ entry, unlistedAt }: Match, known: RemotePosition | undefined): boolean {
+export function isSettled({ entry, unlistedAt }: RemoteMatch, known: RemotePosition | undefined): boolean {
   if (!known?.isDone || !isSameVersion(known.file, entry)) return false;
   return known.file.path === entry.path && known.unlistedAt === unlistedAt;
 }

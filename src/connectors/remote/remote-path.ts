@@ -4,7 +4,7 @@ import { isDynamicPattern } from 'tinyglobby';
 import { isBatchName } from '../files/batch-names.js';
 import { alternativesOf, partsOf } from '../files/glob-parts.js';
 import { isPassedOver } from '../files/passed-over.js';
-import { nameOf, pathIn, PermissionError, type RemoteEntry, type RemoteStore } from './remote-store.js';
+import { nameOf, pathIn, AccessDeniedError, type RemoteEntry, type RemoteStore } from './remote-store.js';
 import {
   formatRemoteUrl,
   isRemoteUrl,
@@ -78,7 +78,7 @@ export class RemotePath {
       return (await this.store.stat(path)) !== undefined;
     } catch (error) {
       // S3 may deny a key that is not there. If the denial is real, the listing meets it too.
-      if (error instanceof PermissionError) return false;
+      if (error instanceof AccessDeniedError) return false;
       throw error;
     }
   }
@@ -105,7 +105,7 @@ export class RemotePath {
           }
         }
       } catch (error) {
-        if (folder === root || !(error instanceof PermissionError)) throw error;
+        if (folder === root || !(error instanceof AccessDeniedError)) throw error;
         this.warn(`${error.message} It is left out until it can be read.`);
       }
     }

@@ -1,23 +1,18 @@
 // What a remote source keeps in the checkpoint. A change here is a change of the stored format.
-import { HASHED_BYTES, hashFirst, hashLast } from '../files/file-hashes.js';
+import { HASHED_BYTES, hashFirst, hashLast, type Fingerprint } from '../files/file-hashes.js';
 import type { FileView } from '../files/file-view.js';
+import type { StartMarker } from '../files/planning/source-start.js';
 import type { RemoteFile } from './remote-store.js';
-
-/** Enough of the bytes before `offset` to know them again. In a gzip or UTF-16 file, they are the decoded ones. */
-export interface Mark {
-  readonly offset: number;
-  readonly head: string;
-  readonly tail: string;
-}
 
 /** One for each file, under its id. */
 export interface RemotePosition {
-  /** As it was when it was last cut. */
+  /** As it was when a batch last read from it. */
   readonly file: RemoteFile;
-  /** Where the next cut starts. There is none until the file has been opened. */
-  readonly mark?: Mark;
+  /** Where the next batch starts. There is none until the file has been opened. */
+  readonly mark?: Fingerprint;
+  /** The format's state. */
   readonly carry?: unknown;
-  /** About how many of the stored bytes are behind. With no mark, exactly those that `newFilesOnly` skipped. */
+  /** About how many of the stored bytes are behind. With no `mark`, exactly those that `newFilesOnly` skipped. */
   readonly doneBytes: number;
   /** Nothing is left to take from this version. */
   readonly isDone: boolean;
@@ -27,16 +22,14 @@ export interface RemotePosition {
   readonly keptUntil?: number;
 }
 
-/** Stored under `STARTED` once `newFilesOnly` has skipped what was there. */
-export const STARTED = 'started';
-
-export type StoredRemotePosition = RemotePosition | { readonly startedAt: number };
+export type StoredRemotePosition = RemotePosition | StartMarker;
 export type RemotePositions = ReadonlyMap<string, StoredRemotePosition>;
 
 /** The bytes from `start` up to `offset`. */
-export interface RemoteRange extends Mark {
+export interface RemoteRange extends Fingerprint {
   readonly file: RemoteFile;
   readonly start: number;
+  /** The format's state. */
   readonly carry?: unknown;
   /** The store's endpoint in the process that planned it. */
   readonly endpoint?: string;
@@ -54,15 +47,19 @@ export function isSameVersion(a: RemoteFile, b: RemoteFile): boolean {
   return a.id === b.id && a.version === b.version && a.size === b.size;
 }
 
-/** An `earlier` mark of the same bytes saves going back to the file's start. */
-export async function markAt(view: FileView, offset: number, earlier?: Mark): Promise<Mark> {
+/** An `earlier` fingerprint of the same bytes saves going back to the file's start. */
+export async function fingerprintAt(
+  view: FileView,
+  offset: number,
+  earlier?: Fingerprint,
+): Promise<Fingerprint> {
   if (earlier?.offset === offset) return earlier;
   const tail = await hashLast(view, offset);
   const head = earlier && earlier.offset >= HASHED_BYTES ? earlier.head : await hashFirst(view, 0, offset);
   return { offset, head, tail };
 }
 
-export async function holds(view: FileView, { offset, head, tail }: Mark): Promise<boolean> {
+export async function holds(view: FileView, { offset, head, tail }: Fingerprint): Promise<boolean> {
   if (offset > view.size || (await hashFirst(view, 0, offset)) !== head) return false;
   return (await hashLast(view, offset)) === tail;
 }

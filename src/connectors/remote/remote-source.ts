@@ -6,7 +6,7 @@ import type { FileFormat } from '../files/file-format.js';
 import type { FileView } from '../files/file-view.js';
 import type { FileSettings } from '../files/options.js';
 import { openStore } from './open-store.js';
-import { RemoteCutter } from './remote-cutter.js';
+import { RemoteSplitter } from './remote-splitter.js';
 import type { RemotePlan } from './remote-planner.js';
 import { holds, isSameVersion, type RemoteRange, type StoredRemotePosition } from './remote-positions.js';
 import { FileChangedError, type RemoteFile, type RemoteStore } from './remote-store.js';
@@ -37,8 +37,8 @@ export class RemoteSource<T> implements Source<T, StoredRemotePosition, RemoteRa
 
   open(context: SourceContext): Promise<void> {
     this.format.open?.(context);
-    const cutter = new RemoteCutter(this.#store, this.format, this.#cache);
-    this.#watch ??= new RemoteWatch(this.#store, this.url, cutter, this.settings, context);
+    const splitter = new RemoteSplitter(this.#store, this.format, this.#cache);
+    this.#watch ??= new RemoteWatch(this.#store, this.url, splitter, this.settings, context);
     return this.#watch.open();
   }
 
@@ -55,8 +55,8 @@ export class RemoteSource<T> implements Source<T, StoredRemotePosition, RemoteRa
 
   /** A file that changes under the reader fails with a plain error, so the batch runs again and looks afresh. */
   async *read(range: RemoteRange, { logger, signal, deadLetter }: ReadContext): AsyncGenerator<readonly T[]> {
-    const piece = { start: range.start, end: range.offset, carry: range.carry };
-    for await (const records of this.format.read(await this.#viewHolding(range), piece, logger, deadLetter)) {
+    const bytes = { start: range.start, end: range.offset, formatState: range.carry };
+    for await (const records of this.format.read(await this.#viewHolding(range), bytes, logger, deadLetter)) {
       signal.throwIfAborted();
       yield records;
     }

@@ -1,6 +1,7 @@
 // All that the remote source and output ask of a store. Paths have no leading slash; the root is ''.
 // A method retries by itself. It throws a `SetupError` for what no retry can cure, and a plain error otherwise.
 import { SetupError } from '../../core/errors.js';
+import type { FileContent, StagedFile } from '../files/outputs/output-store.js';
 
 export interface RemoteFile {
   readonly path: string;
@@ -14,13 +15,6 @@ export interface RemoteFile {
 export interface RemoteEntry extends RemoteFile {
   readonly isFolder: boolean;
   readonly modifiedMs: number;
-}
-
-export type Content = Iterable<string | Uint8Array>;
-
-export interface StagedFile {
-  readonly name: string;
-  readonly size: number;
 }
 
 export interface RemoteStore {
@@ -44,7 +38,7 @@ export interface RemoteStore {
   /** Whether bytes follow `file.size`, as they may while a writer holds the file open. */
   goesOn(file: RemoteFile): Promise<boolean>;
   /** Makes or replaces a file, and the folders above it, with bounded memory. Returns its size in bytes. */
-  write(path: string, content: Content): Promise<number>;
+  write(path: string, content: FileContent): Promise<number>;
   /**
    * Gives `parent` a folder with the name and the files of `folder`. It is safe to repeat.
    * Nobody sees the last of `files` before all the others.
@@ -57,7 +51,7 @@ export interface RemoteStore {
 }
 
 /** The store knows who asks, and denies them this path. */
-export class PermissionError extends SetupError {}
+export class AccessDeniedError extends SetupError {}
 
 /** The file was deleted, replaced or truncated after it was listed. */
 export class FileChangedError extends Error {

@@ -1,13 +1,14 @@
 // The half of a remote source that lives beside the coordinator: what was there at the start, and when to look again.
-import { MillraceError, SetupError } from '../../core/errors.js';
+import { MillraceError } from '../../core/errors.js';
 import type { PlanRequest, SourceContext } from '../spi/source.js';
 import type { FileSettings } from '../files/options.js';
+import { nothingToDrain, STARTED, waitingFor } from '../files/planning/source-start.js';
 import { Warnings } from '../files/warnings.js';
 import { PacedListings } from './paced-listings.js';
-import type { RemoteCutter } from './remote-cutter.js';
+import type { RemoteSplitter } from './remote-splitter.js';
 import { RemotePath, type RemoteListing } from './remote-path.js';
 import { RemotePlanner, type RemotePlan } from './remote-planner.js';
-import { fileOf, STARTED, type StoredRemotePosition } from './remote-positions.js';
+import { fileOf, type StoredRemotePosition } from './remote-positions.js';
 import type { RemoteEntry, RemoteStore } from './remote-store.js';
 import { formatRemoteUrl, type RemoteUrl } from './remote-url.js';
 
@@ -26,21 +27,14 @@ export class RemoteWatch {
   constructor(
     store: RemoteStore,
     private readonly url: RemoteUrl,
-    cutter: RemoteCutter,
+    splitter: RemoteSplitter,
     private readonly settings: FileSettings,
     private readonly context: SourceContext,
   ) {
     const warnings = new Warnings();
     const warn = (message: string): void => warnings.once(context.logger, message);
     this.#path = new RemotePath(store, url, context.outputs, warn);
-    // A drain does not wait for a file to go quiet.
-    this.#planner = new RemotePlanner(
-      store,
-      cutter,
-      context.drain ? { ...settings, quietMs: 0 } : settings,
-      warn,
-      context.drain,
-    );
+    this.#planner = new RemotePlanner(store, splitter, settings, warn, context.drain);
   }
 
   /** Opening again after a fault does not move the start or the end. */
@@ -62,9 +56,8 @@ export class RemoteWatch {
   #start(listing: RemoteListing): void {
     const { files, missing } = listing;
     const { drain, logger } = this.context;
-    const nothing = `found nothing at ${formatRemoteUrl(this.url)}`;
-    if (missing && drain) throw new SetupError(`${nothing}. Check the path: a drain does not wait for it.`);
-    if (missing) logger.warn(`${nothing} yet. Waiting for it to appear.`);
+    if (missing && drain) throw nothingToDrain(formatRemoteUrl(this.url));
+    if (missing) logger.warn(waitingFor(formatRemoteUrl(this.url)));
     if (drain) this.#drained = listing;
     if (this.settings.newFilesOnly) this.#oldFiles = files;
     this.#hasStarted = true;

@@ -3,7 +3,7 @@
 import type * as Sdk from '@aws-sdk/client-s3';
 import { codeOf, SetupError } from '../../core/errors.js';
 import { RefusedError } from '../refusals.js';
-import { PermissionError } from './remote-store.js';
+import { AccessDeniedError } from './remote-store.js';
 
 const WRONG_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|InvalidToken(Id)?)$/;
 const EXPIRED_CREDENTIALS = /^(ExpiredToken|TokenRefreshRequired)$/;
@@ -64,7 +64,7 @@ export function explain(error: Error, what: string): Error {
   }
   if (!code) return notS3(what, answer);
   if (status === 403) {
-    return new PermissionError(
+    return new AccessDeniedError(
       `cannot ${what} (${answer}). Check the credentials, and what they may do there.`,
     );
   }

@@ -1,5 +1,5 @@
-// Multipart uploads and copies. S3 calls the pieces "parts", which here is the word for a batch's files.
-// Until an upload is completed or aborted, its pieces are charged for, and no listing of objects shows them.
+// Multipart uploads and copies. S3 calls the chunks "parts", which here is the word for a batch's files.
+// Until an upload is completed or aborted, its chunks are charged for, and no listing of objects shows them.
 import type * as Sdk from '@aws-sdk/client-s3';
 import { SetupError, StorageError } from '../../core/errors.js';
 import { inGroups } from './in-groups.js';
@@ -10,7 +10,7 @@ import type { S3Bucket, Send } from './s3-bucket.js';
 export const COPIED_BYTES = 64 * 2 ** 20;
 
 export class MultipartUpload {
-  readonly #pieces: Sdk.CompletedPart[] = [];
+  readonly #chunks: Sdk.CompletedPart[] = [];
   readonly #upload: { Bucket: string; Key: string; UploadId: string };
   #sizeBytes = 0;
 
@@ -27,12 +27,12 @@ export class MultipartUpload {
   static async write(
     bucket: S3Bucket,
     path: string,
-    pieces: Iterable<Buffer>,
-    maxPieces: number,
+    chunks: Iterable<Buffer>,
+    maxChunks: number,
   ): Promise<number> {
     const upload = await MultipartUpload.#begin(bucket, path, true);
     return upload.#complete(async () => {
-      for (const piece of pieces) await upload.#sendPiece(piece, maxPieces);
+      for (const chunk of chunks) await upload.#sendChunk(chunk, maxChunks);
     });
   }
 
@@ -41,21 +41,21 @@ export class MultipartUpload {
     from: string,
     to: string,
     sizeBytes: number,
-    pieceBytes: number,
+    chunkBytes: number,
   ): Promise<void> {
     const upload = await MultipartUpload.#begin(bucket, to, false);
-    const indexes = Array.from({ length: Math.ceil(sizeBytes / pieceBytes) }, (_, index) => index);
+    const indexes = Array.from({ length: Math.ceil(sizeBytes / chunkBytes) }, (_, index) => index);
     await upload.#complete(() =>
       inGroups(indexes, (index) => {
-        const start = index * pieceBytes;
-        return upload.#copyPiece(index, from, start, Math.min(sizeBytes, start + pieceBytes));
+        const start = index * chunkBytes;
+        return upload.#copyChunk(index, from, start, Math.min(sizeBytes, start + chunkBytes));
       }),
     );
   }
 
   static #begin(bucket: S3Bucket, path: string, sendsBytes: boolean): Promise<MultipartUpload> {
     return bucket.send('write', path, async (s3, options) => {
-      // If the SDK will add a checksum to each piece, the upload must announce it.
+      // If the SDK will add a checksum to each chunk, the upload must announce it.
       const hasChecksums = sendsBytes && (await s3.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
       const checksum = hasChecksums ? ({ ChecksumAlgorithm: 'CRC32' } as const) : {};
       const { UploadId } = await s3.createMultipartUpload({ ...bucket.at(path), ...checksum }, options);
@@ -64,9 +64,9 @@ export class MultipartUpload {
     });
   }
 
-  async #sendPiece(Body: Buffer, maxPieces: number): Promise<void> {
-    const PartNumber = this.#pieces.length + 1;
-    if (PartNumber > maxPieces) {
+  async #sendChunk(Body: Buffer, maxChunks: number): Promise<void> {
+    const PartNumber = this.#chunks.length + 1;
+    if (PartNumber > maxChunks) {
       throw new SetupError(
         `cannot write ${this.bucket.urlOf(this.path)}: it is over ${this.#sizeBytes} bytes, ` +
           `the most that one upload holds. Use more partitions.`,
@@ -77,23 +77,23 @@ export class MultipartUpload {
       (s3, options) => s3.uploadPart(request, options),
       Body.length,
     );
-    this.#pieces.push({ PartNumber, ETag, ...(this.checksum.ChecksumAlgorithm && { ChecksumCRC32 }) });
+    this.#chunks.push({ PartNumber, ETag, ...(this.checksum.ChecksumAlgorithm && { ChecksumCRC32 }) });
     this.#sizeBytes += Body.length;
   }
 
-  async #copyPiece(index: number, from: string, start: number, end: number): Promise<void> {
+  async #copyChunk(index: number, from: string, start: number, end: number): Promise<void> {
     const source = { CopySource: this.bucket.sourceAt(from), CopySourceRange: `bytes=${start}-${end - 1}` };
     const request = { ...this.#upload, ...source, PartNumber: index + 1 };
     const answer = await this.#send((s3, options) => s3.uploadPartCopy(request, options), COPIED_BYTES);
-    this.#pieces[index] = { PartNumber: index + 1, ETag: answer.CopyPartResult?.ETag };
+    this.#chunks[index] = { PartNumber: index + 1, ETag: answer.CopyPartResult?.ETag };
     this.#sizeBytes += end - start;
   }
 
-  async #complete(addPieces: () => Promise<void>): Promise<number> {
+  async #complete(addChunks: () => Promise<void>): Promise<number> {
     const { bucket, path } = this;
     const { closed } = bucket;
     const complete: Send<unknown> = async (s3, options) => {
-      const request = { ...this.#upload, MultipartUpload: { Parts: this.#pieces } };
+      const request = { ...this.#upload, MultipartUpload: { Parts: this.#chunks } };
       if (await s3.completeMultipartUpload(request, options).catch(unlessCode('NoSuchUpload'))) return true;
       // An earlier try may have completed it, and lost its answer.
       const head = await s3.headObject(bucket.at(path), options).catch(() => undefined);
@@ -101,7 +101,7 @@ export class MultipartUpload {
       return true;
     };
     try {
-      await addPieces();
+      await addChunks();
       await bucket.send('write', path, complete, COPIED_BYTES);
       return this.#sizeBytes;
     } catch (error) {

@@ -5,20 +5,21 @@ import { SetupError } from '../../core/errors.js';
 import { wholeBody } from '../whole-body.js';
 import { inGroups } from './in-groups.js';
 import { FileChangedError, nameOf, pathIn } from './remote-store.js';
-import type { Content, RemoteEntry, RemoteFile, RemoteStore, StagedFile } from './remote-store.js';
+import type { FileContent, StagedFile } from '../files/outputs/output-store.js';
+import type { RemoteEntry, RemoteFile, RemoteStore } from './remote-store.js';
 import { notS3, statusOf, unlessCode } from './s3-answers.js';
 import { S3Bucket, type Send } from './s3-bucket.js';
 import { abortUploads, COPIED_BYTES, MultipartUpload } from './s3-multipart.js';
 import { S3Sweeper, UPLOAD_MARKER } from './s3-sweeper.js';
-import { PIECE_BYTES, Pieces } from './upload-pieces.js';
+import { CHUNK_BYTES, UploadChunks } from './upload-chunks.js';
 
 const LIMITS = {
-  pieceBytes: PIECE_BYTES,
+  chunkBytes: CHUNK_BYTES,
   /** S3 allows an upload no more. */
-  maxPieces: 10_000,
+  maxChunks: 10_000,
   /** S3 copies no more in one request. */
   maxCopyBytes: 5e9,
-  copiedPieceBytes: 2 ** 30,
+  copiedChunkBytes: 2 ** 30,
 };
 
 export class S3Store implements RemoteStore {
@@ -115,12 +116,12 @@ export class S3Store implements RemoteStore {
     return Promise.resolve(false);
   }
 
-  async write(path: string, content: Content): Promise<number> {
-    const { pieceBytes, maxPieces } = this.#limits;
-    const pieces = new Pieces(content, pieceBytes);
-    if (pieces.whole) return this.#put(path, pieces.whole);
+  async write(path: string, content: FileContent): Promise<number> {
+    const { chunkBytes, maxChunks } = this.#limits;
+    const chunks = new UploadChunks(content, chunkBytes);
+    if (chunks.whole) return this.#put(path, chunks.whole);
     await this.#put(path + UPLOAD_MARKER, Buffer.alloc(0));
-    return MultipartUpload.write(this.#bucket, path, pieces, maxPieces);
+    return MultipartUpload.write(this.#bucket, path, chunks, maxChunks);
   }
 
   /** There is no rename, so the files appear one by one, each of them whole. */
@@ -149,7 +150,7 @@ export class S3Store implements RemoteStore {
   async #copy(from: string, to: string, sizeBytes: number): Promise<void> {
     const bucket = this.#bucket;
     if (sizeBytes > this.#limits.maxCopyBytes) {
-      await MultipartUpload.copy(bucket, from, to, sizeBytes, this.#limits.copiedPieceBytes);
+      await MultipartUpload.copy(bucket, from, to, sizeBytes, this.#limits.copiedChunkBytes);
       // A process that was killed here left an upload to the same key.
       return abortUploads(bucket, to);
     }

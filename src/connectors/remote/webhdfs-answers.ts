@@ -1,7 +1,7 @@
 // Sorts what WebHDFS answers into nothing there, a fault that may pass, and one that no retry cures.
 import { SetupError } from '../../core/errors.js';
 import { RefusedError } from '../refusals.js';
-import { PermissionError } from './remote-store.js';
+import { AccessDeniedError } from './remote-store.js';
 
 /** Hadoop answers 403 for any IOException. These are the ones that no retry cures. */
 const LASTING = /^(ParentNotDirectory|FileAlreadyExists|InvalidPath|\w*QuotaExceeded|\w*TooLong)Exception$/;
@@ -41,7 +41,7 @@ export function absentOrThrow(what: string, status: number, body: Buffer): undef
     );
   }
   if (name === 'AccessControlException') {
-    throw new PermissionError(`cannot ${what} (${answer}). Check its permissions, and HADOOP_USER_NAME.`);
+    throw new AccessDeniedError(`cannot ${what} (${answer}). Check its permissions, and HADOOP_USER_NAME.`);
   }
   if (LASTING.test(name) || (status === 400 && remote)) {
     throw new SetupError(`cannot ${what} (${answer}). Check the path, and its quota.`);

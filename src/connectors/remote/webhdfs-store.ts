@@ -5,10 +5,11 @@ import { SetupError } from '../../core/errors.js';
 import { HttpClient } from './http-client.js';
 import { inGroups } from './in-groups.js';
 import { FileChangedError, nameOf, pathIn } from './remote-store.js';
-import type { Content, RemoteEntry, RemoteFile, RemoteStore } from './remote-store.js';
+import type { FileContent } from '../files/outputs/output-store.js';
+import type { RemoteEntry, RemoteFile, RemoteStore } from './remote-store.js';
 import type { RemoteUrl } from './remote-url.js';
 import { Requests } from './requests.js';
-import { PIECE_BYTES, Pieces } from './upload-pieces.js';
+import { CHUNK_BYTES, UploadChunks } from './upload-chunks.js';
 import { absentOrThrow, notWebHdfs, parsed } from './webhdfs-answers.js';
 
 interface FileStatus {
@@ -37,7 +38,7 @@ interface Call {
   readonly method?: 'PUT' | 'DELETE';
   readonly path: string;
   readonly query: Record<string, string>;
-  /** It goes only to where the name node redirects. Pieces can be sent only once. */
+  /** It goes only to where the name node redirects. Chunks can be sent only once. */
   readonly body?: Buffer | Iterable<Buffer>;
   readonly sizeBytes?: number;
 }
@@ -52,7 +53,7 @@ export class WebHdfsStore implements RemoteStore {
 
   constructor(
     private readonly url: RemoteUrl,
-    private readonly pieceBytes = PIECE_BYTES,
+    private readonly chunkBytes = CHUNK_BYTES,
   ) {}
 
   urlOf(path: string): string {
@@ -105,18 +106,18 @@ export class WebHdfsStore implements RemoteStore {
     return file.size > 0 && (await this.#open(file, file.size - 1, 2))?.length === 2;
   }
 
-  /** A file of more than one piece is streamed. If that breaks off, the output's retry makes the content again. */
-  async write(path: string, content: Content): Promise<number> {
+  /** A file of more than one chunk is streamed. If that breaks off, the output's retry makes the content again. */
+  async write(path: string, content: FileContent): Promise<number> {
     const what = `write ${this.urlOf(path)}`;
     const query = { op: 'CREATE', overwrite: 'true' };
-    const pieces = new Pieces(content, this.pieceBytes);
-    const body = pieces.whole ?? pieces;
-    const sizeBytes = pieces.whole?.length ?? this.pieceBytes;
+    const chunks = new UploadChunks(content, this.chunkBytes);
+    const body = chunks.whole ?? chunks;
+    const sizeBytes = chunks.whole?.length ?? this.chunkBytes;
     const answer = await this.#call({ what, method: 'PUT', path, query, body, sizeBytes }).catch((error) => {
-      throw pieces.fault ?? error;
+      throw chunks.fault ?? error;
     });
     if (!answer) throw new Error(`cannot ${what}: it was removed while it was being written`);
-    return pieces.sizeBytes;
+    return chunks.sizeBytes;
   }
 
   /** Naming the parent, not the target, makes the rename fail if the target is there, and not go inside it. */
@@ -194,11 +195,11 @@ export class WebHdfsStore implements RemoteStore {
     const tooLarge = (): Error => notWebHdfs(what, `the answer is over ${maxBytes} bytes`);
 
     let isSpent = false;
-    function* sentOnce(pieces: Iterable<Buffer>, noteProgress: () => void): Generator<Buffer> {
+    function* sentOnce(chunks: Iterable<Buffer>, noteProgress: () => void): Generator<Buffer> {
       isSpent = true;
-      for (const piece of pieces) {
+      for (const chunk of chunks) {
         noteProgress();
-        yield piece;
+        yield chunk;
       }
     }
 

@@ -1,6 +1,6 @@
 import { renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { OTHER_FILES, shardOf, WaitingFiles } from '../../../src/connectors/files/file-shards.js';
+import { OTHER_FILES, shardOf, WaitingFiles } from '../../../src/connectors/files/planning/file-shards.js';
 import { InputFiles } from '../../../src/connectors/files/local/input-file.js';
 import { scratchFolder } from './scratch-folder.js';
 import { testShards } from './shards-contract.js';

@@ -1,7 +1,7 @@
 // What files tell of their shards, wherever they are stored.
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { OTHER_FILES } from '../../../src/connectors/files/file-shards.js';
+import { OTHER_FILES } from '../../../src/connectors/files/planning/file-shards.js';
 import { SourceDriver } from './source-driver.js';
 
 /** Stores files in the folder `in`, each no older than those before it. Gives a path that stands for them. */

@@ -3,7 +3,8 @@ import { createHash, randomBytes } from 'node:crypto';
 import { S3 } from '@aws-sdk/client-s3';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { textFileSink } from '../../../src/connectors/files/outputs/text-file-sink.js';
-import { RemoteFolders } from '../../../src/connectors/remote/remote-folders.js';
+import { StagedOutput } from '../../../src/connectors/files/outputs/staged-output.js';
+import { RemoteOutputStore } from '../../../src/connectors/remote/remote-output-store.js';
 import { parseRemoteUrl } from '../../../src/connectors/remote/remote-url.js';
 import { S3Store } from '../../../src/connectors/remote/s3-store.js';
 import { ROOT, TestProcess } from '../../support/process.js';
@@ -14,7 +15,7 @@ import { BASIC_ACTIONS, Minio } from './minio.js';
 const s3 = new Minio();
 /** The least that S3 takes. */
 const PIECE = 5 * 2 ** 20;
-const LIMITS = { pieceBytes: PIECE, maxCopyBytes: PIECE, copiedPieceBytes: PIECE };
+const LIMITS = { chunkBytes: PIECE, maxCopyBytes: PIECE, copiedChunkBytes: PIECE };
 const BYTES = randomBytes(2 * PIECE + 1000);
 const BATCH = { job: 'job', output: 'save', time: 1000, epoch: 1, partitions: 1, partition: 0 };
 const [PART, SUCCESS] = ['out/n-1000/part-00000', 'out/n-1000/_SUCCESS'];
@@ -24,7 +25,7 @@ const sha256 = (bytes: Uint8Array) => createHash('sha256').update(bytes).digest(
 function foldersWith(limits = {}) {
   const store = new S3Store(s3.bucket, { ...LIMITS, ...limits });
   onTestFinished(() => store.close());
-  return new RemoteFolders(parseRemoteUrl(s3.url('out/n'), 'the prefix'), '', store);
+  return new StagedOutput(new RemoteOutputStore(parseRemoteUrl(s3.url('out/n'), 'the prefix'), store));
 }
 
 async function save(content: Iterable<Uint8Array>, epoch = 1, folders = foldersWith()) {
@@ -111,7 +112,7 @@ describe('a large part', () => {
   });
 
   test('that no upload can hold is refused, and aborted', async () => {
-    await expect(save([BYTES], 1, foldersWith({ maxPieces: 2 }))).rejects.toThrow(
+    await expect(save([BYTES], 1, foldersWith({ maxChunks: 2 }))).rejects.toThrow(
       `it is over ${2 * PIECE} bytes, the most that one upload holds. Use more partitions.`,
     );
     expect((await stored()).uploads).toEqual([]);
@@ -133,10 +134,11 @@ describe('a large part', () => {
   ])('leaves nothing behind after a SIGKILL while a process %s it', async (_, moment, key) => {
     await setVersioning('Enabled');
     const script = `
-      import { RemoteFolders } from './dist/connectors/remote/remote-folders.js';
+      import { StagedOutput } from './dist/connectors/files/outputs/staged-output.js';
+      import { RemoteOutputStore } from './dist/connectors/remote/remote-output-store.js';
       import { S3Store } from './dist/connectors/remote/s3-store.js';
       const store = new S3Store('${s3.bucket}', ${JSON.stringify(LIMITS)});
-      const folders = new RemoteFolders({ path: 'out/n' }, '', store);
+      const folders = new StagedOutput(new RemoteOutputStore({ path: 'out/n' }, store));
       const batch = ${JSON.stringify(BATCH)};
       await folders.publish(batch, [await folders.writePart(batch, [Buffer.alloc(${BYTES.length})])]);`;
     const killed = new TestProcess(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT });

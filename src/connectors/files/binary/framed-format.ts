@@ -1,11 +1,11 @@
-// A `FileFormat` for any binary file that is a header and then frames. The header is read once, and then carried.
+// A `FileFormat` for any binary file that is a header and then frames. The header is read once, and then stored.
 import { SourceError } from '../../../core/errors.js';
 import type { Logger } from '../../../core/logger.js';
 import { ByteReader, DamageError, ShortError } from './byte-reader.js';
-import type { Cut, CutRequest, FileFormat, Piece } from '../file-format.js';
+import type { ChosenRanges, RangeRequest, FileFormat, ByteRange } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
-import { cutFrames, cutOff, frameAfter } from './frame-cut.js';
-import { faultAt, framesIn, type Framing } from './frames.js';
+import { chooseFrameRanges, cutOff, frameAfter } from './frame-ranges.js';
+import { faultAt, framesIn, type FrameLayout } from './frames.js';
 import { Warnings } from '../warnings.js';
 
 const MAX_CHUNK_RECORDS = 4096;
@@ -17,7 +17,7 @@ export interface FramedLayout<T, Header> {
   readonly maxHeaderBytes?: number;
   /** The result is stored, so it is small and plain. Throws a `SourceError` for a file of another kind. */
   readHeader(reader: ByteReader): Header;
-  framingOf(header: Header): Framing<T>;
+  framingOf(header: Header): FrameLayout<T>;
 }
 
 export class FramedFormat<T, Header> implements FileFormat<T> {
@@ -26,29 +26,29 @@ export class FramedFormat<T, Header> implements FileFormat<T> {
 
   constructor(private readonly layout: FramedLayout<T, Header>) {}
 
-  async cut(file: FileView, request: CutRequest): Promise<Cut> {
-    const known = request.carry as Header | undefined;
+  async chooseRanges(file: FileView, request: RangeRequest): Promise<ChosenRanges> {
+    const known = request.formatState as Header | undefined;
     const resumed = known
       ? { header: known, start: request.offset }
       : await this.#begin(file, request.offset);
     if (!resumed) {
       if (request.finished) request.warn(cutOff(file, request.offset));
-      return { pieces: [], offset: request.offset, more: false };
+      return { ranges: [], offset: request.offset, more: false };
     }
     const { header, start } = resumed;
-    const cut = await cutFrames(file, this.layout.framingOf(header), start, request);
+    const chosen = await chooseFrameRanges(file, this.layout.framingOf(header), start, request);
     // Until a frame is taken, the file is left as unread, and so is looked at again.
-    const isWaiting = !known && cut.offset === start && !request.finished;
-    return isWaiting ? { ...cut, offset: request.offset } : { ...cut, carry: header };
+    const isWaiting = !known && chosen.offset === start && !request.finished;
+    return isWaiting ? { ...chosen, offset: request.offset } : { ...chosen, formatState: header };
   }
 
-  async *read(file: FileView, piece: Piece, logger: Logger): AsyncGenerator<T[]> {
-    const framing = this.layout.framingOf(piece.carry as Header);
+  async *read(file: FileView, range: ByteRange, logger: Logger): AsyncGenerator<T[]> {
+    const framing = this.layout.framingOf(range.formatState as Header);
     const warn = (problem: string): void => this.#warnings.once(logger, `${file.path} ${problem}`);
-    let reached = piece.start;
+    let reached = range.start;
     let chunkStart = reached;
     let chunk: T[] = [];
-    for await (const frames of framesIn(file, framing, piece, file.chunks(piece.start, piece.end))) {
+    for await (const frames of framesIn(file, framing, range, file.chunks(range.start, range.end))) {
       for (const frame of frames) {
         try {
           for (const record of framing.records(frame.bytes, warn)) {
@@ -64,7 +64,7 @@ export class FramedFormat<T, Header> implements FileFormat<T> {
         reached = frame.end;
       }
     }
-    if (reached < piece.end)
+    if (reached < range.end)
       throw faultAt(file, reached, new DamageError('a length reaches past a sync mark'));
     if (chunk.length > 0) yield chunk;
   }

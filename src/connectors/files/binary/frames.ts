@@ -31,7 +31,7 @@ export function tooLargeToSave(maxBytes: number): ValueError {
 }
 
 /** How one file's frames are laid out, as its header says. */
-export interface Framing<T> {
+export interface FrameLayout<T> {
   /** Where these bytes are found, a frame starts. */
   readonly mark: Buffer;
   /** The last bytes of a whole file, in a format that has such. */
@@ -44,7 +44,7 @@ export interface Framing<T> {
   records(frame: Buffer, warn: (problem: string) => void): Iterable<T>;
 }
 
-export interface Frame {
+export interface FileFrame {
   readonly start: number;
   readonly end: number;
   readonly records: number;
@@ -57,10 +57,10 @@ export interface Frame {
  */
 export async function* framesIn(
   file: FileView,
-  framing: Framing<unknown>,
+  framing: FrameLayout<unknown>,
   { start, end }: { readonly start: number; readonly end: number },
   chunks: Iterable<Buffer> | AsyncIterable<Buffer>,
-): AsyncGenerator<Frame[]> {
+): AsyncGenerator<FileFrame[]> {
   const { maxBytes, tooLarge } = framing.limit;
   let held: Buffer[] = [];
   let heldBytes = 0;
@@ -72,7 +72,7 @@ export async function* framesIn(
       continue;
     }
     const reader = new ByteReader(heldBytes > chunk.length ? Buffer.concat([...held, chunk]) : chunk);
-    let frames: Frame[] = [];
+    let frames: FileFrame[] = [];
     let used = 0;
     let fault: unknown;
     while (reader.left > 0 && !fault) {

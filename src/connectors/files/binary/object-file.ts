@@ -13,7 +13,7 @@ import {
   MAX_RECORD_BYTES,
   tooLargeToSave,
   type FrameLimit,
-  type Framing,
+  type FrameLayout,
 } from './frames.js';
 
 const VERSION = 1;
@@ -112,7 +112,7 @@ function foreignFile(reader: ByteReader): SourceError {
   );
 }
 
-function framingOf(mark: Buffer, limit: FrameLimit): Framing<unknown> {
+function framingOf(mark: Buffer, limit: FrameLimit): FrameLayout<unknown> {
   return {
     mark,
     ending: endingOf(mark),

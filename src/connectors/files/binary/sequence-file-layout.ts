@@ -7,7 +7,7 @@ import { unzipSync } from 'node:zlib';
 import { codeOf, messageOf, SourceError } from '../../../core/errors.js';
 import { ByteReader, DamageError } from './byte-reader.js';
 import type { FramedLayout } from './framed-format.js';
-import { frameLimit, MAX_FRAME_BYTES, type FrameLimit, type Framing } from './frames.js';
+import { frameLimit, MAX_FRAME_BYTES, type FrameLimit, type FrameLayout } from './frames.js';
 import { markOf, readSequenceHeader, type SequenceHeader } from './sequence-header.js';
 import { WRITABLES, type Writable } from './writables.js';
 
@@ -28,7 +28,7 @@ export function sequenceFileLayout(maxBytes = MAX_FRAME_BYTES): FramedLayout<Pai
   };
 }
 
-function recordFraming(header: SequenceHeader, limit: FrameLimit): Framing<Pair> {
+function recordFraming(header: SequenceHeader, limit: FrameLimit): FrameLayout<Pair> {
   const mark = markOf(header);
   const [readKey, readValue] = sideReadersOf(header);
   return {
@@ -58,7 +58,7 @@ function recordFraming(header: SequenceHeader, limit: FrameLimit): Framing<Pair>
   };
 }
 
-function blockFraming(header: SequenceHeader, limit: FrameLimit): Framing<Pair> {
+function blockFraming(header: SequenceHeader, limit: FrameLimit): FrameLayout<Pair> {
   const mark = markOf(header);
   const [readKey, readValue] = sideReadersOf(header);
   return {
@@ -67,7 +67,7 @@ function blockFraming(header: SequenceHeader, limit: FrameLimit): Framing<Pair> 
     skip(reader) {
       skipMark(reader, mark);
       const count = reader.vint();
-      // A cut passes over a frame with no records, so nothing would look at its sections.
+      // Planning passes over a frame with no records, so nothing would look at its sections.
       if (count === 0) throw new DamageError('a block has no records');
       for (let i = 0; i < SECTIONS; i++) reader.skip(reader.vint());
       return count;

@@ -1,8 +1,8 @@
 // What decoding keeps between batches: each file's decoded size, and a few decoders that stand where the last
 // reads ended. Without them, each batch would decode its file from the start.
 import { DamageError } from '../binary/byte-reader.js';
-import type { Extent } from './decoded-extent.js';
-import { Decoder, FILE_START, type Mark, type Packing } from './decoder.js';
+import type { DecodedExtent } from './decoded-extent.js';
+import { FileDecoder, FILE_START, type RestartPoint, type StoredEncoding } from './decoder.js';
 import type { FileView } from '../file-view.js';
 import { FileShrankError } from '../local/open-file.js';
 
@@ -14,9 +14,9 @@ const MAX_CURSOR_BYTES = 320 * 1024 * 1024;
 const RETAINED_BYTES = 1024 * 1024;
 
 /** Shared by the versions of a file that has only grown, since one's cursors serve the next. */
-export interface Lineage {
+export interface FileLineage {
   /** Reads take turns, or the second would find the nearest cursor in use and start another. */
-  turn: Promise<unknown>;
+  lastRead: Promise<unknown>;
 }
 
 export interface DecodedFile {
@@ -25,9 +25,9 @@ export interface DecodedFile {
   /** Hashes of the first and the last stored bytes. */
   readonly head: string;
   readonly tail: string;
-  readonly packing: Packing;
-  readonly extent: Extent;
-  readonly lineage: Lineage;
+  readonly encoding: StoredEncoding;
+  readonly extent: DecodedExtent;
+  readonly lineage: FileLineage;
 }
 
 /** One for each source. It may be used again after `close`. */
@@ -54,12 +54,12 @@ export class DecoderCache {
 
   /** Some decoded bytes from `offset` on, at least one. They stay valid. */
   read(raw: FileView, file: DecodedFile, offset: number): Promise<Buffer> {
-    const piece = file.lineage.turn.then(() => this.#read(raw, file, offset));
-    file.lineage.turn = piece.then(
+    const chunk = file.lineage.lastRead.then(() => this.#read(raw, file, offset));
+    file.lineage.lastRead = chunk.then(
       () => {},
       () => {},
     );
-    return piece;
+    return chunk;
   }
 
   close(): void {
@@ -74,10 +74,10 @@ export class DecoderCache {
     const { signal } = this;
     const cursor = this.#takeCursor(file, offset);
     try {
-      const piece = await cursor.read(raw, file.extent.rawEnd, offset, signal);
+      const chunk = await cursor.read(raw, file.extent.rawEnd, offset, signal);
       signal.throwIfAborted();
       this.#keep(cursor);
-      return piece;
+      return chunk;
     } catch (error) {
       cursor.decoder.close();
       if (!(error instanceof DamageError)) throw error;
@@ -88,16 +88,17 @@ export class DecoderCache {
   }
 
   /** The one with the least to decode before `offset`. */
-  #takeCursor({ lineage, packing, extent }: DecodedFile, offset: number): Cursor {
-    const { marks, carefulFrom } = extent;
-    const mark = carefulFrom === undefined ? marks.findLast(({ at }) => at <= offset)! : FILE_START;
+  #takeCursor({ lineage, encoding, extent }: DecodedFile, offset: number): Cursor {
+    const { restartPoints, bytewiseFrom } = extent;
+    const restartPoint =
+      bytewiseFrom === undefined ? restartPoints.findLast(({ at }) => at <= offset)! : FILE_START;
     let best: Cursor | undefined;
     for (const cursor of this.#cursors) {
       if (cursor.lineage !== lineage || cursor.start > offset) continue;
-      if (cursor.decoder.at >= (best?.decoder.at ?? mark.at)) best = cursor;
+      if (cursor.decoder.at >= (best?.decoder.at ?? restartPoint.at)) best = cursor;
     }
     if (best) this.#cursors.delete(best);
-    return best ?? new Cursor(lineage, packing, mark, carefulFrom);
+    return best ?? new Cursor(lineage, encoding, restartPoint, bytewiseFrom);
   }
 
   #keep(cursor: Cursor): void {
@@ -115,34 +116,34 @@ export class DecoderCache {
 
 /** A decoder, and the last bytes that it gave. */
 class Cursor {
-  readonly decoder: Decoder;
+  readonly decoder: FileDecoder;
   /** The offset of the first byte that is retained. */
   start: number;
-  readonly #pieces: Buffer[] = [];
+  readonly #chunks: Buffer[] = [];
 
   constructor(
-    readonly lineage: Lineage,
-    packing: Packing,
-    from: Mark,
-    carefulFrom: number | undefined,
+    readonly lineage: FileLineage,
+    encoding: StoredEncoding,
+    from: RestartPoint,
+    bytewiseFrom: number | undefined,
   ) {
-    this.decoder = new Decoder(packing, from, carefulFrom);
+    this.decoder = new FileDecoder(encoding, from, bytewiseFrom);
     this.start = from.at;
   }
 
   async read(raw: FileView, rawEnd: number, offset: number, signal: AbortSignal): Promise<Buffer> {
-    const pieces = this.#pieces;
+    const chunks = this.#chunks;
     while (this.decoder.at <= offset) {
       signal.throwIfAborted();
       if (this.decoder.rawAt >= rawEnd) throw new DamageError('unexpected end of file');
-      const piece = await this.decoder.step(raw, rawEnd);
-      if (piece.length > 0) pieces.push(piece);
-      while (pieces.length > 0 && this.start + pieces[0].length < offset - RETAINED_BYTES)
-        this.start += pieces.shift()!.length;
+      const chunk = await this.decoder.step(raw, rawEnd);
+      if (chunk.length > 0) chunks.push(chunk);
+      while (chunks.length > 0 && this.start + chunks[0].length < offset - RETAINED_BYTES)
+        this.start += chunks.shift()!.length;
     }
-    let index = pieces.length;
+    let index = chunks.length;
     let at = this.decoder.at;
-    while (at > offset) at -= pieces[--index].length;
-    return pieces[index].subarray(offset - at);
+    while (at > offset) at -= chunks[--index].length;
+    return chunks[index].subarray(offset - at);
   }
 }

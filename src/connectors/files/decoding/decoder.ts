@@ -1,4 +1,4 @@
-// Turns a compressed or UTF-16 file into UTF-8, forward, a piece at a time. A decoder holds no open file: each step
+// Turns a compressed or UTF-16 file into UTF-8, forward, a chunk at a time. A decoder holds no open file: each step
 // is given one, so it can go on in a later batch.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SetupError } from '../../../core/errors.js';
@@ -13,26 +13,27 @@ const TURN_BYTES = 1024 * 1024;
 const MAX_READ_BYTES = 1024 * 1024;
 const NOTHING: Buffer = Buffer.alloc(0);
 
-export interface Packing {
+/** How a file is stored, if it is not plain UTF-8: compressed, in UTF-16, or both. */
+export interface StoredEncoding {
   readonly codec?: Codec;
   readonly utf16?: Utf16;
 }
 
 /** A place where decoding can start, as an offset in the stored bytes and in the decoded ones. */
-export interface Mark {
+export interface RestartPoint {
   readonly rawAt: number;
   readonly at: number;
 }
 
-export const FILE_START: Mark = { rawAt: 0, at: 0 };
+export const FILE_START: RestartPoint = { rawAt: 0, at: 0 };
 
 /** The stored bytes that are being decoded. */
 interface Slice {
   readonly bytes: number;
-  readonly pieces: ReturnType<Decompressor['write']>;
+  readonly chunks: ReturnType<Decompressor['write']>;
 }
 
-export class Decoder {
+export class FileDecoder {
   rawAt: number;
   at: number;
   #decompressor: Decompressor | undefined;
@@ -43,11 +44,11 @@ export class Decoder {
   /** The start of a UTF-16 character whose end has not come. */
   #held = NOTHING;
 
-  /** A codec withholds the output of a call that fails. So from `carefulFrom` on, a slice is one byte. */
+  /** A codec withholds the output of a call that fails. So from `bytewiseFrom` on, a slice is one byte. */
   constructor(
-    private readonly packing: Packing,
-    from: Mark,
-    private readonly carefulFrom = Infinity,
+    private readonly encoding: StoredEncoding,
+    from: RestartPoint,
+    private readonly bytewiseFrom = Infinity,
   ) {
     this.rawAt = from.rawAt;
     this.at = from.at;
@@ -58,12 +59,12 @@ export class Decoder {
   }
 
   /**
-   * Gives the next piece of the bytes before `rawEnd`, which may be empty, and stays valid. `rawAt` passes a slice
-   * only once all its pieces have been given.
+   * Gives the next chunk of the bytes before `rawEnd`, which may be empty, and stays valid. `rawAt` passes a slice
+   * only once all its chunks have been given.
    */
   async step(raw: FileView, rawEnd: number): Promise<Buffer> {
     const slice = (this.#slice ??= await this.#nextSlice(raw, rawEnd));
-    const stored = await this.#nextPiece(raw, slice);
+    const stored = await this.#nextChunk(raw, slice);
     if (!stored) {
       this.rawAt += slice.bytes;
       this.#slice = undefined;
@@ -72,9 +73,9 @@ export class Decoder {
     this.#workBytes += stored?.length ?? slice.bytes;
     if (this.#workBytes >= TURN_BYTES) this.#workBytes = await nextTurn(0);
     if (!stored) return NOTHING;
-    const piece = this.packing.utf16 ? this.#toUtf8(stored) : stored;
-    this.at += piece.length;
-    return piece;
+    const chunk = this.encoding.utf16 ? this.#toUtf8(stored) : stored;
+    this.at += chunk.length;
+    return chunk;
   }
 
   get isWithinCharacter(): boolean {
@@ -82,9 +83,9 @@ export class Decoder {
   }
 
   /** Where another decoder could take over. In a compressed file, ask only once `isComplete` has said yes. */
-  get mark(): Mark | undefined {
+  get restartPoint(): RestartPoint | undefined {
     if (this.#slice || this.#decompressor?.isPadded) return undefined;
-    if (this.packing.codec && this.isWithinCharacter) return undefined;
+    if (this.encoding.codec && this.isWithinCharacter) return undefined;
     return { rawAt: this.rawAt - this.#held.length, at: this.at };
   }
 
@@ -99,7 +100,7 @@ export class Decoder {
   }
 
   async #nextSlice(raw: FileView, rawEnd: number): Promise<Slice> {
-    const { codec } = this.packing;
+    const { codec } = this.encoding;
     if (codec) this.#decompressor ??= await open(codec, raw.path);
     if (this.#unread.length === 0) {
       this.#unread = await raw.bytes(this.rawAt, Math.min(rawEnd, this.rawAt + this.#readBytes));
@@ -107,29 +108,29 @@ export class Decoder {
       if (this.#unread.length === 0) throw new DamageError('unexpected end of file');
     }
     const sliceBytes = codec ? SLICE_BYTES : WINDOW_BYTES;
-    const end = Math.min(rawEnd, this.rawAt + sliceBytes, Math.max(this.carefulFrom, this.rawAt + 1));
+    const end = Math.min(rawEnd, this.rawAt + sliceBytes, Math.max(this.bytewiseFrom, this.rawAt + 1));
     const slice = this.#unread.subarray(0, end - this.rawAt);
     this.#unread = this.#unread.subarray(slice.length);
-    return { bytes: slice.length, pieces: this.#decompressor?.write(slice) ?? [slice].values() };
+    return { bytes: slice.length, chunks: this.#decompressor?.write(slice) ?? [slice].values() };
   }
 
-  async #nextPiece({ path }: FileView, { pieces }: Slice): Promise<Buffer | undefined> {
+  async #nextChunk({ path }: FileView, { chunks }: Slice): Promise<Buffer | undefined> {
     try {
-      const next = await pieces.next();
+      const next = await chunks.next();
       return next.done ? undefined : next.value;
     } catch (error) {
       if (!(error instanceof UnsupportedError)) throw error;
       if (this.at > 0) throw new DamageError(`a later part needs ${error.message}, which cannot be read`);
       throw new UnreadableFileError(
-        `${path} is ${this.packing.codec?.noun} with ${error.message}, which cannot be read. ` +
+        `${path} is ${this.encoding.codec?.noun} with ${error.message}, which cannot be read. ` +
           `Unpack it, or compress it again with the default settings.`,
       );
     }
   }
 
-  #toUtf8(piece: Buffer): Buffer {
-    const bytes = Buffer.concat([this.#held, piece]);
-    const isBigEndian = this.packing.utf16 === 'UTF-16BE';
+  #toUtf8(chunk: Buffer): Buffer {
+    const bytes = Buffer.concat([this.#held, chunk]);
+    const isBigEndian = this.encoding.utf16 === 'UTF-16BE';
     let whole = bytes.length - (bytes.length % 2);
     const endsInHighSurrogate = whole > 0 && (bytes[whole - (isBigEndian ? 2 : 1)] & 0xfc) === 0xd8;
     if (endsInHighSurrogate) whole -= 2;

@@ -3,10 +3,10 @@ import { SourceError } from '../../../core/errors.js';
 import { wholeNumber } from '../../../core/option-checks.js';
 import { actionFor, withDeadLetterHint } from '../../bad-input.js';
 import { compressionOf } from '../decoding/signatures.js';
-import type { Cut, CutRequest, FileFormat } from '../file-format.js';
+import type { ChosenRanges, RangeRequest, FileFormat } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
-import { MIN_PIECE_BYTES } from './text-cut.js';
+import { MIN_RANGE_BYTES } from './line-ranges.js';
 
 export function binaryRecordsFormat(
   recordBytes: number,
@@ -26,7 +26,7 @@ export function binaryRecordsFormat(
       ),
     );
 
-  function cut(file: FileView, request: CutRequest): Cut {
+  function chooseRanges(file: FileView, request: RangeRequest): ChosenRanges {
     const { offset, until, finished, maxRecords, maxBytes, mustProgress } = request;
     // A part of a record that was passed over is read after all, once the rest of it comes.
     const first = Math.floor(offset / recordBytes);
@@ -34,10 +34,10 @@ export function binaryRecordsFormat(
     const ready = Math.min(whole, Math.ceil(until / recordBytes)) - first;
     const affordable = Math.max(mustProgress ? 1 : 0, Math.floor(maxBytes / recordBytes));
     const taken = Math.min(ready, maxRecords, affordable);
-    const worthwhile = file.isSequential ? 1 : Math.ceil((taken * recordBytes) / MIN_PIECE_BYTES);
+    const worthwhile = file.isSequential ? 1 : Math.ceil((taken * recordBytes) / MIN_RANGE_BYTES);
     const count = Math.min(request.partitions, taken, worthwhile);
-    const edge = (piece: number): number => first + Math.floor((taken * piece) / count);
-    const pieces = Array.from({ length: count }, (_, i) => ({
+    const edge = (index: number): number => first + Math.floor((taken * index) / count);
+    const ranges = Array.from({ length: count }, (_, i) => ({
       start: edge(i) * recordBytes,
       end: edge(i + 1) * recordBytes,
       records: edge(i + 1) - edge(i),
@@ -45,27 +45,27 @@ export function binaryRecordsFormat(
 
     const end = (first + taken) * recordBytes;
     if (!finished || first + taken < whole || end === file.size)
-      return { pieces, offset: Math.max(offset, end), more: taken < ready };
+      return { ranges, offset: Math.max(offset, end), more: taken < ready };
     const fault = `${placeOf(file, end)} ${shortage(file.size - end)}`;
     const action = actionFor(onMalformed, keepsLetters);
     if (action === 'fail') throw failure(fault);
-    // Only a reader can make a letter.
-    if (action === 'deadLetter') pieces.push({ start: end, end: file.size, records: 1 });
+    // Only a reader can make a dead letter.
+    if (action === 'deadLetter') ranges.push({ start: end, end: file.size, records: 1 });
     else request.warn(`${fault}, and is skipped. Check recordBytes.`);
-    return { pieces, offset: file.size, more: false };
+    return { ranges, offset: file.size, more: false };
   }
 
   return {
     isBinary: true,
     open: ({ deadLetters }) => void (keepsLetters = deadLetters !== undefined),
-    async cut(file, request) {
+    async chooseRanges(file, request) {
       const compression = request.offset === 0 && (await compressionOf(file));
       if (compression)
         request.warn(
           `${file.path} is ${compression}, and its bytes are read as they are stored: only gzip is unpacked ` +
             `for binary records. Unpack it, or use a glob that leaves it out.`,
         );
-      return cut(file, request);
+      return chooseRanges(file, request);
     },
     async *read(file, { start, end }, _logger, deadLetter) {
       let record = new Uint8Array(recordBytes);

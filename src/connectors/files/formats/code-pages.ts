@@ -37,7 +37,7 @@ const MIN_LATIN_EVIDENCE = 8;
 const UTF8_SEQUENCE =
   /([\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf]{2})/g;
 
-export interface Guess {
+export interface EncodingGuess {
   readonly encoding: string;
   /** Lines that are valid UTF-8 are still read as that. */
   readonly isMixed: boolean;
@@ -48,7 +48,7 @@ export function checkedEncoding(name: string): string {
   if (/^utf-?8$/i.test(name)) return UTF8;
   if (/^(utf-?16|ucs-?2)/i.test(name))
     throw new SetupError(`encoding is ${preview(name)}. Leave it out: UTF-16 is recognised without it.`);
-  // Files are cut before they are decoded, so ASCII must mean the same in them.
+  // Files are split before they are decoded, so ASCII must mean the same in them.
   const ascii = 'a,;"+\t\r\n';
   const isUsable = typeof name === 'string' && iconv().encodingExists(name);
   if (isUsable && decodeAs(name, Buffer.from(ascii)) === ascii) return name;
@@ -104,7 +104,7 @@ export class Sample {
   }
 
   /** `undefined` if all that it saw was UTF-8. */
-  guess(): Guess | undefined {
+  guess(): EncodingGuess | undefined {
     if (this.#otherLines === 0) return this.#hasStrayBytes ? { encoding: WESTERN, isMixed: true } : undefined;
     const encoding = likeliestEncoding(this.#text);
     // A short line of double-byte text is often valid UTF-8 by chance. Other text hardly ever is.

@@ -1,5 +1,5 @@
 // Notices rows that parse, but that their writer may have meant otherwise: a stray quote, or backslash escapes.
-// Each check holds only while its option is left out, and looks at one row, so that no cut changes its answer.
+// Each check holds only while its option is left out, and looks at one row, so that its answer does not depend on where batches end.
 import { preview } from '../../../core/preview.js';
 import { Malformed } from '../../bad-input.js';
 import { isBlank, isQuoted, rawFieldsOf, type Dialect } from './csv-fields.js';

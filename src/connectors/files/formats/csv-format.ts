@@ -1,8 +1,8 @@
-// The format behind `csvFileStream`. The header is found by the first cut, and carried to every piece.
+// The format behind `csvFileStream`. The header is found when the first batch is planned, and stored with every range.
 import { preview } from '../../../core/preview.js';
 import { Malformed } from '../../bad-input.js';
 import type { CsvFileOptions } from '../csv-options.js';
-import type { CutRequest, FileFormat, Piece } from '../file-format.js';
+import type { RangeRequest, FileFormat, ByteRange } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
 import { ambiguityCheck } from './csv-ambiguity.js';
@@ -11,62 +11,66 @@ import { findHeader, isOutdated, type CsvLayout } from './csv-header.js';
 import { recordBuilder, type CsvRecord } from './csv-records.js';
 import { RowSplitter } from './csv-rows.js';
 import { csvSettingsOf, dialectOf, type CsvSettings } from './csv-settings.js';
-import { cutSpans } from './spans.js';
-import { resumeAt } from './text-cut.js';
-import { fromWholeLine, TextFiles, type TextToCut } from './text-files.js';
-import type { TextPiece } from './text-piece.js';
+import { chooseSpanRanges } from './spans.js';
+import { resumeAt } from './line-ranges.js';
+import { fromWholeLine, TextFiles, type TextInput } from './text-files.js';
+import type { TextRange } from './text-range.js';
 
 export function csvFormat(options: CsvFileOptions, fileSettings: FileSettings): FileFormat<CsvRecord> {
   const settings = csvSettingsOf(options, fileSettings);
   const files = new TextFiles<CsvLayout>(fileSettings);
 
-  /** A batch that failed runs again with the pieces that it had, and must heed the options that its error offered. */
-  async function withCurrentOptions(file: FileView, piece: Piece, warn: CutRequest['warn']): Promise<Piece> {
-    const carry = piece.carry as { readonly layout: CsvLayout };
-    const planned = carry.layout;
-    if (!isOutdated(planned, settings)) return piece;
+  /** A batch that failed runs again with the ranges that it had, and must heed the options that its error offered. */
+  async function withCurrentOptions(
+    file: FileView,
+    range: ByteRange,
+    warn: RangeRequest['warn'],
+  ): Promise<ByteRange> {
+    const formatState = range.formatState as { readonly layout: CsvLayout };
+    const planned = formatState.layout;
+    if (!isOutdated(planned, settings)) return range;
     let layout = planned;
     const budget = { maxRecords: 0, maxBytes: 0, mustProgress: false, partitions: 1 };
-    // Past offset 0, a cut trusts the carry.
-    const request = { ...budget, carry, offset: 1, until: piece.end, finished: true, warn };
-    await files.cut(file, request, async (text) => {
+    // Past offset 0, the stored state is trusted.
+    const request = { ...budget, formatState, offset: 1, until: range.end, finished: true, warn };
+    await files.chooseRanges(file, request, async (text) => {
       layout = (await layoutOf(text, settings, request)) ?? planned;
-      return { pieces: [], offset: 1, more: false };
+      return { ranges: [], offset: 1, more: false };
     });
-    const { end = piece.start } = layout;
-    const start = piece.start === planned.end ? end : Math.max(piece.start, end);
-    return { ...piece, start: Math.min(start, piece.end), carry: { ...carry, layout } };
+    const { end = range.start } = layout;
+    const start = range.start === planned.end ? end : Math.max(range.start, end);
+    return { ...range, start: Math.min(start, range.end), formatState: { ...formatState, layout } };
   }
 
   return {
-    cut: (file, request) =>
-      files.cut(file, request, async (text) => {
+    chooseRanges: (file, request) =>
+      files.chooseRanges(file, request, async (text) => {
         const layout = await layoutOf(text, settings, request);
         // A finished file with no rows is done. Should it grow after all, its header is looked for again.
         if (!layout)
-          return { pieces: [], offset: request.finished ? file.size : request.offset, more: false };
+          return { ranges: [], offset: request.finished ? file.size : request.offset, more: false };
         const start = await resumeAt(
           text.view,
           layout.end ?? text.textStart,
           await fromWholeLine(text, request),
         );
         const splitter = new RowSplitter(start, dialectOf(layout.delimiter, settings), settings.maxLineBytes);
-        return { ...(await cutSpans(text.view, start, splitter, request)), layout };
+        return { ...(await chooseSpanRanges(text.view, start, splitter, request)), layout };
       }),
     async *read(file, planned, logger, deadLetter) {
-      const piece = await withCurrentOptions(file, planned, (message) => logger.warn(message));
-      yield* files.read(file, piece, { logger, deadLetter }, (text, layout) =>
+      const range = await withCurrentOptions(file, planned, (message) => logger.warn(message));
+      yield* files.read(file, range, { logger, deadLetter }, (text, layout) =>
         recordsOf(text, layout, settings),
       );
     },
   };
 }
 
-/** The layout that is carried, unless the options that chose it have changed. */
+/** The layout that is stored, unless the options that chose it have changed. */
 async function layoutOf(
-  text: TextToCut<CsvLayout>,
+  text: TextInput<CsvLayout>,
   settings: CsvSettings,
-  request: CutRequest,
+  request: RangeRequest,
 ): Promise<CsvLayout | undefined> {
   const known = text.layout;
   if (!known) return findHeader(text, settings, request);
@@ -83,7 +87,7 @@ async function layoutOf(
 }
 
 async function* recordsOf(
-  text: TextPiece,
+  text: TextRange,
   layout: CsvLayout,
   settings: CsvSettings,
 ): AsyncGenerator<CsvRecord[]> {

@@ -1,7 +1,7 @@
 // Tells a CSV file's delimiter and header from its first rows, passing over a title above them.
 import { SourceError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
-import type { CutRequest } from '../file-format.js';
+import type { RangeRequest } from '../file-format.js';
 import { WINDOW_BYTES } from '../file-view.js';
 import { Malformed } from '../../bad-input.js';
 import { fieldsOf, isBlankRecord } from './csv-fields.js';
@@ -16,7 +16,7 @@ import {
   type SampledRow as Row,
 } from './csv-title.js';
 import { pastHoles } from './spans.js';
-import type { TextToCut } from './text-files.js';
+import type { TextInput } from './text-files.js';
 
 /** Of two that fit equally, the earlier is less likely to be part of a value. */
 const DELIMITERS = ['\t', ';', ',', '|'];
@@ -41,7 +41,7 @@ export interface CsvLayout {
   readonly alternativeLine?: number;
 }
 
-type Decoder = ReturnType<TextToCut<CsvLayout>['decoder']>;
+type Decoder = ReturnType<TextInput<CsvLayout>['decoder']>;
 
 interface Sample {
   /** Without the empty ones. */
@@ -67,9 +67,9 @@ export function isOutdated({ options, delimiter, names }: CsvLayout, settings: C
 
 /** `undefined` while the file is too short to tell, or has no rows. */
 export async function findHeader(
-  text: TextToCut<CsvLayout>,
+  text: TextInput<CsvLayout>,
   settings: CsvSettings,
-  request: CutRequest,
+  request: RangeRequest,
 ): Promise<CsvLayout | undefined> {
   const { view, textStart } = text;
   const searchBytes = Math.max(MIN_SEARCH_BYTES, settings.maxLineBytes);
@@ -122,7 +122,7 @@ export async function findHeader(
   }
 }
 
-function accept(table: Table, path: string, settings: CsvSettings, { warn }: CutRequest): CsvLayout {
+function accept(table: Table, path: string, settings: CsvSettings, { warn }: RangeRequest): CsvLayout {
   const { delimiter, rows, header, alternative, lineOf } = table;
   const { cells, end } = rows[header];
   // The rows below a broken header must not be mistaken for one.
@@ -226,7 +226,7 @@ function noHeader({ rows }: Table, path: string, settings: CsvSettings): SourceE
 
 function bestTable(
   bytes: Buffer,
-  text: TextToCut<CsvLayout>,
+  text: TextInput<CsvLayout>,
   settings: CsvSettings,
   isFinished: boolean,
 ): Table {

@@ -21,7 +21,7 @@ export interface CsvSettings extends Pick<
   CsvFileOptions,
   'delimiter' | 'header' | 'quote' | 'escape' | 'comment'
 > {
-  /** By their folded names. */
+  /** By their normalised names. */
   readonly columns: ReadonlyMap<string, Column>;
   readonly nullValues: ReadonlySet<string>;
   /** The options that decide a file's layout, as one text to store with it. */

@@ -1,4 +1,4 @@
-// Reports the records of a piece that cannot be read. Their line numbers are counted only then.
+// Reports the records of a range that cannot be read. Their line numbers are counted only then.
 import { SourceError } from '../../../core/errors.js';
 import { MAX_RECORD_CHARS } from '../../../data/dead-letter-record.js';
 import type { Logger } from '../../../core/logger.js';
@@ -40,7 +40,7 @@ export class Faults {
   readonly #skips = new Skips();
   readonly #named: Fault[] = [];
   #last: Fault | undefined;
-  /** They hold no more than the piece, which a batch's budget bounds. */
+  /** They hold no more than the range, which a batch's budget bounds. */
   readonly #letters: Fault[] = [];
 
   constructor(
@@ -62,7 +62,7 @@ export class Faults {
     else this.#last = fault;
   }
 
-  /** Once the piece is read. */
+  /** Once the range is read. */
   async report(logger: Logger, decoder: { decode(bytes: Buffer): string }): Promise<void> {
     for (const fault of this.#named)
       logger.warn(`${await this.#place(fault)} ${fault.what.problem}, and is skipped. ${fault.what.remedy}.`);
@@ -102,7 +102,7 @@ export class Faults {
 
   async #bytesOf({ start, end }: Fault): Promise<Buffer> {
     end ??= (await boundaryAfter(this.file, start)) ?? this.file.size;
-    // Enough for the letter to show that it is truncated, at any number of bytes to a character.
+    // Enough for the dead letter to show that it is truncated, at any number of bytes to a character.
     const bytes = await this.file.bytes(start, Math.min(end, start + 4 * MAX_RECORD_CHARS));
     return bytes.subarray(0, bytes.findLastIndex((byte) => byte !== CR && byte !== LF) + 1);
   }

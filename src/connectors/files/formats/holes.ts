@@ -1,4 +1,4 @@
-// Takes out the runs of NULs that a crash leaves within a text file, however its bytes were cut into chunks.
+// Takes out the runs of NULs that a crash leaves within a text file, however its bytes were divided into chunks.
 // A run is a hole if it starts a line, ends the input or is long. Other NULs are part of their line.
 import { CR, LF } from '../../lines.js';
 

@@ -1,7 +1,7 @@
-// The format behind `jsonFileStream`. JSON Lines is cut as text is. Any other layout is read to find where values end.
+// The format behind `jsonFileStream`. JSON Lines is split as text is. Any other layout is read to find where values end.
 import { oneOf } from '../../../core/option-checks.js';
 import { CR, firstLineEnd, LF } from '../../lines.js';
-import type { CutRequest, FileFormat } from '../file-format.js';
+import type { RangeRequest, FileFormat } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
 import type { FileSettings, JsonFileOptions } from '../options.js';
 import { layoutOf, type Layout } from './json-layout.js';
@@ -10,10 +10,10 @@ import { continuesValue, isCloser, isSeparator, SequenceSplitter } from './json-
 import { ValueSplitter } from './json-splitter.js';
 import { boundaryAfter, boundaryUpTo } from './line-boundaries.js';
 import { shortened } from './padding.js';
-import { cutSpans, lastEndUpTo, type Splitter } from './spans.js';
-import { cutText, resumeAt } from './text-cut.js';
-import { fromWholeLine, TextFiles, type TextCut, type TextToCut } from './text-files.js';
-import type { TextPiece } from './text-piece.js';
+import { chooseSpanRanges, lastEndUpTo, type Splitter } from './spans.js';
+import { chooseLineRanges, resumeAt } from './line-ranges.js';
+import { fromWholeLine, TextFiles, type TextRanges, type TextInput } from './text-files.js';
+import type { TextRange } from './text-range.js';
 
 /** Enough of a line's end to show its last token. */
 const ENDING_BYTES = 16;
@@ -28,17 +28,17 @@ export function jsonFormat({ layout: stated }: JsonFileOptions, settings: FileSe
   const splitterAt = (start: number, { kind, closedAt }: Layout, isFromFirstRelease = false): ValueSplitter =>
     new ValueSplitter(start, maxLineBytes, { isArray: kind === 'array', closedAt, isFromFirstRelease });
 
-  async function cut(text: TextToCut<Layout>, request: CutRequest): Promise<TextCut<Layout>> {
+  async function chooseRanges(text: TextInput<Layout>, request: RangeRequest): Promise<TextRanges<Layout>> {
     const { view } = text;
     const layout = text.layout ? overruled(text.layout) : await layoutOf(text, stated, request.finished);
-    if (!layout) return { pieces: [], offset: request.finished ? view.size : request.offset, more: false };
-    if (layout.kind === 'lines' || layout.kind === 'sequence') return cutLines(text, layout, request);
+    if (!layout) return { ranges: [], offset: request.finished ? view.size : request.offset, more: false };
+    if (layout.kind === 'lines' || layout.kind === 'sequence') return chooseByLines(text, layout, request);
 
     const start = text.isSkipped
       ? await lastEndUpTo(view, layout.start, splitterAt(layout.start, layout), request.offset)
       : Math.max(layout.start, request.offset);
     const splitter = splitterAt(start, layout);
-    const taken = await cutSpans(view, start, splitter, request);
+    const taken = await chooseSpanRanges(view, start, splitter, request);
     const { closedAt } = splitter;
     if (layout.kind === 'array' && closedAt === undefined && request.finished && taken.offset === view.size)
       request.warn(`${view.path} ends before its array is closed with ], so it may have been cut off.`);
@@ -46,41 +46,41 @@ export function jsonFormat({ layout: stated }: JsonFileOptions, settings: FileSe
   }
 
   /** Both ways give the same values, and the one that goes by line ends is much the faster. */
-  async function cutLines(
-    text: TextToCut<Layout>,
+  async function chooseByLines(
+    text: TextInput<Layout>,
     { kind, start: textStart }: Layout,
-    request: CutRequest,
-  ): Promise<TextCut<Layout>> {
+    request: RangeRequest,
+  ): Promise<TextRanges<Layout>> {
     const { view } = text;
     const sequenceAt = (start: number): Splitter => new SequenceSplitter(start, maxLineBytes);
     let { offset } = await fromWholeLine(text, request);
     if (offset < request.offset) offset = await lastEndUpTo(view, offset, sequenceAt(offset), request.offset);
     const isWithinLine = offset > textStart && (await isBetweenValuesOfLine(view, offset));
     const start = isWithinLine ? offset : await resumeAt(view, textStart, { ...request, offset });
-    // A cut by lines that has to be made again goes back, which a sequential file should do only once.
+    // Choosing by lines and then choosing again goes back, which a sequential file should do only once.
     const staysSequence = isWithinLine || (view.isSequential && kind === 'sequence');
     if (!staysSequence && (await startsShortLine(view, start, maxLineBytes))) {
-      const taken = await cutText(view, textStart, { ...request, offset: start });
+      const taken = await chooseLineRanges(view, textStart, { ...request, offset: start });
       let splitsValue = false;
-      for (const piece of taken.pieces)
-        if (piece.end < view.size || !request.finished)
-          splitsValue ||= await mayBeWithinValue(view, piece.end, piece.start);
+      for (const range of taken.ranges)
+        if (range.end < view.size || !request.finished)
+          splitsValue ||= await mayBeWithinValue(view, range.end, range.start);
       if (!splitsValue) return { ...taken, layout: { kind: 'lines', start: textStart } };
     }
-    const taken = await cutSpans(view, start, sequenceAt(start), request);
+    const taken = await chooseSpanRanges(view, start, sequenceAt(start), request);
     return { ...taken, layout: { kind: 'sequence', start: textStart } };
   }
 
-  function read(text: TextPiece, layout: Layout): AsyncGenerator<unknown[]> {
+  function read(text: TextRange, layout: Layout): AsyncGenerator<unknown[]> {
     if (layout.kind === 'lines') return valuesByLine(text, maxLineBytes);
     if (layout.kind === 'sequence') return valuesBySpan(text, new SequenceSplitter(text.start, maxLineBytes));
     return valuesBySpan(text, splitterAt(text.start, layout, text.isFromFirstRelease));
   }
 
   return {
-    cut: (file, request) => files.cut(file, request, (text) => cut(text, request)),
-    read: (file, piece, logger, deadLetter) =>
-      files.read(file, piece, { logger, deadLetter }, (text, layout) => read(text, overruled(layout))),
+    chooseRanges: (file, request) => files.chooseRanges(file, request, (text) => chooseRanges(text, request)),
+    read: (file, range, logger, deadLetter) =>
+      files.read(file, range, { logger, deadLetter }, (text, layout) => read(text, overruled(layout))),
   };
 }
 

@@ -6,7 +6,7 @@ import { WINDOW_BYTES } from '../file-view.js';
 import type { JsonFileOptions } from '../options.js';
 import { splitLine } from './json-sequence.js';
 import { ValueSplitter } from './json-splitter.js';
-import type { TextToCut } from './text-files.js';
+import type { TextInput } from './text-files.js';
 
 /** Such as `[INFO] starting`, which a program may print before its JSON. */
 const LOG_LINE = /^\[[^\]"{[]*\]\s*\S/;
@@ -19,8 +19,8 @@ const OPEN_LINE = /[{[,:][ \t]*[\r\n]|[\r\n][ \t]*[,}]/;
 
 export interface Layout {
   /**
-   * `values` may span lines, and follow one another. A `sequence` is a stretch of `lines` that has to be cut between
-   * values, since its line ends will not do. It holds for one cut.
+   * `values` may span lines, and follow one another. A `sequence` is a stretch of `lines` that has to be split between
+   * values, since its line ends will not do. It holds for one plan.
    */
   readonly kind: 'lines' | 'sequence' | 'array' | 'values';
   /** Where the first value may start. */
@@ -31,7 +31,7 @@ export interface Layout {
 
 /** `undefined` while the file is too short to tell, or blank. */
 export async function layoutOf(
-  { view, textStart }: TextToCut<Layout>,
+  { view, textStart }: TextInput<Layout>,
   stated: JsonFileOptions['layout'],
   finished: boolean,
 ): Promise<Layout | undefined> {

@@ -1,17 +1,17 @@
-// Turns one piece of a JSON file into values, and reports what is not JSON.
+// Turns one range of a JSON file into values, and reports what is not JSON.
 import { Malformed } from '../../bad-input.js';
 import { parseJson } from '../../json/json-values.js';
 import { DROPPED_LINE } from '../../lines.js';
 import { SequenceSplitter } from './json-sequence.js';
 import type { Span, Splitter } from './spans.js';
-import type { TextPiece } from './text-piece.js';
+import type { TextRange } from './text-range.js';
 
 const MAY_SPAN_LINES =
   "Correct the file, or set layout: 'values' if its values span lines that are not indented";
 const LONG_LINE = "Raise maxLineBytes, or set layout: 'values' if it holds many values";
 
 /** A line that is one value costs only its parse. Any other goes through a splitter. */
-export async function* valuesByLine(text: TextPiece, maxValueBytes: number): AsyncGenerator<unknown[]> {
+export async function* valuesByLine(text: TextRange, maxValueBytes: number): AsyncGenerator<unknown[]> {
   const irregular = new IrregularLines(text, maxValueBytes);
   let linesAbove = 0;
   for await (const lines of text.lines({ keepsPlace: true, longLineRemedy: LONG_LINE })) {
@@ -44,18 +44,18 @@ class IrregularLines {
   /** How many characters the splitter has had. */
   #offset = 0;
   /** The line on which the open value starts. */
-  #opening = { number: 0, line: '' };
+  #firstLine = { number: 0, line: '' };
   /** The open value has lost a line that was too long. That was reported, and the rest must not pass for the whole. */
   #lacksLine = false;
 
   constructor(
-    private readonly text: TextPiece,
+    private readonly text: TextRange,
     maxValueBytes: number,
   ) {
     this.#splitter = new SequenceSplitter(0, maxValueBytes);
   }
 
-  /** Adds the values that `line` completes to `values`. `number` counts from the piece's first line. */
+  /** Adds the values that `line` completes to `values`. `number` counts from the range's first line. */
   add(line: string, number: number, values: unknown[]): void {
     const bare = line.charCodeAt(0) === 0xfeff ? line.slice(1) : line;
     const wasOpen = this.#splitter.isWithinValue;
@@ -63,11 +63,11 @@ class IrregularLines {
     for (const { raw, start } of spans) {
       const value = valueOf(raw);
       if (value instanceof Malformed)
-        this.#report(value, raw, start < this.#offset ? this.#opening : { number, line });
+        this.#report(value, raw, start < this.#offset ? this.#firstLine : { number, line });
       else if (value !== undefined && !this.#lacksLine) values.push(value);
       this.#lacksLine = false;
     }
-    if (!wasOpen || spans.length > 0) this.#opening = { number, line };
+    if (!wasOpen || spans.length > 0) this.#firstLine = { number, line };
     this.#lacksLine ||= wasOpen && line === DROPPED_LINE;
     this.#offset += bare.length + 1;
     this.wantsNext = this.#splitter.isWithinValue || spans[0]?.raw !== bare;
@@ -76,7 +76,7 @@ class IrregularLines {
   end(): void {
     if (!this.#splitter.isWithinValue) return;
     const [{ raw }] = this.#splitter.end(true);
-    this.#report(valueOf(raw) as Malformed, raw, this.#opening);
+    this.#report(valueOf(raw) as Malformed, raw, this.#firstLine);
   }
 
   #report(fault: Malformed, raw: Span['raw'], { number, line }: { number: number; line: string }): void {
@@ -89,7 +89,7 @@ class IrregularLines {
   }
 }
 
-export async function* valuesBySpan(text: TextPiece, splitter: Splitter): AsyncGenerator<unknown[]> {
+export async function* valuesBySpan(text: TextRange, splitter: Splitter): AsyncGenerator<unknown[]> {
   for await (const spans of text.spans(splitter)) {
     const values: unknown[] = [];
     for (const { raw, start, end } of spans) {

@@ -1,5 +1,5 @@
 // Finds JSON values that share a line: end to end, or separated by NUL or by the RS of RFC 7464.
-// It cuts only at a separator, a line end, or between two objects or arrays that are not within another. So whatever
+// It splits only at a separator, a line end, or between two objects or arrays that are not within another. So whatever
 // is corrupt stays together up to the next separator or line end, and no part of it passes for a value.
 // A value goes on past a line end only into a line that is indented, or starts with a closing bracket.
 import { Malformed } from '../../bad-input.js';

@@ -1,4 +1,4 @@
-// Finds the offsets at which a text file may be cut: after LF, after CRLF, and after a CR that no LF follows.
+// Finds the offsets at which a text file may be split: after LF, after CRLF, and after a CR that no LF follows.
 // Every search holds one window of the file at a time, however long a line is.
 import { CR, firstLineEnd, lastLineEnd, LF } from '../../lines.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';

@@ -1,14 +1,14 @@
 // The format behind `textFileStream` with `multiline`: a record is a line that matches, and those below it that do not.
-// Only the next start shows that a record is whole. So a cut ends before the last one, and nothing is held between batches.
+// Only the next start shows that a record is whole. So a batch ends before the last one, and nothing is held between batches.
 import { Malformed } from '../../bad-input.js';
-import type { CutRequest, FileFormat } from '../file-format.js';
+import type { RangeRequest, FileFormat } from '../file-format.js';
 import type { FileSettings } from '../options.js';
 import { boundaryUpTo } from './line-boundaries.js';
 import { RecordSplitter } from './multiline-splitter.js';
-import { cutSpans } from './spans.js';
-import { resumeAt } from './text-cut.js';
-import { fromWholeLine, TextFiles, type TextCut, type TextToCut } from './text-files.js';
-import type { TextPiece } from './text-piece.js';
+import { chooseSpanRanges } from './spans.js';
+import { resumeAt } from './line-ranges.js';
+import { fromWholeLine, TextFiles, type TextRanges, type TextInput } from './text-files.js';
+import type { TextRange } from './text-range.js';
 
 interface Layout {
   /** The last record was too long. Any more of its lines go the same way. */
@@ -25,7 +25,7 @@ export function multilineFormat(pattern: RegExp, settings: FileSettings): FileFo
     return copy.test(line);
   };
 
-  async function cut(text: TextToCut<Layout>, request: CutRequest): Promise<TextCut<Layout>> {
+  async function chooseRanges(text: TextInput<Layout>, request: RangeRequest): Promise<TextRanges<Layout>> {
     const { view, textStart, isSkipped } = text;
     const resumed = await resumeAt(view, textStart, await fromWholeLine(text, request));
     // A record that `newFilesOnly` skipped half of is read whole, so the search starts as far back as it may have.
@@ -39,12 +39,12 @@ export function multilineFormat(pattern: RegExp, settings: FileSettings): FileFo
       isDropping,
       decode: (raw) => (/[\x80-\xff]/.test(raw) ? text.decoder().decodeRaw(raw) : raw),
     });
-    const taken = await cutSpans(view, start, splitter, request, {
+    const taken = await chooseSpanRanges(view, start, splitter, request, {
       skips: ({ raw, end }) => raw === '' || end <= resumed,
       onPassed: ({ raw }) => void (raw !== '' && (isDropping = raw instanceof Malformed)),
     });
     if (isSkipped && taken.offset < request.offset) return { ...taken, offset: request.offset };
-    if (!isSkipped && start > textStart && splitter.lacksFirstStart && taken.pieces.length > 0)
+    if (!isSkipped && start > textStart && splitter.lacksFirstStart && taken.ranges.length > 0)
       request.warn(
         `${view.path} has more lines of a record that had been taken as its last, at byte ${start}. ` +
           `They are read as a record of their own. Raise quietPeriod if its writer pauses within records.`,
@@ -52,7 +52,7 @@ export function multilineFormat(pattern: RegExp, settings: FileSettings): FileFo
     return { ...taken, layout: isDropping ? { isDropping } : {} };
   }
 
-  async function* read(text: TextPiece): AsyncGenerator<string[]> {
+  async function* read(text: TextRange): AsyncGenerator<string[]> {
     const decode = (raw: string): string => text.decoder.decodeRaw(raw);
     for await (const spans of text.spans(new RecordSplitter(text.start, { isStart, maxBytes, decode }))) {
       const records: string[] = [];
@@ -65,7 +65,7 @@ export function multilineFormat(pattern: RegExp, settings: FileSettings): FileFo
   }
 
   return {
-    cut: (file, request) => files.cut(file, request, (text) => cut(text, request)),
-    read: (file, piece, logger, deadLetter) => files.read(file, piece, { logger, deadLetter }, read),
+    chooseRanges: (file, request) => files.chooseRanges(file, request, (text) => chooseRanges(text, request)),
+    read: (file, range, logger, deadLetter) => files.read(file, range, { logger, deadLetter }, read),
   };
 }

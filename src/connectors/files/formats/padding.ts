@@ -1,9 +1,9 @@
 // Finds where a file's text ends, and the NULs that its writer has set aside begin. They may be gigabytes, so they
-// are read whole only at first sight. After that a cut looks where the text ended, and at a small share of the rest.
+// are read whole only the first time. After that a plan looks where the text ended, and at a small share of the rest.
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
 
 const MAX_READ_BYTES = 1024 * 1024;
-/** How much of the padding one cut searches for text that was written far beyond the rest. */
+/** How much of the padding one plan searches for text that was written far beyond the rest. */
 const SWEEP_BYTES = 4 * 1024 * 1024;
 const MAX_REMEMBERED_FILES = 10_000;
 const ZEROS = Buffer.alloc(WINDOW_BYTES);
@@ -85,7 +85,7 @@ async function follow(file: FileView, known: Seen): Promise<Seen> {
     sweptTo = Math.min(size, from + SWEEP_BYTES);
     const found = await lastTextEnd(file, from, sweptTo);
     if (found !== undefined) textEnd = await endOfRun(file, found);
-    // File times are coarse, so the cut that sees a change does not count: another write may share its time.
+    // File times are coarse, so the plan that sees a change does not count: another write may share its time.
     unsweptBytes = hasChanged ? size - textEnd : unsweptBytes - (sweptTo - from);
   }
   return { size, version, textEnd, sweptTo, unsweptBytes };

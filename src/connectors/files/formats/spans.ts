@@ -1,9 +1,9 @@
-// Cuts a file whose records cannot be found from the middle, such as CSV, where a line end may be in quotes.
+// Chooses ranges in a file whose records cannot be found from the middle, such as CSV, where a line end may be in quotes.
 // It reads what it takes, forward and once. The reader finds the same records with the same splitter.
-import type { Cut, CutRequest } from '../file-format.js';
+import type { ChosenRanges, RangeRequest } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
 import { HoleFilter } from './holes.js';
-import { MIN_PIECE_BYTES } from './text-cut.js';
+import { MIN_RANGE_BYTES } from './line-ranges.js';
 import type { Malformed } from '../../bad-input.js';
 
 export interface Span {
@@ -41,34 +41,36 @@ export function pastHoles(splitter: Splitter, start: number, onHole?: () => void
 }
 
 export interface SpanHooks {
-  /** Until the first record is taken, a span for which this is true is left out of the pieces. */
+  /** Until the first record is taken, a span for which this is true is left out of the ranges. */
   readonly skips?: (span: Span) => boolean;
-  /** The cut has moved past `span`. */
+  /** The search has moved past `span`. */
   readonly onPassed?: (span: Span) => void;
 }
 
-interface Mark {
+interface Boundary {
   readonly end: number;
-  /** Counted from the start of the cut. */
+  /** Counted from the start of the first range. */
   readonly records: number;
 }
 
 /** `splitter` must be one that starts at `start`. */
-export async function cutSpans(
+export async function chooseSpanRanges(
   file: FileView,
   start: number,
   splitter: Splitter,
-  request: CutRequest,
+  request: RangeRequest,
   { skips, onPassed }: SpanHooks = {},
-): Promise<Cut> {
+): Promise<ChosenRanges> {
   const { until, finished, maxRecords, maxBytes, mustProgress } = request;
   const spans = pastHoles(splitter, start);
-  const marks: Mark[] = [];
+  const boundaries: Boundary[] = [];
   let end = start;
   let records = 0;
-  const cut = (more: boolean): Cut => ({
-    pieces:
-      records > 0 ? share(start, marks, { end, records }, file.isSequential ? 1 : request.partitions) : [],
+  const chosen = (more: boolean): ChosenRanges => ({
+    ranges:
+      records > 0
+        ? share(start, boundaries, { end, records }, file.isSequential ? 1 : request.partitions)
+        : [],
     offset: end,
     more,
   });
@@ -76,13 +78,13 @@ export async function cutSpans(
   for (let at = start, isLast = false; !isLast && end < until; at += WINDOW_BYTES) {
     isLast = at >= file.size;
     for (const span of isLast ? spans.end(finished) : spans.push(await file.bytes(at, at + WINDOW_BYTES))) {
-      if (span.start >= until) return cut(false);
+      if (span.start >= until) return chosen(false);
       if (records === 0 && skips?.(span)) start = span.end;
       else if (span.raw !== '') {
         const fits = span.end - start <= maxBytes || (mustProgress && records === 0);
-        if (records >= maxRecords || !fits) return cut(true);
-        if (records > 0 && end - (marks.at(-1)?.end ?? start) >= MIN_PIECE_BYTES)
-          marks.push({ end, records });
+        if (records >= maxRecords || !fits) return chosen(true);
+        if (records > 0 && end - (boundaries.at(-1)?.end ?? start) >= MIN_RANGE_BYTES)
+          boundaries.push({ end, records });
         records++;
       }
       end = span.end;
@@ -91,7 +93,7 @@ export async function cutSpans(
     // Only a hole can be left.
     if (isLast && finished) end = Math.max(end, file.size);
   }
-  return cut(false);
+  return chosen(false);
 }
 
 /** Where the last record that is whole before `offset` ends. `splitter` must be one that starts at `start`. */
@@ -111,13 +113,18 @@ export async function lastEndUpTo(
   return end;
 }
 
-function share(start: number, marks: readonly Mark[], last: Mark, partitions: number): Cut['pieces'] {
-  const pieces: Cut['pieces'][number][] = [];
-  let from: Mark = { end: start, records: 0 };
-  for (const mark of [...marks, last]) {
-    if (mark.end - start < ((last.end - start) * (pieces.length + 1)) / partitions) continue;
-    pieces.push({ start: from.end, end: mark.end, records: mark.records - from.records });
-    from = mark;
+function share(
+  start: number,
+  boundaries: readonly Boundary[],
+  last: Boundary,
+  partitions: number,
+): ChosenRanges['ranges'] {
+  const ranges: ChosenRanges['ranges'][number][] = [];
+  let from: Boundary = { end: start, records: 0 };
+  for (const boundary of [...boundaries, last]) {
+    if (boundary.end - start < ((last.end - start) * (ranges.length + 1)) / partitions) continue;
+    ranges.push({ start: from.end, end: boundary.end, records: boundary.records - from.records });
+    from = boundary;
   }
-  return pieces;
+  return ranges;
 }

@@ -1,34 +1,34 @@
 // What the text formats share: each file's encoding, and the reporting of its faults.
-// The encoding is guessed from the bytes that a cut looks at anyway, and is carried from then on.
+// The encoding is guessed from the bytes that planning looks at anyway, and is stored from then on.
 import type { ReadContext } from '../../spi/source.js';
 import { CR, LF } from '../../lines.js';
-import { SKIPPED, type Cut, type CutRequest, type Piece } from '../file-format.js';
+import { SKIPPED, type ChosenRanges, type RangeRequest, type ByteRange } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
 import { boundaryUpTo } from './line-boundaries.js';
 import { textStartOf, UTF8_MARK_BYTES } from '../decoding/text-encoding.js';
 import { Warnings } from '../warnings.js';
-import { Sample, UTF8, type Guess } from './code-pages.js';
+import { Sample, UTF8, type EncodingGuess } from './code-pages.js';
 import { Faults, LineNumbers } from './faults.js';
 import { Padding, shortened } from './padding.js';
-import { LineDecoder, TextPiece, wholeCharacters } from './text-piece.js';
+import { LineDecoder, TextRange, wholeCharacters } from './text-range.js';
 
-/** Release 0.1.0 stored none. Its pieces are read with NULs as text, and with one JSON value to a line. */
-const CARRY_VERSION = 2;
+/** Release 0.1.0 stored none. Its ranges are read with NULs as text, and with one JSON value to a line. */
+const STATE_VERSION = 2;
 
-interface Carry<Layout> {
-  readonly version?: typeof CARRY_VERSION;
+interface TextState<Layout> {
+  readonly version?: typeof STATE_VERSION;
   /** The text starts here, past a byte-order mark or a hole. */
   readonly textStart?: number;
-  readonly guess?: Guess;
+  readonly guess?: EncodingGuess;
   readonly layout?: Layout;
   readonly isSkipped?: true;
 }
 
-export interface TextToCut<Layout> {
+export interface TextInput<Layout> {
   readonly view: FileView;
   readonly textStart: number;
-  /** What the last cut gave. */
+  /** What the last plan stored. */
   readonly layout?: Layout;
   /** The bytes before the offset were skipped, so it may be within a record. */
   readonly isSkipped: boolean;
@@ -36,7 +36,7 @@ export interface TextToCut<Layout> {
   readonly decoder: () => LineDecoder;
 }
 
-export type TextCut<Layout> = Omit<Cut, 'carry'> & { readonly layout?: Layout };
+export type TextRanges<Layout> = Omit<ChosenRanges, 'formatState'> & { readonly layout?: Layout };
 
 export class TextFiles<Layout = never> {
   readonly #warnings = new Warnings();
@@ -45,30 +45,30 @@ export class TextFiles<Layout = never> {
 
   constructor(readonly settings: FileSettings) {}
 
-  async cut(
+  async chooseRanges(
     file: FileView,
-    request: CutRequest,
-    cutWith: (text: TextToCut<Layout>) => Promise<TextCut<Layout>>,
-  ): Promise<Cut> {
-    const { offset, carry, finished } = request;
+    request: RangeRequest,
+    choose: (text: TextInput<Layout>) => Promise<TextRanges<Layout>>,
+  ): Promise<ChosenRanges> {
+    const { offset, formatState, finished } = request;
     const textEnd = await this.#padding.textEnd(file);
-    const cut =
+    const chosen =
       offset < textEnd
-        ? await this.#cutText(shortened(file, textEnd), request, cutWith)
-        : { pieces: [], offset, carry, more: false };
-    if (finished && !cut.more) this.#padding.finish(file);
-    if (textEnd === file.size) return cut;
+        ? await this.#chooseInText(shortened(file, textEnd), request, choose)
+        : { ranges: [], offset, formatState, more: false };
+    if (finished && !chosen.more) this.#padding.finish(file);
+    if (textEnd === file.size) return chosen;
     const paddedFrom = Math.max(offset, textEnd);
-    return { ...cut, offset: Math.min(cut.offset, paddedFrom), paddedFrom };
+    return { ...chosen, offset: Math.min(chosen.offset, paddedFrom), paddedFrom };
   }
 
-  async #cutText(
+  async #chooseInText(
     file: FileView,
-    request: CutRequest,
-    cutWith: (text: TextToCut<Layout>) => Promise<TextCut<Layout>>,
-  ): Promise<Cut> {
-    // Until some bytes are done, nothing shows that this is the file that the carry was learnt from.
-    const known = (request.offset > 0 ? request.carry : undefined) as Carry<Layout> | undefined;
+    request: RangeRequest,
+    choose: (text: TextInput<Layout>) => Promise<TextRanges<Layout>>,
+  ): Promise<ChosenRanges> {
+    // Until some bytes are done, nothing shows that this is the file that the state was learnt from.
+    const known = (request.offset > 0 ? request.formatState : undefined) as TextState<Layout> | undefined;
     const textStart = known?.textStart ?? (await textStartOf(file));
     if (textStart > UTF8_MARK_BYTES && !known) {
       request.warn(
@@ -79,7 +79,7 @@ export class TextFiles<Layout = never> {
     const sample = new Sample();
     let guess = known?.guess;
     const settle = () => (guess ??= sample.guess());
-    const { layout, ...cut } = await cutWith({
+    const { layout, ...chosen } = await choose({
       view: guess || this.settings.encoding ? file : sampling(file, sample),
       textStart,
       layout: known?.layout,
@@ -87,24 +87,24 @@ export class TextFiles<Layout = never> {
       decoder: () => new LineDecoder(this.#stated(file, textStart) ?? settle()),
     });
     if (settle() && !known?.guess) this.#warnOfGuess(file, guess!, request.warn);
-    const carry: Carry<Layout> = {
-      version: CARRY_VERSION,
+    const formatState: TextState<Layout> = {
+      version: STATE_VERSION,
       // A sequential file's start is costly to go back to.
-      ...((textStart > 0 || (file.isSequential && cut.offset > 0)) && { textStart }),
+      ...((textStart > 0 || (file.isSequential && chosen.offset > 0)) && { textStart }),
       ...(guess && { guess }),
-      ...(known?.isSkipped && cut.offset === request.offset && layout === undefined && SKIPPED),
+      ...(known?.isSkipped && chosen.offset === request.offset && layout === undefined && SKIPPED),
       ...(layout !== undefined && { layout }),
     };
-    return { ...cut, carry };
+    return { ...chosen, formatState };
   }
 
   async *read<T>(
     file: FileView,
-    piece: Piece,
+    range: ByteRange,
     { logger, deadLetter }: Omit<ReadContext, 'signal'>,
-    readWith: (text: TextPiece, layout: Layout) => AsyncIterable<T[]>,
+    readWith: (text: TextRange, layout: Layout) => AsyncIterable<T[]>,
   ): AsyncGenerator<T[]> {
-    const { version, textStart = 0, guess, layout } = (piece.carry ?? {}) as Carry<Layout>;
+    const { version, textStart = 0, guess, layout } = (range.formatState ?? {}) as TextState<Layout>;
     const stated = this.#stated(file, textStart);
     const warn = (message: string) => this.#warnings.once(logger, message);
     const decoder = new LineDecoder(stated ?? guess, (encoding) =>
@@ -114,7 +114,7 @@ export class TextFiles<Layout = never> {
       ),
     );
     const faults = new Faults(file, this.settings, this.#numbers, deadLetter);
-    const text = new TextPiece(file, piece, decoder, faults, {
+    const text = new TextRange(file, range, decoder, faults, {
       maxLineBytes: this.settings.maxLineBytes,
       isFromFirstRelease: version === undefined,
       warn: (problem) => warn(`${file.path} ${problem}`),
@@ -134,13 +134,13 @@ export class TextFiles<Layout = never> {
   }
 
   /** What a file says of itself counts for more than the option, so that one folder may hold both kinds. */
-  #stated(file: FileView, textStart: number): Guess | undefined {
+  #stated(file: FileView, textStart: number): EncodingGuess | undefined {
     const { encoding } = this.settings;
     if (encoding === undefined) return undefined;
     return { encoding: textStart === UTF8_MARK_BYTES || file.isTranscoded ? UTF8 : encoding, isMixed: false };
   }
 
-  #warnOfGuess(file: FileView, { encoding }: Guess, warn: (message: string) => void): void {
+  #warnOfGuess(file: FileView, { encoding }: EncodingGuess, warn: (message: string) => void): void {
     this.#warnings.once(
       { info: warn, warn, error: warn },
       `${file.path} holds bytes that are not UTF-8, and is read as ${encoding}, which is a guess. ` +
@@ -151,9 +151,9 @@ export class TextFiles<Layout = never> {
 
 /** `request`, moved back to the start of a line that was half written when the bytes before it were skipped. */
 export async function fromWholeLine(
-  { view, textStart, isSkipped }: TextToCut<unknown>,
-  request: CutRequest,
-): Promise<CutRequest> {
+  { view, textStart, isSkipped }: TextInput<unknown>,
+  request: RangeRequest,
+): Promise<RangeRequest> {
   if (!isSkipped) return request;
   const [next] = await view.bytes(request.offset, request.offset + 1);
   if (next === LF || next === CR || next === 0) return request;

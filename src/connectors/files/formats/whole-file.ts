@@ -1,8 +1,8 @@
-// Runs a user's own format. Nothing is known of where its records end, so a finished file is one piece.
+// Runs a user's own format. Nothing is known of where its records end, so a finished file is one range.
 import { messageOf, SourceError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
 import { actionFor, withDeadLetterHint } from '../../bad-input.js';
-import type { Cut, CutRequest, FileFormat } from '../file-format.js';
+import type { ChosenRanges, RangeRequest, FileFormat } from '../file-format.js';
 import type { FileView } from '../file-view.js';
 import type { FileSettings } from '../options.js';
 import type { CustomFormat } from '../public-format.js';
@@ -15,7 +15,7 @@ const CHUNK_BYTES = 1024 * 1024;
 export function wholeFileFormat<T>(parse: CustomFormat<T>, { onMalformed }: FileSettings): FileFormat<T> {
   return {
     isBinary: true,
-    cut: (file, request) => Promise.resolve(cutWhole(file, request)),
+    chooseRanges: (file, request) => Promise.resolve(chooseWholeFile(file, request)),
     async *read(file, { end }, logger, deadLetter) {
       const input = new Input(file, end);
       let records: T[] = [];
@@ -48,19 +48,19 @@ export function wholeFileFormat<T>(parse: CustomFormat<T>, { onMalformed }: File
   };
 }
 
-function cutWhole({ path, size }: FileView, request: CutRequest): Cut {
+function chooseWholeFile({ path, size }: FileView, request: RangeRequest): ChosenRanges {
   const { offset, finished, maxRecords, maxBytes, mustProgress } = request;
-  if (!finished || offset >= size) return { pieces: [], offset, more: false };
+  if (!finished || offset >= size) return { ranges: [], offset, more: false };
   if (offset > 0) {
     request.warn(
       `${path} grew after it was taken as finished, and its bytes from ${offset} on are not read. ` +
         `Write such files under a name like x.tmp and then rename them, or raise quietPeriod.`,
     );
-    return { pieces: [], offset: size, more: false };
+    return { ranges: [], offset: size, more: false };
   }
-  if (size > maxBytes && !mustProgress) return { pieces: [], offset, more: true };
+  if (size > maxBytes && !mustProgress) return { ranges: [], offset, more: true };
   const records = Math.min(maxRecords, Math.ceil(size / GUESSED_RECORD_BYTES));
-  return { pieces: [{ start: 0, end: size, records }], offset: size, more: false };
+  return { ranges: [{ start: 0, end: size, records }], offset: size, more: false };
 }
 
 function checked<T>(records: AsyncIterable<T> | Iterable<T>): AsyncIterable<T> | Iterable<T> {

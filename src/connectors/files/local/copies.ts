@@ -3,18 +3,18 @@
 import { join } from 'node:path';
 import type { FileEntry } from './file-entry.js';
 import { FileIndex } from './file-index.js';
-import type { Match, Matching } from './file-matcher.js';
+import type { Match, Matching } from './match.js';
 import { extendsName, hasCompressedName, isRotation, mayBeRepacked, stemOf, twinsOf } from './file-names.js';
 import type { InputFile, InputFiles } from './input-file.js';
 import { FileShrankError } from './open-file.js';
 import { REPLACING_MS } from './position-changes.js';
 import { NO_PROGRESS, type FilePosition } from './positions.js';
-import { Stillness } from './stillness.js';
+import { QuietPeriods } from '../planning/quiet-periods.js';
 
 /** A new file is compared with this many others at most, the latest first. */
 const MAX_ORIGINALS = 8;
 
-export interface Sorted {
+export interface ClassifiedFiles {
   readonly ready: Match[];
   /** They hold what another file holds, compressed or unpacked, and are not read for as long as that is there. */
   readonly twins: FileEntry[];
@@ -23,7 +23,7 @@ export interface Sorted {
 }
 
 export class Copies {
-  readonly #stillness = new Stillness();
+  readonly #quietPeriods = new QuietPeriods();
   /** The pairs of files that the last plan found to be twins, in the state that they had. */
   #twins = new Set<string>();
 
@@ -32,13 +32,13 @@ export class Copies {
     private readonly warn: (message: string) => void,
   ) {}
 
-  async sort({ matches, lost, unsure }: Matching, root: string, time: number): Promise<Sorted> {
-    const sorted: Sorted = { ready: [], twins: [], waiting: [] };
+  async classify({ matches, lost, unsure }: Matching, root: string, time: number): Promise<ClassifiedFiles> {
+    const classified: ClassifiedFiles = { ready: [], twins: [], waiting: [] };
     const byPath = new Map(matches.map((match) => [match.entry.path, match]));
     const news = new FileIndex(
       lost.size + unsure.length > 0 ? matches.flatMap(({ entry, known }) => (known ? [] : entry)) : [],
     );
-    const heirs = (
+    const successors = (
       positions: readonly FilePosition[],
       fits: (path: string, other: string) => boolean,
     ): FileEntry[] =>
@@ -46,20 +46,20 @@ export class Copies {
     // A listing is not atomic, so it can miss a file that is being renamed, and still show its copy or successor.
     const missed = [...lost.values()].filter(({ missingSince }) => missingSince === undefined);
     const inDoubt = new Set([
-      ...heirs([...missed, ...unsure], (path, other) => path === other || couldContinue(path, other)),
-      ...heirs(unsure, isRotation),
+      ...successors([...missed, ...unsure], (path, other) => path === other || couldContinue(path, other)),
+      ...successors(unsure, isRotation),
     ]);
     const justLost = [...lost.values()].filter(({ missingSince = 0 }) => time - missingSince < REPLACING_MS);
-    const inDoubtIfFresh = new Set(heirs(justLost, couldContinue));
+    const inDoubtIfFresh = new Set(successors(justLost, couldContinue));
     const originals = new Originals(matches);
     const twins = new Set<string>();
     for (const match of matches) {
       const { entry, known } = match;
       if (known) {
-        sorted.ready.push(match);
+        classified.ready.push(match);
         continue;
       }
-      const isFresh = this.#stillness.of(entry, entry.changedMs, time) < REPLACING_MS;
+      const isFresh = this.#quietPeriods.lengthOf(entry, entry.changedMs, time) < REPLACING_MS;
       // Of two new files, the first by name is read, which is the unpacked one if there is one.
       const twin = twinsOf(entry.path)
         .map((path) => byPath.get(path))
@@ -72,18 +72,18 @@ export class Copies {
             (await this.#startsAsAny(root, entry, twin ? [twin] : originals.of(entry)))));
       const isTwin =
         twin && !mayBeCopy && (this.#twins.has(pair!) || (await this.#isTwin(root, entry, twin)));
-      if (mayBeCopy || isTwin === null) sorted.waiting.push(entry);
+      if (mayBeCopy || isTwin === null) classified.waiting.push(entry);
       else if (isTwin) {
         twins.add(pair!);
-        sorted.twins.push(entry);
+        classified.twins.push(entry);
         this.warn(
           `${join(root, entry.path)} is not read, since it holds the same as ${join(root, twin.entry.path)}.`,
         );
-      } else sorted.ready.push(match);
+      } else classified.ready.push(match);
     }
     this.#twins = twins;
-    this.#stillness.endPlan();
-    return sorted;
+    this.#quietPeriods.endRound();
+    return classified;
   }
 
   async #startsAsAny(root: string, entry: FileEntry, originals: readonly Match[]): Promise<boolean> {

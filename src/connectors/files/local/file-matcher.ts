@@ -21,7 +21,6 @@ import {
   namesOf,
   withPresentTarget,
   type FileEntry,
-  type FileName,
 } from './file-entry.js';
 import { FileIndex } from './file-index.js';
 import {
@@ -33,54 +32,20 @@ import {
   unpackedName,
 } from './file-names.js';
 import type { InputFiles } from './input-file.js';
+import type { NamedPosition, Match, Matching } from './match.js';
 import { copiesAmong } from './nearby-folders.js';
 import { FileShrankError } from './open-file.js';
-import { isFileOf, type Opening } from './opening.js';
-import { writtenMsOf, type Extent, type FilePosition } from './positions.js';
+import { isFileOf } from './prefix-hash.js';
+import { writtenMsOf, type FileExtent, type FilePosition } from './positions.js';
 import { isRotationName } from './rotation-names.js';
-import type { Sight } from './survey.js';
+import type { FileScan } from './scan.js';
 import { UnreadableFiles } from './unreadable-files.js';
-
-export type Known = readonly [name: string, position: FilePosition];
-
-export interface Match {
-  readonly entry: FileEntry;
-  /** Absent for a new file. */
-  readonly known?: Known;
-  readonly strayed?: true;
-  /** The watched name that a strayed file had. */
-  readonly rotatedFrom?: FileName;
-  /** When a strayed file was last written, if its own time does not say. */
-  readonly writtenMs?: number;
-  /** For a missed rotation, how many of the same log come before it. */
-  readonly rank?: number;
-  /** Only its name says that a link once led to it. */
-  readonly isGuess?: boolean;
-  /** As in a position. */
-  readonly opening?: Opening;
-  /** For a file that has not been opened, it is that of a plain one. */
-  readonly extent: Extent;
-  /** For a new file that cannot be decoded. */
-  readonly unreadable?: UnreadableFileError;
-}
-
-export interface Matching {
-  readonly matches: readonly Match[];
-  /** Positions whose file is there, but no longer holds what was read. */
-  readonly rewritten: ReadonlyMap<string, FilePosition>;
-  /** Positions whose file was not found. */
-  readonly lost: ReadonlyMap<string, FilePosition>;
-  /** Positions that could not be compared with a file, since it had moved after it was listed. */
-  readonly unsure: readonly FilePosition[];
-  /** The live keys of the files that are accounted for. */
-  readonly claimed: ReadonlySet<string>;
-}
 
 type OnFault = (path: string, error: unknown) => void;
 
 /** A file that cannot be checked is passed to `onFault`, and left out along with its position. */
-export function matchFiles(sight: Sight, files: InputFiles, onFault: OnFault): Promise<Matching> {
-  return new Matcher(sight, files, onFault).match();
+export function matchFiles(scan: FileScan, files: InputFiles, onFault: OnFault): Promise<Matching> {
+  return new Matcher(scan, files, onFault).match();
 }
 
 class Matcher {
@@ -95,13 +60,13 @@ class Matcher {
   #unclaimed: FileIndex | undefined;
 
   constructor(
-    private readonly sight: Sight,
+    private readonly scan: FileScan,
     private readonly files: InputFiles,
     private readonly onFault: OnFault,
   ) {
-    this.#unreadable = new UnreadableFiles(files, sight.root);
-    this.#byPath = new Map(sight.files.map((entry) => [entry.path, entry]));
-    this.#lost = new Map(sight.positions);
+    this.#unreadable = new UnreadableFiles(files, scan.root);
+    this.#byPath = new Map(scan.files.map((entry) => [entry.path, entry]));
+    this.#lost = new Map(scan.positions);
   }
 
   async match(): Promise<Matching> {
@@ -109,8 +74,8 @@ class Matcher {
     for (const unmatched of [this.#lost, this.#rewritten])
       for (const [name, position] of unmatched)
         if (position.modifiedMs === undefined)
-          unmatched.set(name, await withPresentTarget(this.sight.root, position));
-    for (const known of this.#lost) await this.#followStray(known);
+          unmatched.set(name, await withPresentTarget(this.scan.root, position));
+    for (const known of this.#lost) await this.#followUnwatched(known);
     // The longest read is the least likely to agree with the wrong file.
     for (const known of this.#unmatched().sort(([, a], [, b]) => provenBytes(b) - provenBytes(a)))
       await this.#findCopy(known, mayBeRepacked);
@@ -124,7 +89,7 @@ class Matcher {
     await this.#holdForUnreadable();
     for (const [name, position] of drafts) this.#rewritten.set(name, position);
 
-    for (const entry of this.sight.files) {
+    for (const entry of this.scan.files) {
       if (this.#claimed.has(liveKeyOf(entry))) continue;
       const unreadable = await this.#unreadable.errorOf(entry);
       this.#matches.push({ entry, extent: { size: entry.size }, unreadable });
@@ -140,13 +105,13 @@ class Matcher {
   }
 
   /** Returns the positions that give way to that of the file which their own file has replaced. */
-  async #byInode(): Promise<Known[]> {
-    const { root, files, positions } = this.sight;
+  async #byInode(): Promise<NamedPosition[]> {
+    const { root, files, positions } = this.scan;
     const byInode = new Map(files.map((entry) => [entry.inode, entry]));
     const readPaths = new Set(
       [...positions.values()].filter(({ offset }) => offset > 0).map(({ path }) => path),
     );
-    const drafts: Known[] = [];
+    const drafts: NamedPosition[] = [];
     for (const [name, position] of this.#lost) {
       const atPath = this.#byPath.get(position.path);
       const entry = atPath?.inode === position.inode ? atPath : byInode.get(position.inode);
@@ -160,28 +125,28 @@ class Matcher {
   }
 
   /** Looks for a position's inode in its old folder. */
-  async #followStray(known: Known): Promise<void> {
+  async #followUnwatched(known: NamedPosition): Promise<void> {
     const [name, position] = known;
-    const [inPlace] = await entriesAt(this.sight.root, [position.path]);
+    const [inPlace] = await entriesAt(this.scan.root, [position.path]);
     if (inPlace?.inode !== position.inode)
-      return this.#claimByInode(known, (await this.sight.near(position)).withInode(position.inode));
+      return this.#claimByInode(known, (await this.scan.near(position)).withInode(position.inode));
     if (position.strayed) return this.#claimByInode(known, inPlace);
-    // Under its old name, it has neither strayed nor gone: the job's glob has changed.
-    if (await hasInodeOf(position, inPlace, this.sight.root))
+    // Under its old name, it has been neither renamed nor deleted: the job's glob has changed.
+    if (await hasInodeOf(position, inPlace, this.scan.root))
       this.#lost.set(name, { ...position, isReported: true });
   }
 
-  async #followFarther(known: Known, fits: (path: string, other: string) => boolean): Promise<void> {
+  async #followFarther(known: NamedPosition, fits: (path: string, other: string) => boolean): Promise<void> {
     const [, position] = known;
     const entry = (await this.#farther(position)).find(({ inode }) => inode === position.inode);
     if (entry && fits(locationOf(position), entry.path)) await this.#claimByInode(known, entry);
   }
 
-  async #claimByInode(known: Known, entry: FileEntry | undefined): Promise<void> {
+  async #claimByInode(known: NamedPosition, entry: FileEntry | undefined): Promise<void> {
     const [, position] = known;
     // With nothing read, no bytes can show that an unwatched file is ours.
     if (!entry || (provenBytes(position) === 0 && entry.born !== position.born)) return;
-    if (await hasInodeOf(position, entry, this.sight.root)) await this.#claim(known, entry, true);
+    if (await hasInodeOf(position, entry, this.scan.root)) await this.#claim(known, entry, true);
   }
 
   /** A replaced file's inode may have gone straight to another file, which made it seem rewritten. */
@@ -196,23 +161,23 @@ class Matcher {
   }
 
   /** After several rotations, the copy that holds what was read is the oldest one that is not known. */
-  async #findCopy(known: Known, fits: (path: string, other: string) => boolean): Promise<void> {
+  async #findCopy(known: NamedPosition, fits: (path: string, other: string) => boolean): Promise<void> {
     const [, position] = known;
     const named = (files: FileIndex): FileEntry[] =>
       namesOf(position).flatMap((path) => files.namedLike(path).filter((entry) => fits(path, entry.path)));
     // An empty rotation has no bytes to be known by, but compressing keeps its name.
     const isProvable = ({ path }: FileEntry): boolean =>
       provenBytes(position) > 0 || (position.strayed === true && unpackedName(path) === position.path);
-    const unlisted = named(await this.sight.near(position)).filter(
+    const unlisted = named(await this.scan.near(position)).filter(
       (entry) => !this.#isListed(entry) && isProvable(entry) && BigInt(entry.born) >= BigInt(position.born),
     );
     this.#unclaimed ??= new FileIndex(
-      this.sight.files.filter((entry) => !this.#claimed.has(liveKeyOf(entry))),
+      this.scan.files.filter((entry) => !this.#claimed.has(liveKeyOf(entry))),
     );
     await this.#claimOldest(known, [...named(this.#unclaimed), ...unlisted]);
   }
 
-  async #findCopyFarther(known: Known): Promise<void> {
+  async #findCopyFarther(known: NamedPosition): Promise<void> {
     const [, position] = known;
     if (provenBytes(position) === 0) return;
     const copies = copiesAmong(await this.#farther(position), position);
@@ -225,11 +190,11 @@ class Matcher {
   /** A hidden name may be an editor's backup, whose position the next file of the old name is to take. */
   async #farther(position: FilePosition): Promise<FileEntry[]> {
     if (position.isReported) return [];
-    const files = await this.sight.farther(position);
+    const files = await this.scan.farther(position);
     return files.filter(({ path }) => !isPassedOver(posix.basename(path)));
   }
 
-  async #claimOldest(known: Known, candidates: FileEntry[]): Promise<void> {
+  async #claimOldest(known: NamedPosition, candidates: FileEntry[]): Promise<void> {
     for (const entry of candidates.sort(
       (a, b) => a.modifiedMs - b.modifiedMs || (a.path < b.path ? 1 : -1),
     )) {
@@ -251,17 +216,17 @@ class Matcher {
       this.#rewritten.delete(name);
       for (const entry of candidates) {
         this.#claimed.add(liveKeyOf(entry));
-        this.onFault(join(this.sight.root, entry.path), await this.#unreadable.errorOf(entry));
+        this.onFault(join(this.scan.root, entry.path), await this.#unreadable.errorOf(entry));
       }
     }
   }
 
-  #unmatched(): Known[] {
+  #unmatched(): NamedPosition[] {
     return [...this.#lost, ...this.#rewritten];
   }
 
-  async #claim([name, position]: Known, entry: FileEntry, strayed?: true): Promise<void> {
-    const { root } = this.sight;
+  async #claim([name, position]: NamedPosition, entry: FileEntry, isUnwatched?: true): Promise<void> {
+    const { root } = this.scan;
     if (this.#claimed.has(liveKeyOf(entry))) return;
     const extent = await this.#compare(position, entry).catch((error) => {
       if (error instanceof FileShrankError) return undefined;
@@ -276,21 +241,21 @@ class Matcher {
     } else {
       this.#claimed.add(liveKeyOf(entry));
       this.#rewritten.delete(name);
-      if (extent) this.#matches.push(matchOf([name, position], entry, extent, strayed));
+      if (extent) this.#matches.push(matchOf([name, position], entry, extent, isUnwatched));
       if (extent === undefined) this.#unsure.push(position);
     }
     this.#lost.delete(name);
   }
 
   /** False if the file does not hold what was read, and `undefined` if it has moved since it was listed. */
-  async #compare(position: FilePosition, entry: FileEntry): Promise<Extent | false | undefined> {
+  async #compare(position: FilePosition, entry: FileEntry): Promise<FileExtent | false | undefined> {
     const { inode, changedMs, size, packed, offset, opening } = position;
     const hasSameSize = packed ? packed.size === entry.size : size <= entry.size;
     if (inode === entry.inode && changedMs === entry.changedMs && hasSameSize) return { size, packed };
     const unreadable = inode !== entry.inode && (await this.#unreadable.errorOf(entry));
     if (offset === 0 && unreadable) throw unreadable;
     if (offset === 0 && !opening) return { size: entry.size };
-    return this.files.with(this.sight.root, entry, async (file) => {
+    return this.files.with(this.scan.root, entry, async (file) => {
       if (await file.isStoredAs(position)) return { size, packed };
       if (unreadable) throw unreadable;
       if (!(await isFileOf(file, position))) return false;
@@ -300,12 +265,12 @@ class Matcher {
   }
 }
 
-function matchOf(known: Known, entry: FileEntry, extent: Extent, strayed?: true): Match {
+function matchOf(known: NamedPosition, entry: FileEntry, extent: FileExtent, isUnwatched?: true): Match {
   const [, position] = known;
-  const match = { entry, known, extent, opening: position.opening };
-  if (!strayed) return match;
+  const match = { entry, known, extent, prefixHash: position.opening };
+  if (!isUnwatched) return match;
   const writtenMs = hasCompressedName(entry.path) ? writtenMsOf(position) : undefined;
-  return { ...match, strayed, rotatedFrom: position.rotatedFrom ?? fileNameOf(position), writtenMs };
+  return { ...match, isUnwatched, rotatedFrom: position.rotatedFrom ?? fileNameOf(position), writtenMs };
 }
 
 /** How many of a file's bytes its position can know it by. */

@@ -60,8 +60,8 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
     try {
       const view = await file.view();
       const extent = await file.extent();
-      const { start, offset: end, carry } = range;
-      for await (const records of this.format.read(view, { start, end, carry }, logger, deadLetter)) {
+      const { start, offset: end, carry: formatState } = range;
+      for await (const records of this.format.read(view, { start, end, formatState }, logger, deadLetter)) {
         signal.throwIfAborted();
         yield records;
       }
@@ -69,7 +69,7 @@ export class FileSource<T> implements Source<T, StoredPosition, FileRange> {
       // It may have been rewritten under the reader.
       file.raw.dropWindow();
       if (view !== file.raw) {
-        if (await file.isPackedAs(extent)) return;
+        if (await file.isEncodedAs(extent)) return;
         throw gone(root, range);
       }
       if ((await hashLast(view, end)) !== range.tail) throw gone(root, range);

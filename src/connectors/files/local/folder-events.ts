@@ -1,4 +1,4 @@
-// The system's notices of changes in a few folders. They only bring a look forward: any of them may be lost.
+// The system's notices of changes in a few folders. They only make a file be scanned sooner: any of them may be lost.
 import { statSync, watch, type FSWatcher } from 'node:fs';
 import { join, posix } from 'node:path';
 

@@ -5,12 +5,12 @@ import { namesOf, type FileEntry, type FileIdentity } from './file-entry.js';
 import { FileIndex } from './file-index.js';
 import { isNamedAfter } from './file-names.js';
 
-type Sought = FileIdentity & { readonly strayed?: true };
+type SoughtFile = FileIdentity & { readonly strayed?: true };
 
 export class FolderSearch {
   readonly #folders = new Map<string, Promise<FileEntry[]>>();
   readonly #indexes = new Map<string, FileIndex>();
-  readonly #sought = new Set<Sought>();
+  readonly #sought = new Set<SoughtFile>();
 
   constructor(
     /** The watched files, as they were listed before any search. */
@@ -19,7 +19,7 @@ export class FolderSearch {
   ) {}
 
   /** The files in the folders of a file's name and of its target. */
-  async near(file: Sought): Promise<FileIndex> {
+  async near(file: SoughtFile): Promise<FileIndex> {
     this.#sought.add(file);
     const folders = [...new Set(namesOf(file).map((name) => posix.dirname(name)))];
     const key = folders.join('\0');
@@ -32,7 +32,7 @@ export class FolderSearch {
     return this.#indexes.get(key)!;
   }
 
-  async hasShifted(): Promise<boolean> {
+  async hasChangedMeanwhile(): Promise<boolean> {
     if (this.#sought.size === 0) return false;
     const before = byPath((await Promise.all(this.#folders.values())).flat());
     const after = byPath((await Promise.all([...this.#folders.keys()].map(this.filesIn))).flat());

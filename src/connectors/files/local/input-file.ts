@@ -1,7 +1,7 @@
 // A local file as its format sees it. Offsets and hashes are of the decoded bytes, so a log keeps its position
 // when it is compressed. Decoding costs a pass over the file, and is put off until the first bytes have been compared.
 import { join } from 'node:path';
-import { headOf, packingOf } from '../decoding/decoded-extent.js';
+import { headOf, storedEncodingOf } from '../decoding/decoded-extent.js';
 import { damageOf, DecodedView, decodedView, DecoderCache } from '../decoding/decoded-view.js';
 import { UnreadableFileError } from '../decoding/unreadable-file.js';
 import { HASHED_BYTES, hashFirst, hashLast, hashOf } from '../file-hashes.js';
@@ -9,7 +9,7 @@ import type { FileView } from '../file-view.js';
 import { hasInodeOf, type FileIdentity } from './file-entry.js';
 import { KeptOpen } from './kept-open.js';
 import { OpenFile } from './open-file.js';
-import { progressAt, type Extent, type Progress } from './positions.js';
+import { progressAt, type FileExtent, type FileProgress } from './positions.js';
 
 /** Opens one source's files. */
 export class InputFiles {
@@ -58,14 +58,14 @@ export class InputFile {
 
   /** The first decoded bytes, as many as a hash covers. */
   async head(): Promise<Buffer> {
-    const packing = await packingOf(this.raw, this.files.isBinary);
-    return packing ? headOf(this.raw, packing) : this.raw.bytes(0, HASHED_BYTES);
+    const encoding = await storedEncodingOf(this.raw, this.files.isBinary);
+    return encoding ? headOf(this.raw, encoding) : this.raw.bytes(0, HASHED_BYTES);
   }
 
   /** Why it cannot be decoded here, if it cannot. */
   async unreadable(): Promise<UnreadableFileError | undefined> {
     try {
-      await packingOf(this.raw, this.files.isBinary);
+      await storedEncodingOf(this.raw, this.files.isBinary);
       return undefined;
     } catch (error) {
       if (error instanceof UnreadableFileError) return error;
@@ -74,7 +74,7 @@ export class InputFile {
   }
 
   /** True if it still starts with the bytes that `progress` was made over. */
-  async continues({ offset, head, tail }: Progress): Promise<boolean> {
+  async continues({ offset, head, tail }: FileProgress): Promise<boolean> {
     if (hashOf((await this.head()).subarray(0, offset)) !== head) return false;
     const view = await this.view();
     return view.size >= offset && (await hashLast(view, offset)) === tail;
@@ -92,7 +92,7 @@ export class InputFile {
     return view instanceof DecodedView ? view.sizeAt(storedSize) : storedSize;
   }
 
-  async extent(): Promise<Extent> {
+  async extent(): Promise<FileExtent> {
     const view = await this.view();
     if (view === this.raw) return { size: view.size };
     const packed = { size: this.raw.size, hash: await this.#storedHash() };
@@ -100,13 +100,13 @@ export class InputFile {
   }
 
   /** True if it is stored as it was when `extent` was measured. This decodes nothing. */
-  async isPackedAs({ packed }: Extent): Promise<boolean> {
+  async isEncodedAs({ packed }: FileExtent): Promise<boolean> {
     return packed?.size === this.raw.size && packed.hash === (await this.#storedHash());
   }
 
-  /** As `isPackedAs`, and also true of a file that `newFilesOnly` skipped whole without decoding it. */
-  async isStoredAs(position: Extent & Progress): Promise<boolean> {
-    if (position.packed) return this.isPackedAs(position);
+  /** As `isEncodedAs`, and also true of a file that `newFilesOnly` skipped whole without decoding it. */
+  async isStoredAs(position: FileExtent & FileProgress): Promise<boolean> {
+    if (position.packed) return this.isEncodedAs(position);
     const { offset, size, head, tail } = position;
     return offset === this.raw.size && size === offset && (await this.#storedHash()) === head + tail;
   }

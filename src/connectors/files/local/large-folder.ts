@@ -1,13 +1,14 @@
 // Follows a folder that is too large to list for each batch. A batch looks at the files in use, at those that the
-// system says have changed, and at the next unread ones. The rest are shelved. A walk in the background, for a small
-// share of the time, finds what the system did not tell, as on a network file system.
+// system says have changed, and at the next unread ones. The rest are inactive. A walk in the background, for a small
+// share of the time, finds what the system did not report, as on a network file system.
 import { posix } from 'node:path';
+import { STARTED } from '../planning/source-start.js';
 import { entriesAt, fileNameOf, type FileEntry } from './file-entry.js';
 import { isNumbered, twinsOf } from './file-names.js';
 import { FolderEvents, MAX_WATCHED_FOLDERS } from './folder-events.js';
-import { NO_PROGRESS, STARTED, type FilePosition, type StoredPosition } from './positions.js';
-import { Shelf, type Shelved } from './shelf.js';
-import type { Seen } from './survey.js';
+import { NO_PROGRESS, type FilePosition, type StoredPosition } from './positions.js';
+import { InactiveFiles, type InactiveFile } from './inactive-files.js';
+import type { ScannedFiles } from './scan.js';
 import type { Listing, WatchedPath } from './watched-path.js';
 
 /** So many finished files, the last to change, are still looked at each time. */
@@ -17,11 +18,11 @@ const REST_FACTOR = 20;
 /** A walk is overdue once it has taken longer than the rest before it, and than this. */
 const MIN_OVERDUE_MS = 5000;
 
-export interface Outcome {
+export interface PlanOutcome {
   /** Files with nothing left to read, as the given positions have it. */
-  readonly finished: readonly Shelved[];
+  readonly finished: readonly InactiveFile[];
   /** Files that were left unread and have no position, oldest first. */
-  readonly unread: readonly Shelved[];
+  readonly unread: readonly InactiveFile[];
   /** How many more were left unread, with a position. */
   readonly waiting: number;
   /** The positions that the plan sets. */
@@ -37,15 +38,15 @@ interface Walk {
 
 export class LargeFolder {
   readonly #root: string;
-  readonly #shelf = new Shelf();
+  readonly #inactive = new InactiveFiles();
   readonly #events: FolderEvents;
-  /** The paths of the files, and the names of the positions, that are not shelved. */
+  /** The paths of the files, and the names of the positions, that are active. */
   #paths: Set<string>;
   readonly #names: Set<string>;
   #folders = new Set<string>();
-  /** The unread files that this plan has taken from the shelf. */
-  readonly #called: Shelved[] = [];
-  #unreadInSight = 0;
+  /** The unread files that this plan has taken from the queue. */
+  readonly #dequeued: InactiveFile[] = [];
+  #unreadActive = 0;
   #completeAt = 0;
   #restMs = 0;
   #nextWalkMs = 0;
@@ -66,35 +67,35 @@ export class LargeFolder {
     this.#adopt(walk);
   }
 
-  /** The files in one folder that are not shelved, watched or not. A numbered name may have passed to another file. */
-  async unshelvedIn(folder: string): Promise<FileEntry[]> {
-    const skips = (path: string): boolean => this.#shelf.entryAt(path) !== undefined && !isNumbered(path);
+  /** The files in one folder that are active, watched or not. A numbered name may have passed to another file. */
+  async activeIn(folder: string): Promise<FileEntry[]> {
+    const skips = (path: string): boolean => this.#inactive.entryAt(path) !== undefined && !isNumbered(path);
     return (await this.watched.filesIn(this.#root, folder, skips)).filter(
-      (entry) => !this.#shelf.holds(entry),
+      (entry) => !this.#inactive.holds(entry),
     );
   }
 
-  shelves(entry: FileEntry): boolean {
-    return this.#shelf.holds(entry);
+  isInactive(entry: FileEntry): boolean {
+    return this.#inactive.holds(entry);
   }
 
   /** `undefined` if what it knows no longer holds, and the folder must be listed whole. */
-  async look(
+  async scan(
     stored: ReadonlyMap<string, StoredPosition>,
     time: number,
     maxFiles: number,
-  ): Promise<Seen | undefined> {
+  ): Promise<ScannedFiles | undefined> {
     for (const name of this.#names) if (!stored.has(name)) this.#names.delete(name);
-    const count = this.#names.size + this.#shelf.positions + Number(stored.has(STARTED));
+    const count = this.#names.size + this.#inactive.positions + Number(stored.has(STARTED));
     if (stored !== this.stored || stored.size !== count) return undefined;
     if ((await this.watched.root()) !== this.#root) return undefined;
 
     const touched = this.#events.take();
     if (this.#walked) this.#compareWith(this.#walked, touched);
     else if (performance.now() >= this.#nextWalkMs) void this.#walk(time);
-    for (const path of touched) for (const named of [path, ...twinsOf(path)]) this.#unshelve(named);
-    let unread = this.#unreadInSight;
-    for (; unread < maxFiles && this.#shelf.next; unread++) this.#unshelve(this.#shelf.next.path);
+    for (const path of touched) for (const named of [path, ...twinsOf(path)]) this.#activate(named);
+    let unread = this.#unreadActive;
+    for (; unread < maxFiles && this.#inactive.next; unread++) this.#activate(this.#inactive.next.path);
     // A file that was missing may be back.
     for (const name of this.#names) touched.add((stored.get(name) as FilePosition).path);
     for (const path of this.#paths) touched.delete(path);
@@ -103,7 +104,7 @@ export class LargeFolder {
     const positions = new Map([...this.#names].map((name) => [name, stored.get(name) as FilePosition]));
     for (const [i, position] of this.#vanished(files).entries())
       positions.set(`${time.toString(36)}-q${i}`, position);
-    const { next, queuedBytes } = this.#shelf;
+    const { next, queuedBytes } = this.#inactive;
     const queued = next && { path: next.path, sinceMs: next.modifiedMs, bytes: queuedBytes };
     return {
       root: this.#root,
@@ -114,17 +115,17 @@ export class LargeFolder {
       completeAt: this.#completeAt,
       isOverdue: performance.now() > this.#overdueAtMs,
       queued,
-      waitingRoom: Math.max(unread, RECENT_FILES),
+      maxWaitingPositions: Math.max(unread, RECENT_FILES),
     };
   }
 
-  conclude({ finished, unread, waiting, written }: Outcome): void {
-    this.#called.length = 0;
+  notePlanned({ finished, unread, waiting, written }: PlanOutcome): void {
+    this.#dequeued.length = 0;
     for (const name of written) if (name !== STARTED) this.#names.add(name);
     const older = [...finished].sort((a, b) => b.entry.changedMs - a.entry.changedMs).slice(RECENT_FILES);
-    for (const shelved of older) this.#shelve(shelved);
-    this.#unreadInSight = waiting;
-    for (const shelved of unread) this.#shelve(shelved, true);
+    for (const file of older) this.#deactivate(file);
+    this.#unreadActive = waiting;
+    for (const file of unread) this.#deactivate(file, true);
   }
 
   close(): void {
@@ -134,7 +135,7 @@ export class LargeFolder {
 
   async #list(touched: ReadonlySet<string>): Promise<Pick<Listing, 'files' | 'faults' | 'saved'>> {
     const skips = (path: string): boolean =>
-      this.#paths.has(path) || this.#shelf.entryAt(path) !== undefined || this.#folders.has(path);
+      this.#paths.has(path) || this.#inactive.entryAt(path) !== undefined || this.#folders.has(path);
     const news = touched.size > 0 ? await this.watched.list({ only: { paths: touched, skips } }) : undefined;
     for (const folder of news?.folders ?? []) {
       this.#folders.add(folder);
@@ -143,8 +144,8 @@ export class LargeFolder {
     const faults = new Map(news?.faults);
     const files = [...(news?.files ?? []), ...(await entriesAt(this.#root, [...this.#paths], faults))];
     const related = files
-      .flatMap((entry) => this.#shelf.relativesOf(entry))
-      .filter((path) => this.#unshelve(path));
+      .flatMap((entry) => this.#inactive.relativesOf(entry))
+      .filter((path) => this.#activate(path));
     files.push(...(await entriesAt(this.#root, related, faults)));
     this.#paths = new Set(files.map(({ path }) => path));
     return { files, faults, saved: news?.saved ?? new Map<string, string>() };
@@ -153,7 +154,7 @@ export class LargeFolder {
   /** An unread file has no position. One that is not where it was gets one, to be looked for or missed by. */
   #vanished(files: readonly FileEntry[]): FilePosition[] {
     const listed = new Map(files.map((entry) => [entry.inode, entry]));
-    return this.#called.flatMap(({ entry, folder = '' }) => {
+    return this.#dequeued.flatMap(({ entry, folder = '' }) => {
       const { inode, born, size, modifiedMs } = entry;
       const found = listed.get(inode);
       if (found?.born === born && found.size >= size) return [];
@@ -176,8 +177,8 @@ export class LargeFolder {
   #compareWith(walk: Walk, touched: Set<string>): void {
     const { files, faults } = walk.listing;
     const found = new Map(files.map((entry) => [entry.path, entry]));
-    for (const path of this.#shelf.paths()) {
-      const [old, entry] = [this.#shelf.entryAt(path)!, found.get(path)];
+    for (const path of this.#inactive.paths()) {
+      const [old, entry] = [this.#inactive.entryAt(path)!, found.get(path)];
       if (entry?.inode !== old.inode || entry.changedMs !== old.changedMs || entry.size !== old.size)
         touched.add(path);
       found.delete(path);
@@ -196,19 +197,19 @@ export class LargeFolder {
     for (const folder of busiestFolders(listing).reverse()) this.#events.watch(folder);
   }
 
-  #shelve(shelved: Shelved, isUnread = false): void {
-    // A strayed file is in no listing, so nothing would bring it back.
-    if (!this.#paths.delete(shelved.entry.path)) return;
-    if (shelved.name !== undefined) this.#names.delete(shelved.name);
-    this.#shelf.put(shelved, isUnread);
+  #deactivate(file: InactiveFile, isUnread = false): void {
+    // An unwatched file is in no listing, so nothing would bring it back.
+    if (!this.#paths.delete(file.entry.path)) return;
+    if (file.name !== undefined) this.#names.delete(file.name);
+    this.#inactive.put(file, isUnread);
   }
 
-  #unshelve(path: string): boolean {
-    const shelved = this.#shelf.take(path);
-    if (shelved) this.#paths.add(path);
-    if (shelved?.name !== undefined) this.#names.add(shelved.name);
-    if (shelved?.folder !== undefined) this.#called.push(shelved);
-    return shelved !== undefined;
+  #activate(path: string): boolean {
+    const file = this.#inactive.take(path);
+    if (file) this.#paths.add(path);
+    if (file?.name !== undefined) this.#names.add(file.name);
+    if (file?.folder !== undefined) this.#dequeued.push(file);
+    return file !== undefined;
   }
 }
 

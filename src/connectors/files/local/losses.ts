@@ -1,5 +1,5 @@
-// Tells of input that went before it was read. A loss is certain if the bytes had been seen. Otherwise it is only
-// possible: a file can grow after one look, and go before the next.
+// Reports input that disappeared before it was read. A loss is certain if the bytes had been seen. Otherwise it is only
+// possible: a file can grow after one scan, and go before the next.
 import { InputGoneError } from '../../../core/errors.js';
 import type { Logger } from '../../../core/logger.js';
 
@@ -11,7 +11,7 @@ export class Losses {
   #certain: string[] = [];
   #possible: string[] = [];
   #possibleCount = 0;
-  #toldAt = -Infinity;
+  #reportedAt = -Infinity;
 
   constructor(
     private readonly logger: Logger,
@@ -35,9 +35,9 @@ export class Losses {
   }
 
   /** Gives at most one warning, for all that a plan has found. */
-  tell(time: number): void {
-    if (this.#certain.length === 0 && time - this.#toldAt < POSSIBLE_LOSSES_EVERY_MS) return;
-    if (this.#possibleCount > 0) this.#toldAt = time;
+  report(time: number): void {
+    if (this.#certain.length === 0 && time - this.#reportedAt < POSSIBLE_LOSSES_EVERY_MS) return;
+    if (this.#possibleCount > 0) this.#reportedAt = time;
     this.flush();
   }
 

@@ -1,4 +1,4 @@
-// A log can be rotated several times between two looks, as while the job is down. The files in between were never
+// A log can be rotated several times between two scans, as while the job is down. The files in between were never
 // seen under a watched name, but they are input all the same. This finds them beside the log's other rotations.
 import { posix } from 'node:path';
 import {
@@ -10,14 +10,14 @@ import {
   type FileEntry,
   type FileName,
 } from './file-entry.js';
-import type { Match, Matching } from './file-matcher.js';
+import type { Match, Matching } from './match.js';
 import { hasCompressedName, isNamedAfter, isNumbered, twinsOf } from './file-names.js';
 import type { InputFiles } from './input-file.js';
-import { isFileOf, withOpening } from './opening.js';
+import { isFileOf, withPrefixHash } from './prefix-hash.js';
 import { REPLACING_MS } from './position-changes.js';
 import { writtenMsOf, type FilePosition } from './positions.js';
 import { compareNames, haveSameShape, isLater, isRotationName } from './rotation-names.js';
-import type { Sight } from './survey.js';
+import type { FileScan } from './scan.js';
 
 /** A watched name whose file has changed. */
 interface RotatedLog {
@@ -30,42 +30,42 @@ interface RotatedLog {
 }
 
 /** A matching, with what became of the rotated logs. */
-export interface Found extends Matching {
+export interface MatchingWithRotations extends Matching {
   /** Each gets a position even if it cannot be read yet, since no later listing would show it. */
   readonly missed: readonly Match[];
-  /** Logs that were empty at the last look, and whose name has passed to another file with no sign of their own. */
+  /** Logs that were empty at the last scan, and whose name has passed to another file with no sign of their own. */
   readonly untraced: readonly FilePosition[];
 }
 
 export async function withMissedRotations(
   found: Matching,
-  sight: Sight,
+  scan: FileScan,
   files: InputFiles,
   wasDown: boolean,
-): Promise<Found> {
-  const { root } = sight;
+): Promise<MatchingWithRotations> {
+  const { root } = scan;
   const claimed = new Set(found.claimed);
   const unmatched = [...found.lost.values(), ...found.rewritten.values()];
   const isClaimed = (entry: FileEntry): boolean => claimed.has(liveKeyOf(entry));
-  const finder = new MissedRotations(sight, files, isClaimed, [...unmatched, ...found.unsure]);
-  const logs = await rotatedLogs(sight, found.matches, unmatched, wasDown);
+  const finder = new MissedRotations(scan, files, isClaimed, [...unmatched, ...found.unsure]);
+  const logs = await rotatedLogs(scan, found.matches, unmatched, wasDown);
   const missed: Match[] = [];
   for (const log of logs) {
     for (const match of await finder.of(log)) {
       claimed.add(liveKeyOf(match.entry));
-      missed.push(await withOpening(match, files, root));
+      missed.push(await withPrefixHash(match, files, root));
     }
   }
 
-  const isTraced = (last: FilePosition): Promise<boolean> => wasRotated(last, sight, found.matches, wasDown);
+  const isTraced = (last: FilePosition): Promise<boolean> => wasRotated(last, scan, found.matches, wasDown);
   const currents = new Set(logs.map(({ current }) => current));
   const matches: Match[] = [];
   const untraced: FilePosition[] = [];
   for (const match of found.matches) {
     const { entry } = match;
     const last = match.known?.[1];
-    // With its opening, the log cannot be rotated again unseen before its turn.
-    matches.push(currents.has(entry) && !last?.offset ? await withOpening(match, files, root) : match);
+    // With its prefix hash, the log cannot be rotated again unseen before its turn.
+    matches.push(currents.has(entry) && !last?.offset ? await withPrefixHash(match, files, root) : match);
     if (last?.path !== entry.path || !isBlank(last) || last.modifiedMs === entry.modifiedMs) continue;
     if (!(await hasInodeOf(last, entry, root)) && !(await isTraced(last))) untraced.push(last);
   }
@@ -79,12 +79,12 @@ export async function withMissedRotations(
 /** No bytes can show what became of an empty log. A later rotation does, unless ours may have been deleted since. */
 async function wasRotated(
   last: FilePosition,
-  sight: Sight,
+  scan: FileScan,
   matches: readonly Match[],
   wasDown: boolean,
 ): Promise<boolean> {
   const log = locationOf(last);
-  const rotations = (await sight.near(last)).namedLike(log).filter(({ path }) => isRotationName(log, path));
+  const rotations = (await scan.near(last)).namedLike(log).filter(({ path }) => isRotationName(log, path));
   const since = rotations.filter(({ born }) => BigInt(born) >= BigInt(last.born));
   const isOlderKept = (): boolean =>
     since.length < rotations.length ||
@@ -94,7 +94,7 @@ async function wasRotated(
 
 /** The logs that may have had files which no listing showed. `unmatched` are the positions that have no file. */
 async function rotatedLogs(
-  sight: Sight,
+  scan: FileScan,
   matches: readonly Match[],
   unmatched: readonly FilePosition[],
   wasDown: boolean,
@@ -102,18 +102,18 @@ async function rotatedLogs(
   const listed = new Map(matches.map((match) => [match.entry.path, match]));
   const logs: RotatedLog[] = [];
   const add = (last: FilePosition, moved?: FileEntry): void => {
-    if (moved || !sight.watchesAll || last.target !== undefined)
+    if (moved || !scan.watchesAll || last.target !== undefined)
       logs.push({ last, moved, current: listed.get((last.rotatedFrom ?? last).path)?.entry });
   };
   const isNew = ({ path }: FileName): boolean => listed.has(path) && !listed.get(path)!.known;
   /** The log is still watched, but has not been made again since it was last rotated. */
   const isVacant = async ({ path, target }: FileName): Promise<boolean> =>
-    !listed.has(path) && (await withPresentTarget<FileName>(sight.root, { path })).target === target;
-  for (const { known, entry, strayed } of matches) {
+    !listed.has(path) && (await withPresentTarget<FileName>(scan.root, { path })).target === target;
+  for (const { known, entry, isUnwatched } of matches) {
     if (!known) continue;
     const [, last] = known;
     const { rotatedFrom } = last;
-    if (!strayed) {
+    if (!isUnwatched) {
       // An empty log looks the same after a rotation as after a write.
       if (isBlank(last) && last.modifiedMs !== entry.modifiedMs) add(last);
     } else if (!last.strayed) add(last, entry);
@@ -135,7 +135,7 @@ function isBlank({ offset, opening }: FilePosition): boolean {
 
 class MissedRotations {
   constructor(
-    private readonly sight: Sight,
+    private readonly scan: FileScan,
     private readonly files: InputFiles,
     private readonly isClaimed: (entry: FileEntry) => boolean,
     /** The positions that have no file. */
@@ -158,7 +158,7 @@ class MissedRotations {
       .map((entry, rank) => ({
         entry,
         extent: { size: entry.size },
-        strayed: true,
+        isUnwatched: true,
         rotatedFrom: last.rotatedFrom ?? fileNameOf(last),
         writtenMs: hasCompressedName(entry.path) ? writtenMsOf(last) : undefined,
         rank,
@@ -170,7 +170,7 @@ class MissedRotations {
     const { last, moved } = log;
     const found: FileEntry[] = [];
     for (const file of moved ? [last, moved] : [last]) {
-      const near = await this.sight.near(file);
+      const near = await this.scan.near(file);
       const folder = posix.dirname(locationOf(file));
       found.push(...(isRepointed(log) ? near.files : near.namedLike(posix.join(folder, logNameOf(log)))));
     }
@@ -179,7 +179,7 @@ class MissedRotations {
 
   /** True if it holds what another file's position covers, or is a copy of the log that is still being made. */
   async #isCopy(entry: FileEntry, { current, moved }: RotatedLog): Promise<boolean> {
-    const { root } = this.sight;
+    const { root } = this.scan;
     const isFresh = Date.now() - entry.modifiedMs < REPLACING_MS;
     const isCopy = this.files.with(root, entry, async (file) => {
       for (const position of this.unsettled)

@@ -3,12 +3,12 @@
 import { join, posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { locationOf } from './file-entry.js';
-import type { Match } from './file-matcher.js';
+import type { Match } from './match.js';
 import { hasCompressedName, isNumbered } from './file-names.js';
 import type { Folders } from './folders.js';
 import type { Losses } from './losses.js';
 import { writtenMsOf } from './positions.js';
-import type { FilePosition, Progress, StoredPosition } from './positions.js';
+import type { FilePosition, FileProgress, StoredPosition } from './positions.js';
 import { isRotationName } from './rotation-names.js';
 
 /** File times are coarse: a file changed this recently may change again and keep its times. */
@@ -16,20 +16,20 @@ const SETTLED_MS = 2000;
 /** A file that has gone may be about to be written again under its name. */
 export const REPLACING_MS = 5000;
 /** How long a missing file's position is kept. A folder that was removed may only have been moved aside. */
-const PATIENCE_MS = { same: REPLACING_MS, removed: 10 * 60_000, replaced: 7 * 86_400_000 };
-/** A file that was moved to another folder is followed until it has been still for this long. */
+const RETENTION_MS = { same: REPLACING_MS, removed: 10 * 60_000, replaced: 7 * 86_400_000 };
+/** A file that was moved to another folder is followed until it has been unchanged for this long. */
 const MOVED_OUT_MS = 10 * 60_000;
-/** A file that had been still for this long is not thought to have grown in the one batch before it went. */
+/** A file that had been unchanged for this long is not thought to have grown in the one batch before it went. */
 const DORMANT_MS = 3_600_000;
 
-/** When a plan looked at the files. */
-export interface Look {
+/** Where and when a plan scanned the files. */
+export interface ScanContext {
   readonly root: string;
   /** The batch time. */
   readonly time: number;
   /** The real time before the files were looked at. */
-  readonly lookedMs: number;
-  /** The job was not running before this look. */
+  readonly scannedMs: number;
+  /** The job was not running before this scan. */
   readonly isFirst: boolean;
   /** There may be no other. */
   readonly drain: boolean;
@@ -44,17 +44,17 @@ export class PositionChanges {
 
   constructor(
     private readonly stored: ReadonlyMap<string, StoredPosition>,
-    private readonly look: Look,
+    private readonly scan: ScanContext,
     private readonly folders: Folders,
     private readonly losses: Losses,
   ) {}
 
   /** Notes where a file is and how far it is read. Returns false if neither is news. */
-  async note(match: Match, { offset, head, tail, carry }: Progress): Promise<boolean> {
-    const { entry, known, strayed, extent, opening } = match;
+  async note(match: Match, { offset, head, tail, carry }: FileProgress): Promise<boolean> {
+    const { entry, known, isUnwatched, extent, prefixHash } = match;
     const { path, target, inode, born, changedMs } = entry;
     const movedOutAt = await this.#movedOutAt(match, offset);
-    if (movedOutAt !== undefined && offset >= extent.size && this.look.time - movedOutAt >= MOVED_OUT_MS) {
+    if (movedOutAt !== undefined && offset >= extent.size && this.scan.time - movedOutAt >= MOVED_OUT_MS) {
       this.advance.set(known![0], undefined);
       return true;
     }
@@ -70,14 +70,14 @@ export class PositionChanges {
       modifiedMs: match.writtenMs ?? entry.modifiedMs,
       ...(target !== undefined && { target }),
       ...(extent.packed && { packed: extent.packed }),
-      ...(this.look.lookedMs - changedMs > SETTLED_MS && { changedMs }),
-      ...(strayed && {
-        strayed,
+      ...(this.scan.scannedMs - changedMs > SETTLED_MS && { changedMs }),
+      ...(isUnwatched && {
+        strayed: true,
         rotatedFrom: match.rotatedFrom,
-        strayedAt: strayedAtOf(match, this.look.time),
+        strayedAt: unwatchedSinceOf(match, this.scan.time),
       }),
       ...(movedOutAt !== undefined && { movedOutAt }),
-      ...(offset === 0 && opening && { opening }),
+      ...(offset === 0 && prefixHash && { opening: prefixHash }),
       ...(carry !== undefined && { carry }),
     };
     // A look at each waiting file's folder would slow every batch. Its device shows a new mount without one.
@@ -89,12 +89,12 @@ export class PositionChanges {
     return true;
   }
 
-  /** Tells of what a file has lost, though it still holds all that was read. */
+  /** Reports what a file has lost, though it still holds all that was read. */
   noteShortened({ entry, known, extent }: Match): void {
     if (!known || extent.packed || hasCompressedName(entry.path)) return;
     const [, position] = known;
     if (position.packed || extent.size >= position.size) return;
-    // Another file may be an editor's, half written. One that has had no turn may have been cut to its padding.
+    // Another file may be an editor's, half written. One that is unread may have been truncated to drop its padding.
     if (entry.inode !== position.inode || position.offset === 0) return this.notePossibleLoss(position);
     this.losses.noteCertain(
       `${this.#pathOf(position)} was truncated before bytes ${extent.size} to ${position.size} were read.`,
@@ -130,11 +130,11 @@ export class PositionChanges {
       position = { ...position, isAway: true };
     } else {
       // The listing may be from just before the volume came back, so the wait starts again.
-      if (position.isAway) position = { ...position, isAway: false, missingSince: this.look.time };
+      if (position.isAway) position = { ...position, isAway: false, missingSince: this.scan.time };
       const missingMs = completeAt - position.missingSince!;
-      if (missingMs >= PATIENCE_MS[state]) return this.forget(name, position);
+      if (missingMs >= RETENTION_MS[state]) return this.forget(name, position);
       // A drain may end with this plan, unless the next file of that name waits. That gets a warning of its own.
-      if (missingMs >= REPLACING_MS || (this.look.drain && !hasSuccessor)) this.#report(name, position);
+      if (missingMs >= REPLACING_MS || (this.scan.drain && !hasSuccessor)) this.#report(name, position);
     }
     if (this.#reported.has(name)) position = { ...position, isReported: true };
     if (!isDeepStrictEqual(position, this.stored.get(name))) this.advance.set(name, position);
@@ -150,23 +150,23 @@ export class PositionChanges {
   #asMissing(position: FilePosition): FilePosition {
     if (position.missingSince !== undefined) return position;
     const { path, strayed, changedMs } = position;
-    const { time, lookedMs, isFirst } = this.look;
+    const { time, scannedMs, isFirst } = this.scan;
     const isRotated = isNumbered(path) || (strayed && /\d$/.test(path));
     const isFinished = hasCompressedName(path) || (isRotated && changedMs !== undefined);
-    const mayHaveGrown = !isFinished && (isFirst || lookedMs - writtenMsOf(position) < DORMANT_MS);
+    const mayHaveGrown = !isFinished && (isFirst || scannedMs - writtenMsOf(position) < DORMANT_MS);
     return { ...position, missingSince: time, ...(mayHaveGrown && { mayHaveGrown }) };
   }
 
   /** Rotation deletes its files in time. Those that are put away in another folder would be followed for ever. */
-  async #movedOutAt({ entry, known, strayed }: Match, offset: number): Promise<number | undefined> {
-    if (!known || !strayed) return undefined;
+  async #movedOutAt({ entry, known, isUnwatched }: Match, offset: number): Promise<number | undefined> {
+    if (!known || !isUnwatched) return undefined;
     const [, position] = known;
     if (position.movedOutAt !== undefined)
-      return position.offset === offset ? position.movedOutAt : this.look.time;
+      return position.offset === offset ? position.movedOutAt : this.scan.time;
     const [from, to] = [locationOf(position), locationOf(entry)];
     if (position.strayed || posix.dirname(from) === posix.dirname(to) || isRotationName(from, to))
       return undefined;
-    return (await this.folders.stateOf(position)) === 'same' ? this.look.time : undefined;
+    return (await this.folders.stateOf(position)) === 'same' ? this.scan.time : undefined;
   }
 
   #lossOf(position: FilePosition): string {
@@ -175,20 +175,20 @@ export class PositionChanges {
   }
 
   #pathOf({ path }: FilePosition): string {
-    return join(this.look.root, path);
+    return join(this.scan.root, path);
   }
 
   #newName(): string {
     for (;;) {
-      const name = `${this.look.time.toString(36)}-${this.#serial++}`;
+      const name = `${this.scan.time.toString(36)}-${this.#serial++}`;
       if (!this.stored.has(name)) return name;
     }
   }
 }
 
-/** Infinity for a file that is watched. */
-export function strayedAtOf({ strayed, known, rank = -1 }: Match, time: number): number {
-  return strayed ? (known?.[1].strayedAt ?? time + (rank + 1) / 1000) : Infinity;
+/** The batch time at which a file left the watched names, or Infinity if it has not. */
+export function unwatchedSinceOf({ isUnwatched, known, rank = -1 }: Match, time: number): number {
+  return isUnwatched ? (known?.[1].strayedAt ?? time + (rank + 1) / 1000) : Infinity;
 }
 
 /** True if bytes were seen in its file that have been neither read nor reported as lost. */

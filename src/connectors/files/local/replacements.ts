@@ -3,7 +3,7 @@
 import { join, posix } from 'node:path';
 import type { FileEntry } from './file-entry.js';
 import { HASHED_BYTES, hashOf } from '../file-hashes.js';
-import type { Match, Matching } from './file-matcher.js';
+import type { Match, Matching } from './match.js';
 import type { InputFile, InputFiles } from './input-file.js';
 import { hasUnread, REPLACING_MS, type PositionChanges } from './position-changes.js';
 import type { FilePosition } from './positions.js';

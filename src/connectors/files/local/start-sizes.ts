@@ -16,7 +16,7 @@ export class StartSizes {
     return old && (await hasInodeOf(old, entry, root)) ? old.size : 0;
   }
 
-  /** Where a drain stops in this file. A file that has strayed or been gzipped was in no listing, so its end is the first one seen. */
+  /** Where a drain stops in this file. A file that has left the watched names or been compressed was in no listing, so its end is the first one seen. */
   endOf(entry: FileEntry, isFollowed = false): number {
     if (isFollowed && !this.#byInode.has(liveKeyOf(entry))) this.#byInode.set(liveKeyOf(entry), entry);
     const old = this.#byInode.get(liveKeyOf(entry)) ?? this.#byPath.get(entry.path);

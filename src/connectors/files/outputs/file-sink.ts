@@ -2,24 +2,23 @@
 import { messageOf, ValueError } from '../../../core/errors.js';
 import { preview } from '../../../core/preview.js';
 import type { Sink } from '../../spi/sink.js';
-import { foldersFor } from '../locations.js';
+import { stagedOutputAt } from '../locations.js';
+import type { FileContent } from './output-store.js';
 
 const CHUNK_LENGTH = 256 * 1024;
-
-export type Content = Iterable<string | Uint8Array>;
 
 /** A `Shape` is what a format infers from one part's records, such as their columns. It is plain data. */
 export interface PartFormat<Shape = undefined> {
   /** There is at least one record. */
-  encode(records: readonly unknown[]): Part<Shape> | Promise<Part<Shape>>;
+  encode(records: readonly unknown[]): EncodedPart<Shape> | Promise<EncodedPart<Shape>>;
   /** Throws if a batch's parts do not belong together. */
   checkShapes?(shapes: readonly Shape[]): void;
   /** What a part with no records holds, given the shape of another. Default: no bytes. */
-  emptyPart?(shape: Shape): Content | Promise<Content>;
+  emptyPart?(shape: Shape): FileContent | Promise<FileContent>;
 }
 
-export interface Part<Shape> {
-  readonly content: Content;
+export interface EncodedPart<Shape> {
+  readonly content: FileContent;
   readonly shape?: Shape;
 }
 
@@ -35,7 +34,7 @@ export type FileSink<Shape = undefined> = Sink<unknown, PartReceipt<Shape>>;
  * twice. An empty batch writes nothing. A prefix that cannot be written to is refused at once.
  */
 export function fileSink<Shape>(format: PartFormat<Shape>, prefix: string, suffix?: string): FileSink<Shape> {
-  const folders = foldersFor(prefix, suffix);
+  const folders = stagedOutputAt(prefix, suffix);
   folders.checkUsable();
   return {
     async write(records, partition) {
@@ -56,7 +55,7 @@ export function fileSink<Shape>(format: PartFormat<Shape>, prefix: string, suffi
       }
       await folders.publish(batch, sizes);
     },
-    close: () => folders.close?.(),
+    close: () => folders.close(),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { CutRequest, FileFormat } from '../../../../src/connectors/files/file-format.js';
+import type { RangeRequest, FileFormat } from '../../../../src/connectors/files/file-format.js';
 import type { FileView } from '../../../../src/connectors/files/file-view.js';
 import { FramedFormat } from '../../../../src/connectors/files/binary/framed-format.js';
 import { objectFileLayout, objectFileOf } from '../../../../src/connectors/files/binary/object-file.js';
@@ -50,32 +50,36 @@ export class FormatDriver<T> {
   /** For each batch, how many records each piece had. */
   readonly batches: number[][] = [];
   offset = 0;
-  #carry: unknown;
+  #formatState: unknown;
 
   constructor(private readonly format: FileFormat<T>) {}
 
   /** Runs batches until the format has no more. */
-  async drain(content: Buffer | FileView, request: Partial<CutRequest> = {}): Promise<this> {
+  async drain(content: Buffer | FileView, request: Partial<RangeRequest> = {}): Promise<this> {
     const file = Buffer.isBuffer(content) ? new MemoryFile(content) : content;
     const warn = (message: string) => void this.warnings.push(message);
     for (let more = true; more && this.offset < file.size;) {
-      const cut = await this.format.cut(file, {
+      const chosen = await this.format.chooseRanges(file, {
         ...{ until: file.size, finished: true, maxRecords: Infinity, maxBytes: Infinity, partitions: 1 },
-        ...{ mustProgress: true, ...request, warn, offset: this.offset, carry: this.#carry },
+        ...{ mustProgress: true, ...request, warn, offset: this.offset, formatState: this.#formatState },
       });
-      if (cut.more && cut.offset === this.offset) throw new Error('The format makes no progress.');
-      this.#carry = structuredClone(cut.carry);
+      if (chosen.more && chosen.offset === this.offset) throw new Error('The format makes no progress.');
+      this.#formatState = structuredClone(chosen.formatState);
       const counts: number[] = [];
-      for (const { start, end } of cut.pieces) {
+      for (const { start, end } of chosen.ranges) {
         const before = this.records.length;
         const logger = { info() {}, error() {}, warn };
-        for await (const chunk of this.format.read(file, { start, end, carry: this.#carry }, logger)) {
+        for await (const chunk of this.format.read(
+          file,
+          { start, end, formatState: this.#formatState },
+          logger,
+        )) {
           this.records.push(...chunk);
         }
         counts.push(this.records.length - before);
       }
       this.batches.push(counts);
-      ({ offset: this.offset, more } = cut);
+      ({ offset: this.offset, more } = chosen);
     }
     return this;
   }

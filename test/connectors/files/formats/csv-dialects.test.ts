@@ -142,7 +142,7 @@ test.each(WRITERS)(
         const expected = values.map((v, n) => ({ n: String(n), v }));
         expect(read).toEqual(expected);
         // As another worker, or a process that has restarted, reads them.
-        const again = await Promise.all(file.pieces.map((piece) => file.read(piece, formatOf(options))));
+        const again = await Promise.all(file.ranges.map((range) => file.read(range, formatOf(options))));
         expect(again.flat()).toEqual(expected);
       }),
       { seed: 9, numRuns: 60 },
@@ -154,34 +154,37 @@ test('an escaped line break is no place to split a file between workers', async 
   const v = 'x\n'.repeat(100);
   const file = csv(`n,v\n${`1,${v.replaceAll('\n', '\\\n')}\n`.repeat(500)}`, { escape: '\\' });
   expect(await file.all({ partitions: 3 })).toEqual(Array(500).fill({ n: '1', v }));
-  expect(file.pieces).toHaveLength(3);
+  expect(file.ranges).toHaveLength(3);
 });
 
 describe('the layout that version 0.1.0 stored', () => {
-  const carry = { layout: { delimiter: '\t', names: ['n', 'v'] } };
+  const formatState = { layout: { delimiter: '\t', names: ['n', 'v'] } };
   const text = 'n\tv\n1\t"a\n2\tb"\n""\t\n3\t"c \\"d\\" e"\n';
-  const piece = { start: 4, end: text.length, carry };
+  const range = { start: 4, end: text.length, formatState };
 
   test('gives a batch that it planned the same records again', async () => {
-    expect(await csv(text).read(piece)).toEqual([
+    expect(await csv(text).read(range)).toEqual([
       { n: '1', v: 'a\n2\tb' },
       { n: '3', v: '"c \\"d\\" e"' },
     ]);
   });
 
   test('takes new options, in that batch too', async () => {
-    const rows = await csv(text, { quote: false }).read(piece);
+    const rows = await csv(text, { quote: false }).read(range);
     expect(rows.map(({ n }) => n)).toEqual(['1', '2', '""', '3']);
   });
 
   test('keeps its header in later batches, which get every check', async () => {
     const format = formatOf();
     const resumed = new FormatDriver(
-      { ...format, cut: (file, request) => format.cut(file, { ...request, offset: 4, carry }) },
+      {
+        ...format,
+        chooseRanges: (file, request) => format.chooseRanges(file, { ...request, offset: 4, formatState }),
+      },
       text.replace('n\tv', 'x\ty'),
     );
     await expect(resumed.all()).rejects.toThrow('quote: false');
-    expect(resumed.pieces).toMatchObject([{ start: 4, carry }]);
+    expect(resumed.ranges).toMatchObject([{ start: 4, formatState }]);
   });
 });
 

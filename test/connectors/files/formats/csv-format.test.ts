@@ -107,7 +107,7 @@ test('a large file is shared among the partitions, unless it is sequential', asy
   for (const isSequential of [false, true]) {
     const file = Object.assign(csv(`a,b\n${`1,${'x'.repeat(97)}\n`.repeat(5000)}`), { isSequential });
     expect(await file.all({ partitions: 3 })).toHaveLength(5000);
-    expect(file.pieces).toHaveLength(isSequential ? 1 : 3);
+    expect(file.ranges).toHaveLength(isSequential ? 1 : 3);
   }
 });
 

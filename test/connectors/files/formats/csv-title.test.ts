@@ -110,5 +110,5 @@ test.each([
 ] as const)('the batch that failed on %j heeds %j when it runs again', async (text, options, parts) => {
   const file = csv(text);
   await expect(file.all()).rejects.toThrow('where the header has');
-  expect((await file.read(file.pieces[0], formatOf(options))).map(({ part }) => part)).toEqual(parts);
+  expect((await file.read(file.ranges[0], formatOf(options))).map(({ part }) => part)).toEqual(parts);
 });

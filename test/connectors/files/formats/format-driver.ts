@@ -1,23 +1,23 @@
 import {
   SKIPPED,
-  type CutRequest,
+  type RangeRequest,
   type FileFormat,
-  type Piece,
+  type ByteRange,
 } from '../../../../src/connectors/files/file-format.js';
 import { WINDOW_BYTES, type FileView } from '../../../../src/connectors/files/file-view.js';
 
-export type Budget = Partial<Pick<CutRequest, 'maxRecords' | 'maxBytes' | 'partitions' | 'finished'>>;
+export type Budget = Partial<Pick<RangeRequest, 'maxRecords' | 'maxBytes' | 'partitions' | 'finished'>>;
 
 /** Plays the file source's part for one format, over a file in memory that is called `a` at first. */
 export class FormatDriver<T> {
   readonly warnings: string[] = [];
-  readonly pieces: Piece[] = [];
+  readonly ranges: ByteRange[] = [];
   chunkBytes = WINDOW_BYTES;
   isSequential = false;
   path = 'a';
   #bytes = Buffer.alloc(0);
   #offset = 0;
-  #carry: unknown;
+  #formatState: unknown;
 
   constructor(
     private readonly format: FileFormat<T>,
@@ -33,35 +33,35 @@ export class FormatDriver<T> {
   /** As `newFilesOnly` does. */
   skipToEnd(): void {
     this.#offset = this.#bytes.length;
-    if (!this.format.isBinary) this.#carry = SKIPPED;
+    if (!this.format.isBinary) this.#formatState = SKIPPED;
   }
 
   /** The records of as many batches as it takes to catch up. */
   async all(budget: Budget = {}): Promise<T[]> {
     const records: T[] = [];
     for (let more = true; more && this.#offset < this.#bytes.length;) {
-      const cut = await this.format.cut(this.#view(), {
+      const chosen = await this.format.chooseRanges(this.#view(), {
         ...{ finished: true, maxRecords: Infinity, maxBytes: Infinity, partitions: 1, ...budget },
-        carry: this.#carry,
+        formatState: this.#formatState,
         offset: this.#offset,
         until: this.#bytes.length,
         mustProgress: true,
         warn: (message) => void (this.warnings.includes(message) || this.warnings.push(message)),
       });
-      ({ offset: this.#offset, more } = cut);
-      this.#carry = structuredClone(cut.carry);
-      for (const { start, end } of cut.pieces) {
-        this.pieces.push({ start, end, carry: this.#carry });
-        for (const record of await this.read(this.pieces.at(-1)!)) records.push(record);
+      ({ offset: this.#offset, more } = chosen);
+      this.#formatState = structuredClone(chosen.formatState);
+      for (const { start, end } of chosen.ranges) {
+        this.ranges.push({ start, end, formatState: this.#formatState });
+        for (const record of await this.read(this.ranges.at(-1)!)) records.push(record);
       }
     }
     return records;
   }
 
-  async read(piece: Piece, format = this.format): Promise<T[]> {
+  async read(range: ByteRange, format = this.format): Promise<T[]> {
     const records: T[] = [];
     const logger = { info() {}, error() {}, warn: (message: string) => void this.warnings.push(message) };
-    for await (const chunk of format.read(this.#view(), piece, logger))
+    for await (const chunk of format.read(this.#view(), range, logger))
       for (const record of chunk) records.push(record);
     return records;
   }

@@ -40,7 +40,7 @@ test('values that share a line are found far into JSON Lines, which is still cut
   const file = json(`${MANY_LINES}{"a":1} {"a":2}\0{"a":3}\n${MANY_LINES}`);
   const values = await file.all({ partitions: 3 });
   expect([values.length, values.slice(10_000, 10_003)]).toEqual([20_003, [{ a: 1 }, { a: 2 }, { a: 3 }]]);
-  expect(file.pieces).toMatchObject(Array(3).fill({ carry: { layout: { kind: 'lines' } } }));
+  expect(file.ranges).toMatchObject(Array(3).fill({ formatState: { layout: { kind: 'lines' } } }));
 });
 
 test('pretty-printed values far into JSON Lines are whole, wherever growth or a budget stops', async () => {
@@ -78,7 +78,7 @@ test.each([false, true])(
     const values = Array.from({ length: 20_000 }, (_, n) => ({ n }));
     const file = json(values.map((value) => JSON.stringify(value)).join(''), { maxLineBytes: 20 });
     expect(await Object.assign(file, { isSequential }).all({ maxRecords: 5000 })).toEqual(values);
-    expect(file.pieces).toHaveLength(4);
+    expect(file.ranges).toHaveLength(4);
   },
 );
 
@@ -127,7 +127,7 @@ test.each([
     const file = json(MANY_LINES + late, { maxLineBytes: 100 });
     await expect(file.all()).rejects.toThrow(/line 10001 of a .* layout: 'values'/);
     const values = await file.read(
-      file.pieces[0],
+      file.ranges[0],
       jsonFormat({ layout: 'values' }, settingsOf({ maxLineBytes: 100 })),
     );
     expect(values.slice(10_000)).toEqual(Array(count).fill({ a: 1 }));
@@ -154,7 +154,9 @@ test('a value that follows a finished one on its line needs no warning, and no l
 
 test('a piece that the first release planned still has one value to a line', async () => {
   const file = json('{"a":1}{"a":2}\n3\n', { onMalformed: 'skip' });
-  expect(await file.read({ start: 0, end: 17, carry: { layout: { kind: 'lines', start: 0 } } })).toEqual([3]);
+  expect(
+    await file.read({ start: 0, end: 17, formatState: { layout: { kind: 'lines', start: 0 } } }),
+  ).toEqual([3]);
 });
 
 test('no growth, budget or chunk changes the values', async () => {

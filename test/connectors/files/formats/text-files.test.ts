@@ -30,7 +30,7 @@ test('a late byte that is not UTF-8 gets one warning, and a rerun decodes it ali
   expect(await file.all()).toEqual(['naïve']);
   expect(file.warnings).toEqual([expect.stringContaining('windows-1252')]);
   file.chunkBytes = 1001;
-  expect(await file.read(file.pieces[0], textFormat(settingsOf({})))).toEqual(lines);
+  expect(await file.read(file.ranges[0], textFormat(settingsOf({})))).toEqual(lines);
 });
 
 test('UTF-8 gets no warning, wherever its characters are cut', async () => {
@@ -55,7 +55,7 @@ test.each([{ maxRecords: 1500 }, { maxBytes: 150_000 }])(
     const lines = Array.from({ length: 4000 }, (_, i) => String(i).padEnd(98));
     const file = Object.assign(text(lines.join('\r\n')), { isSequential: true });
     expect(await file.all({ ...budget, partitions: 4 })).toEqual(lines);
-    expect(file.pieces.map(({ start }) => start)).toEqual([0, 150_000, 300_000]);
+    expect(file.ranges.map(({ start }) => start)).toEqual([0, 150_000, 300_000]);
   },
 );
 

@@ -12,9 +12,9 @@ import {
 import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as fileNames from '../../../../src/connectors/files/local/file-names.js';
-import { OTHER_FILES } from '../../../../src/connectors/files/file-shards.js';
+import { OTHER_FILES } from '../../../../src/connectors/files/planning/file-shards.js';
 import { FolderEvents } from '../../../../src/connectors/files/local/folder-events.js';
-import { Survey } from '../../../../src/connectors/files/local/survey.js';
+import { FileScanner } from '../../../../src/connectors/files/local/file-scanner.js';
 import { WatchedPath } from '../../../../src/connectors/files/local/watched-path.js';
 import { deferred } from '../../../../src/core/deferred.js';
 import { watchOpens } from '../file-spies.js';
@@ -33,19 +33,19 @@ function largeFolder() {
 }
 
 /** Gives the number of files that the last plan looked at. */
-function watchSight(): () => Promise<number> {
-  const spy = vi.spyOn(Survey.prototype, 'look');
+function watchScans(): () => Promise<number> {
+  const spy = vi.spyOn(FileScanner.prototype, 'scan');
   onTestFinished(() => spy.mockRestore());
   return async () => (await spy.mock.results.at(-1)!.value).files.length;
 }
 
-/** A source that has read and shelved a large folder. */
-async function shelved() {
+/** A source that has read a large folder, and no longer scans its finished files. */
+async function readToEnd() {
   const at = largeFolder();
-  const inSight = watchSight();
+  const scanned = watchScans();
   const source = await SourceDriver.start(at());
   expect((await source.batches()).flat()).toHaveLength(FILES);
-  await expect.poll(() => source.batch().then(inSight), { timeout: 20_000 }).toBeLessThan(40);
+  await expect.poll(() => source.batch().then(scanned), { timeout: 20_000 }).toBeLessThan(40);
   return { at, source };
 }
 
@@ -55,13 +55,13 @@ test('a large backlog is read oldest first, with only the next files in sight', 
     writeFileSync(at(nameOf(n)), `${n}\n`);
     utimesSync(at(nameOf(n)), n + 1, n + 1);
   }
-  const inSight = watchSight();
+  const scanned = watchScans();
   const source = await SourceDriver.start(at(), { maxFilesPerBatch: 200 });
   const read = await source.batch();
   expect(source.backlogBytes).toBe(Array.from({ length: 2200 }, (_, n) => `${n + 200}\n`).join('').length);
   writeFileSync(at('new.log'), 'new\n');
   read.push(...(await source.batch()));
-  expect(await inSight()).toBeLessThan(1500);
+  expect(await scanned()).toBeLessThan(1500);
   read.push(...(await source.batches()).flat());
   expect(read).toEqual([...Array.from({ length: 2 * FILES }, (_, n) => String(n)), 'new']);
   expect(source.backlogBytes).toBe(0);
@@ -73,7 +73,7 @@ describe.each([true, false])('with notices from the system: %s', (hasNotices) =>
       const spy = vi.spyOn(FolderEvents.prototype, 'watch').mockImplementation(() => {});
       onTestFinished(() => spy.mockRestore());
     }
-    const { at, source } = await shelved();
+    const { at, source } = await readToEnd();
     const add = (name: string, line: string) => appendFileSync(at(name), `${line}\n`);
     add(nameOf(0), 'appended');
     add('sub/new.log', 'new');
@@ -100,7 +100,7 @@ describe.each([true, false])('with notices from the system: %s', (hasNotices) =>
 });
 
 test('a restart opens no file that is unchanged, and goes on from the positions that it is given', async () => {
-  const { at, source } = await shelved();
+  const { at, source } = await readToEnd();
   await expect
     .poll(
       async () => (

@@ -15,7 +15,7 @@ export interface Decompressor {
   readonly memoryBytes: number;
   /** It has passed bytes after which no other decompressor could take over. */
   readonly isPadded?: boolean;
-  /** All that the slice adds to the output, in pieces that stay valid. Each is made only when it is asked for. */
+  /** All that the slice adds to the output, in chunks that stay valid. Each is made only when it is asked for. */
   write(slice: Buffer): Iterator<Buffer, void> | AsyncIterator<Buffer, void>;
   /** False if the input stops within a stream. No call may follow. */
   end(): boolean | Promise<boolean>;

@@ -15,7 +15,7 @@ class Inflater implements Decompressor {
   #onError: (error: Error) => void = () => {};
 
   constructor() {
-    this.#stream.on('data', (piece: Buffer) => this.#output.push(piece));
+    this.#stream.on('data', (chunk: Buffer) => this.#output.push(chunk));
     this.#stream.on('error', (error) => this.#onError(error));
   }
 

@@ -1,5 +1,5 @@
 // Each file is a shard, with an event time of its own. These names go into every stored plan, so they are few and short.
-import { hashOf } from './file-hashes.js';
+import { hashOf } from '../file-hashes.js';
 
 const MAX_NAME_LENGTH = 80;
 const KEPT_NAME_LENGTH = 60;

@@ -2,17 +2,17 @@
 // A little is counted exactly. More is estimated and split at sync marks, so that its bytes are not read twice:
 //
 //   |--walked--|.......M..........M.........M--walked--|
-//   |---- piece -------|-- piece -|------ piece -------|
+//   |---- range -------|-- range -|------ range -------|
 import { SourceError } from '../../../core/errors.js';
-import type { Cut, CutRequest } from '../file-format.js';
+import type { ChosenRanges, RangeRequest } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
-import { framesIn, type Framing } from './frames.js';
+import { framesIn, type FrameLayout } from './frames.js';
 
 const WALKED_BYTES = 1024 * 1024;
-/** A smaller piece may well have no sync mark. */
-const MIN_PIECE_BYTES = 256 * 1024;
+/** A smaller range may well have no sync mark. */
+const MIN_RANGE_BYTES = 256 * 1024;
 
-type Limits = Pick<CutRequest, 'until' | 'maxRecords' | 'maxBytes' | 'mustProgress'>;
+type Limits = Pick<RangeRequest, 'until' | 'maxRecords' | 'maxBytes' | 'mustProgress'>;
 
 interface Walk {
   readonly end: number;
@@ -22,32 +22,32 @@ interface Walk {
 }
 
 /** `start` is where a frame starts. */
-export async function cutFrames(
+export async function chooseFrameRanges(
   file: FileView,
-  framing: Framing<unknown>,
+  framing: FrameLayout<unknown>,
   start: number,
-  request: CutRequest,
-): Promise<Cut> {
+  request: RangeRequest,
+): Promise<ChosenRanges> {
   const { until } = request;
   const walkedUntil = file.isSequential ? until : Math.min(until, start + WALKED_BYTES);
   const head = await walk(file, framing, start, { ...request, until: walkedUntil });
-  const { pieces, last } =
+  const { ranges, last } =
     head.end >= walkedUntil && head.end < until
       ? await estimate(file, framing, start, head, request)
-      : { pieces: head.records > 0 ? [{ start, end: head.end, records: head.records }] : [], last: head };
+      : { ranges: head.records > 0 ? [{ start, end: head.end, records: head.records }] : [], last: head };
 
   if (last.isCutOff || (await lacksEnding(file, framing, last.end))) {
     if (request.finished) request.warn(cutOff(file, last.end));
     // A file that has been read to its size is not looked at again, so the warning would never come.
-    else if (!last.isCutOff) return { pieces: [], offset: start, more: false };
+    else if (!last.isCutOff) return { ranges: [], offset: start, more: false };
   }
-  return { pieces, offset: last.end, more: last.end < until && !last.isCutOff };
+  return { ranges, offset: last.end, more: last.end < until && !last.isCutOff };
 }
 
 /** The first frame that starts at `offset` or later, found from the one at `start`. */
 export async function frameAfter(
   file: FileView,
-  framing: Framing<unknown>,
+  framing: FrameLayout<unknown>,
   start: number,
   offset: number,
 ): Promise<number | undefined> {
@@ -63,7 +63,12 @@ export function cutOff(file: FileView, offset: number): string {
   );
 }
 
-async function walk(file: FileView, framing: Framing<unknown>, start: number, limits: Limits): Promise<Walk> {
+async function walk(
+  file: FileView,
+  framing: FrameLayout<unknown>,
+  start: number,
+  limits: Limits,
+): Promise<Walk> {
   const { until, maxRecords, maxBytes, mustProgress } = limits;
   let end = start;
   let records = 0;
@@ -98,20 +103,20 @@ async function* windowsOf(file: FileView, start: number): AsyncGenerator<Buffer>
 
 async function estimate(
   file: FileView,
-  framing: Framing<unknown>,
+  framing: FrameLayout<unknown>,
   start: number,
   head: Walk,
-  { until, maxRecords, maxBytes, partitions }: CutRequest,
-): Promise<{ pieces: Cut['pieces']; last: Walk }> {
+  { until, maxRecords, maxBytes, partitions }: RangeRequest,
+): Promise<{ ranges: ChosenRanges['ranges']; last: Walk }> {
   const recordsPerByte = head.records / (head.end - start);
   const budgetEnd = start + Math.floor(Math.min(maxBytes, maxRecords / recordsPerByte));
   const target = Math.min(until, budgetEnd);
-  const count = Math.min(partitions, Math.floor((target - start) / MIN_PIECE_BYTES));
-  const evenly = (piece: number): number => start + Math.floor(((target - start) * piece) / count);
+  const count = Math.min(partitions, Math.floor((target - start) / MIN_RANGE_BYTES));
+  const evenly = (index: number): number => start + Math.floor(((target - start) * index) / count);
 
   const bounds = [start];
-  for (let piece = 1; piece < count; piece++) {
-    const mark = await markBetween(file, framing.mark, evenly(piece), evenly(piece + 1));
+  for (let index = 1; index < count; index++) {
+    const mark = await markBetween(file, framing.mark, evenly(index), evenly(index + 1));
     if (mark !== undefined) bounds.push(mark);
   }
   // Only a walk can tell where the last whole frame ends.
@@ -122,12 +127,12 @@ async function estimate(
   const last = await walk(file, framing, from, limits);
   if (last.end > bounds.at(-1)!) bounds.push(last.end);
 
-  const pieces = bounds.slice(1).map((end, i) => ({
+  const ranges = bounds.slice(1).map((end, i) => ({
     start: bounds[i],
     end,
     records: Math.max(1, Math.round((end - bounds[i]) * recordsPerByte)),
   }));
-  return { pieces, last };
+  return { ranges, last };
 }
 
 /** The first mark that starts at `start` or later, and before `end`. */
@@ -144,7 +149,7 @@ async function markBetween(
   return undefined;
 }
 
-async function lacksEnding(file: FileView, { ending }: Framing<unknown>, end: number): Promise<boolean> {
+async function lacksEnding(file: FileView, { ending }: FrameLayout<unknown>, end: number): Promise<boolean> {
   if (!ending || end < file.size) return false;
   return !ending.equals(await file.bytes(Math.max(0, end - ending.length), end));
 }

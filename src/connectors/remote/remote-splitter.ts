@@ -1,28 +1,25 @@
-// Takes one batch's share of one remote file, going on from its position if the file still holds what was read.
-import type { Split } from '../spi/source.js';
+// Takes one batch's splits from one remote file, going on from its position if the file still holds what was read.
 import { damageOf, DecodedView, type DecoderCache } from '../files/decoding/decoded-view.js';
-import { SKIPPED, type CutRequest, type FileFormat } from '../files/file-format.js';
+import { SKIPPED, type RangeRequest, type FileFormat } from '../files/file-format.js';
+import type { Fingerprint } from '../files/file-hashes.js';
 import type { FileView } from '../files/file-view.js';
-import { fileOf, holds, isSameVersion, markAt } from './remote-positions.js';
-import type { Mark, RemotePosition, RemoteRange } from './remote-positions.js';
+import type { BudgetLeft, TakenSplits } from '../files/planning/batch-budget.js';
+import { splitFile } from '../files/planning/split-file.js';
+import { fileOf, holds, isSameVersion, fingerprintAt } from './remote-positions.js';
+import type { RemotePosition, RemoteRange } from './remote-positions.js';
 import { FileChangedError, type RemoteFile, type RemoteStore } from './remote-store.js';
 import type { RemoteView } from './remote-view.js';
 
-export interface Share extends Omit<CutRequest, 'offset' | 'until' | 'carry' | 'finished'> {
-  /** The file has not changed for long enough, or the job will not wait for it to. */
+export interface RemoteSplitRequest extends BudgetLeft, Pick<RangeRequest, 'warn'> {
+  /** The file's quiet period has passed, or the job will not wait for it. */
   readonly isQuiet: boolean;
 }
 
-export interface Taken {
-  readonly splits: readonly Split<RemoteRange>[];
+interface RemoteSplits extends TakenSplits<RemoteRange> {
   readonly position: RemotePosition;
-  /** About how many stored bytes the splits hold. */
-  readonly bytes: number;
-  /** The budget ran out before the records did. */
-  readonly more: boolean;
 }
 
-export class RemoteCutter {
+export class RemoteSplitter {
   constructor(
     private readonly store: RemoteStore,
     private readonly format: FileFormat<unknown>,
@@ -33,35 +30,26 @@ export class RemoteCutter {
   async take(
     raw: RemoteView,
     known: RemotePosition | undefined,
-    { isQuiet, ...share }: Share,
-  ): Promise<Taken> {
+    { isQuiet, ...request }: RemoteSplitRequest,
+  ): Promise<RemoteSplits> {
     const file = fileOf(raw.file);
     const view = await raw.decoded(this.cache, this.format.isBinary);
-    const from = known && (await this.#resume(file, view, known, share.warn));
+    const from = known && (await this.#resume(file, view, known, request.warn));
     const finished = !this.store.filesGrow || (isQuiet && !(await this.store.goesOn(file)));
     const damage = damageOf(view);
-    if (damage && finished) share.warn(damage);
+    if (damage && finished) request.warn(damage);
 
-    const request = { offset: from?.mark.offset ?? 0, carry: from?.carry, until: view.size, finished };
-    const { pieces, offset, carry, more } =
-      request.offset < view.size
-        ? await this.format.cut(view, { ...share, ...request })
-        : { ...request, pieces: [], more: false };
-    const carried = carry === undefined ? {} : { carry };
+    const { splits, reached, state, more } = await splitFile(
+      this.format,
+      view,
+      { ...request, offset: from?.mark.offset ?? 0, formatState: from?.carry, until: view.size, finished },
+      { from: from?.mark, fingerprintAt, fieldsOf: (start) => ({ file, start }) },
+    );
     const storedBytes = (decoded: number): number => Math.round((decoded * file.size) / (view.size || 1));
-
-    const splits: Split<RemoteRange>[] = [];
-    let mark = from?.mark;
-    let bytes = 0;
-    for (const { start, end, records } of pieces) {
-      mark = await markAt(view, end, mark);
-      splits.push({ range: { file, start, ...mark, ...carried }, records });
-      bytes += storedBytes(end - start);
-    }
-    mark = await markAt(view, offset, mark);
-    const isDone = !more && (finished || (offset >= view.size && !damage));
-    const doneBytes = isDone ? file.size : storedBytes(offset);
-    return { splits, position: { file, mark, ...carried, doneBytes, isDone }, bytes, more };
+    const bytes = splits.reduce((sum, { range }) => sum + storedBytes(range.offset - range.start), 0);
+    const isDone = !more && (finished || (reached.offset >= view.size && !damage));
+    const doneBytes = isDone ? file.size : storedBytes(reached.offset);
+    return { splits, position: { file, mark: reached, ...state, doneBytes, isDone }, bytes, more };
   }
 
   /** `undefined` if the file is to be read from its start. */
@@ -69,13 +57,13 @@ export class RemoteCutter {
     file: RemoteFile,
     view: FileView,
     { file: old, mark, carry, doneBytes }: RemotePosition,
-    warn: Share['warn'],
-  ): Promise<{ mark: Mark; carry?: unknown } | undefined> {
+    warn: RangeRequest['warn'],
+  ): Promise<{ mark: Fingerprint; carry?: unknown } | undefined> {
     if (!mark && this.store.filesGrow && file.size >= doneBytes) {
       // What `newFilesOnly` skipped was never opened, so only a file that has grown is known to start with it.
       const offset = view instanceof DecodedView ? await view.sizeAt(doneBytes) : doneBytes;
       return {
-        mark: await markAt(view, offset),
+        mark: await fingerprintAt(view, offset),
         carry: offset > 0 && !this.format.isBinary ? SKIPPED : undefined,
       };
     }

@@ -1,8 +1,8 @@
-// The files of a large folder that a batch need not look at: those that are finished, and those whose turn is far off.
+// The files of a large folder that a batch need not scan: those that are finished, and those queued far behind.
 import type { FileEntry } from './file-entry.js';
 import { twinsOf } from './file-names.js';
 
-export interface Shelved {
+export interface InactiveFile {
   readonly entry: FileEntry;
   /** The name of its position, if it has one. */
   readonly name?: string;
@@ -10,16 +10,16 @@ export interface Shelved {
   readonly folder?: string;
 }
 
-export class Shelf {
+export class InactiveFiles {
   /** How many of the files have a position. */
   positions = 0;
   queuedBytes = 0;
-  readonly #byPath = new Map<string, Shelved>();
-  readonly #byInode = new Map<string, Shelved>();
+  readonly #byPath = new Map<string, InactiveFile>();
+  readonly #byInode = new Map<string, InactiveFile>();
   /** The unread ones, oldest first. */
-  readonly #queue = new Set<Shelved>();
+  readonly #queue = new Set<InactiveFile>();
   #cursor = this.#queue.values();
-  #head: Shelved | undefined;
+  #head: InactiveFile | undefined;
 
   /** The unread file whose turn is next. */
   get next(): FileEntry | undefined {
@@ -44,23 +44,23 @@ export class Shelf {
     return this.#byInode.get(inode)?.entry.born === born;
   }
 
-  put(shelved: Shelved, isUnread = false): void {
-    this.#byPath.set(shelved.entry.path, shelved);
-    this.#byInode.set(shelved.entry.inode, shelved);
-    if (shelved.name !== undefined) this.positions++;
+  put(file: InactiveFile, isUnread = false): void {
+    this.#byPath.set(file.entry.path, file);
+    this.#byInode.set(file.entry.inode, file);
+    if (file.name !== undefined) this.positions++;
     if (!isUnread) return;
-    this.#queue.add(shelved);
-    this.queuedBytes += shelved.entry.size;
+    this.#queue.add(file);
+    this.queuedBytes += file.entry.size;
   }
 
-  take(path: string): Shelved | undefined {
-    const shelved = this.#byPath.get(path);
-    if (!shelved) return undefined;
+  take(path: string): InactiveFile | undefined {
+    const file = this.#byPath.get(path);
+    if (!file) return undefined;
     this.#byPath.delete(path);
-    if (this.#byInode.get(shelved.entry.inode) === shelved) this.#byInode.delete(shelved.entry.inode);
-    if (shelved.name !== undefined) this.positions--;
-    if (this.#queue.delete(shelved)) this.queuedBytes -= shelved.entry.size;
-    return shelved;
+    if (this.#byInode.get(file.entry.inode) === file) this.#byInode.delete(file.entry.inode);
+    if (file.name !== undefined) this.positions--;
+    if (this.#queue.delete(file)) this.queuedBytes -= file.entry.size;
+    return file;
   }
 
   /** The paths of the files that a new one may be a new name or a copy of. */

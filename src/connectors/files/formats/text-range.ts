@@ -1,9 +1,9 @@
-// Decodes one piece of a text file. The result depends on the piece's bytes and carry, never on its chunks.
+// Decodes one range of a text file. The result depends on the range's bytes and format state, never on its chunks.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { LineCutter } from '../../lines.js';
-import type { Piece } from '../file-format.js';
+import type { ByteRange } from '../file-format.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
-import { decodeAs, decodeMostlyUtf8, isMostlyUtf8, Sample, UTF8, type Guess } from './code-pages.js';
+import { decodeAs, decodeMostlyUtf8, isMostlyUtf8, Sample, UTF8, type EncodingGuess } from './code-pages.js';
 import { tooLong, type Faults } from './faults.js';
 import { HoleFilter } from './holes.js';
 import { pastHoles, type Span, type Splitter } from './spans.js';
@@ -12,15 +12,15 @@ const NULS = 'NUL bytes, a sign of UTF-16 or binary data';
 const NOT_ASCII = /[\x80-\xff]/;
 
 export class LineDecoder {
-  /** A guess made within a piece holds from the first line that is not UTF-8. */
+  /** A guess made within a range holds from the first line that is not UTF-8. */
   #isDue = true;
 
   constructor(
-    public guess: Guess | undefined,
+    public guess: EncodingGuess | undefined,
     private readonly onLoss: (encoding: string) => void = () => {},
   ) {}
 
-  adopt(guess: Guess): void {
+  adopt(guess: EncodingGuess): void {
     this.guess = guess;
     this.#isDue = false;
   }
@@ -55,12 +55,12 @@ export class LineDecoder {
   }
 }
 
-interface PieceRules {
+interface RangeRules {
   readonly maxLineBytes: number;
   readonly isFromFirstRelease: boolean;
   /** Logs a warning that follows the file's name, once. */
   readonly warn: (problem: string) => void;
-  readonly onGuess: (guess: Guess) => void;
+  readonly onGuess: (guess: EncodingGuess) => void;
   readonly onInvalidText: (found: string) => void;
 }
 
@@ -70,17 +70,17 @@ interface LineOptions {
   readonly longLineRemedy?: string;
 }
 
-export class TextPiece {
+export class TextRange {
   constructor(
     private readonly file: FileView,
-    private readonly piece: Piece,
+    private readonly range: ByteRange,
     readonly decoder: LineDecoder,
     readonly faults: Faults,
-    private readonly rules: PieceRules,
+    private readonly rules: RangeRules,
   ) {}
 
   get start(): number {
-    return this.piece.start;
+    return this.range.start;
   }
 
   /** Release 0.1.0 planned it, so it must give the records that it gave there. */
@@ -136,16 +136,16 @@ export class TextPiece {
 
   /** Before it gives a chunk that is not UTF-8, the decoder has a guess. */
   async *#chunks(): AsyncGenerator<Buffer> {
-    let { start: at } = this.piece;
+    let { start: at } = this.range;
     let unchecked: Buffer | undefined;
-    for await (const chunk of this.file.chunks(at, this.piece.end)) {
+    for await (const chunk of this.file.chunks(at, this.range.end)) {
       at += chunk.length;
       if (this.decoder.guess) {
         yield chunk;
         continue;
       }
       const bytes: Buffer = unchecked ? Buffer.concat([unchecked, chunk]) : chunk;
-      const whole: Buffer = at < this.piece.end ? wholeCharacters(bytes, false) : bytes;
+      const whole: Buffer = at < this.range.end ? wholeCharacters(bytes, false) : bytes;
       unchecked = whole.length < bytes.length ? Buffer.from(bytes.subarray(whole.length)) : undefined;
       if (isUtf8(whole)) yield chunk;
       else {
@@ -157,9 +157,9 @@ export class TextPiece {
     }
   }
 
-  /** For the bytes that the cut passed over: it only samples a large range. */
+  /** For the bytes that planning passed over: it only samples a large range. */
   async #guess(): Promise<void> {
-    const { start, end } = this.piece;
+    const { start, end } = this.range;
     const sample = new Sample();
     for (let at = start; at < end && !sample.isFull;) {
       const bytes = await this.file.bytes(at, Math.min(end, at + WINDOW_BYTES));

@@ -1,47 +1,51 @@
 // Chooses the whole lines that a batch takes from one text file, and shares them among the partitions.
 // A small budget is counted exactly. A large one is estimated, so that its bytes are not read twice.
 import { CR, LF } from '../../lines.js';
-import type { Cut, CutRequest } from '../file-format.js';
+import type { ChosenRanges, RangeRequest } from '../file-format.js';
 import { boundaryAfter, boundaryUpTo, countLines, withLf } from './line-boundaries.js';
 import { WINDOW_BYTES, type FileView } from '../file-view.js';
 
 const COUNTED_BYTES = 1024 * 1024;
 const COUNTED_LINES = 10_000;
 const SAMPLES = 4;
-/** A smaller piece costs more to open than it saves. */
-export const MIN_PIECE_BYTES = 32 * 1024;
+/** A smaller range costs more to open than it saves. */
+export const MIN_RANGE_BYTES = 32 * 1024;
 
 /** `textStart` is where the file's first line starts. */
-export async function cutText(file: FileView, textStart: number, request: CutRequest): Promise<Cut> {
+export async function chooseLineRanges(
+  file: FileView,
+  textStart: number,
+  request: RangeRequest,
+): Promise<ChosenRanges> {
   const start = await resumeAt(file, textStart, request);
-  if (file.isSequential) return cutForward(file, start, request);
+  if (file.isSequential) return chooseInOnePass(file, start, request);
   const last = start < Math.min(request.until, file.size) ? await lastBoundary(file, start, request) : start;
-  if (last === start) return { pieces: [], offset: start, more: false };
+  if (last === start) return { ranges: [], offset: start, more: false };
 
   const { end, lines } = await spendBudget(file, start, last, request);
-  const pieces = [];
-  const count = Math.max(1, Math.min(request.partitions, lines, Math.floor((end - start) / MIN_PIECE_BYTES)));
-  for (let piece = 1, from = start, linesLeft = lines; from < end; piece++) {
-    const even = start + Math.floor(((end - start) * piece) / count);
-    const to = piece < count ? await boundaryUpTo(file, even, from) : end;
+  const ranges = [];
+  const count = Math.max(1, Math.min(request.partitions, lines, Math.floor((end - start) / MIN_RANGE_BYTES)));
+  for (let index = 1, from = start, linesLeft = lines; from < end; index++) {
+    const even = start + Math.floor(((end - start) * index) / count);
+    const to = index < count ? await boundaryUpTo(file, even, from) : end;
     if (to === from) continue;
     // Each share is a guess, but their sum is exact: the next file gets what is left of the budget.
     const share = Math.round((linesLeft * (to - from)) / (end - from));
-    const records = Math.max(1, Math.min(share, linesLeft - (count - piece)));
-    pieces.push({ start: from, end: to, records });
+    const records = Math.max(1, Math.min(share, linesLeft - (count - index)));
+    ranges.push({ start: from, end: to, records });
     linesLeft -= records;
     from = to;
   }
-  return { pieces, offset: end, more: end < last };
+  return { ranges, offset: end, more: end < last };
 }
 
 /** Counts every line on its one pass, and never goes back by more than a window. */
-async function cutForward(file: FileView, start: number, request: CutRequest): Promise<Cut> {
+async function chooseInOnePass(file: FileView, start: number, request: RangeRequest): Promise<ChosenRanges> {
   const { until, finished, maxRecords, maxBytes, mustProgress } = request;
   let end = start;
   let records = 0;
-  const cut = (more: boolean): Cut => ({
-    pieces: end > start ? [{ start, end, records }] : [],
+  const chosen = (more: boolean): ChosenRanges => ({
+    ranges: end > start ? [{ start, end, records }] : [],
     offset: end,
     more,
   });
@@ -55,24 +59,24 @@ async function cutForward(file: FileView, start: number, request: CutRequest): P
       i >= 0 && i < WINDOW_BYTES && end < until;
       i = text.indexOf('\n', i + 1)
     ) {
-      if (!fits(at + i + 1)) return cut(true);
+      if (!fits(at + i + 1)) return chosen(true);
       end = at + i + 1;
       records++;
     }
   }
   if (finished && end < Math.min(until, file.size)) {
-    if (!fits(file.size)) return cut(true);
+    if (!fits(file.size)) return chosen(true);
     end = file.size;
     records++;
   }
-  return cut(false);
+  return chosen(false);
 }
 
 /** The last line read may have lacked all or half of its line end. When that comes, it is not an empty line. */
 export async function resumeAt(
   file: FileView,
   textStart: number,
-  { offset, warn }: CutRequest,
+  { offset, warn }: RangeRequest,
 ): Promise<number> {
   if (offset <= textStart) return textStart;
   const [before, next, afterNext] = await file.bytes(offset - 1, offset + 2);
@@ -90,7 +94,11 @@ export async function resumeAt(
 }
 
 /** The end of the last complete line that starts before `until`. */
-async function lastBoundary(file: FileView, start: number, { until, finished }: CutRequest): Promise<number> {
+async function lastBoundary(
+  file: FileView,
+  start: number,
+  { until, finished }: RangeRequest,
+): Promise<number> {
   const end = Math.min(until, file.size);
   return (await boundaryAfter(file, end - 1)) ?? (finished ? file.size : boundaryUpTo(file, end, start));
 }
@@ -99,7 +107,7 @@ async function spendBudget(
   file: FileView,
   start: number,
   last: number,
-  { maxRecords, maxBytes, mustProgress }: CutRequest,
+  { maxRecords, maxBytes, mustProgress }: RangeRequest,
 ): Promise<{ end: number; lines: number }> {
   const endWithin = async (bytes: number): Promise<number> => {
     const end = start + bytes >= last ? last : await boundaryUpTo(file, start + Math.floor(bytes), start);

@@ -1,28 +1,27 @@
-// One batch's budget, as it is spent on file after file, local or remote.
-import type { PlanRequest, SourcePlan, Split } from '../spi/source.js';
-import type { CutRequest } from './file-format.js';
+// One batch's budget of records, bytes and files, as it is spent on file after file.
+import type { PlanRequest, SourcePlan, Split } from '../../spi/source.js';
+import type { RangeRequest } from '../file-format.js';
 import { shardOf, WaitingFiles } from './file-shards.js';
 
 /** The unread files that a plan does not look at: the oldest of them, and their total size. */
-export interface Queued {
+export interface QueuedFiles {
   readonly path: string;
   readonly sinceMs: number;
   readonly bytes: number;
 }
 
-/** What became of one file with unread input. Sizes are in stored bytes. */
-export interface Turn<Range> {
-  readonly path: string;
-  /** Absent if the file was not admitted. `more` says that the budget ran out before the records did. */
-  readonly taken?: { readonly splits?: readonly Split<Range>[]; readonly more: boolean };
-  readonly takenBytes: number;
-  readonly leftBytes: number;
-  /** This batch or an earlier one has read some of it. */
-  readonly isBegun: boolean;
+export type BudgetLeft = Pick<RangeRequest, 'maxRecords' | 'maxBytes' | 'mustProgress' | 'partitions'>;
+
+/** What a batch takes from one file. */
+export interface TakenSplits<Range> {
+  readonly splits: readonly Split<Range>[];
+  /** About how many stored bytes the splits hold. */
+  readonly bytes: number;
+  /** The budget ran out before the records did. */
+  readonly more: boolean;
 }
 
-export class Allowance<Range extends { readonly start: number; readonly offset: number }> {
-  readonly time: number;
+export class BatchBudget<Range extends { readonly start: number; readonly offset: number }> {
   /** Later files wait, or the lines of a rotated log would be overtaken by its successor's. */
   isSpent = false;
   readonly #splits: Split<Range>[] = [];
@@ -35,22 +34,21 @@ export class Allowance<Range extends { readonly start: number; readonly offset: 
   constructor(
     private readonly request: PlanRequest<unknown>,
     private filesLeft: number,
-    private readonly queued?: Queued,
+    private readonly queued?: QueuedFiles,
   ) {
-    this.time = request.time;
     this.#records = request.maxRecords;
     this.#bytes = request.maxBytes;
     this.#backlogBytes = queued?.bytes ?? 0;
   }
 
-  /** Whether a file with unread bytes gets its turn. Files are asked about oldest first. */
-  admits({ modifiedMs }: { readonly modifiedMs: number }): boolean {
+  /** Whether the batch may read from a file that was last written at this time. Ask for the oldest file first. */
+  admits(modifiedMs: number): boolean {
     const overtakes = this.queued && modifiedMs > this.queued.sinceMs && this.#splits.length > 0;
     this.isSpent ||= this.#records < 1 || this.#bytes < 1 || this.filesLeft < 1 || overtakes === true;
     return !this.isSpent;
   }
 
-  left(): Pick<CutRequest, 'maxRecords' | 'maxBytes' | 'mustProgress' | 'partitions'> {
+  left(): BudgetLeft {
     return {
       maxRecords: Math.floor(this.#records),
       maxBytes: Math.floor(this.#bytes),
@@ -59,18 +57,20 @@ export class Allowance<Range extends { readonly start: number; readonly offset: 
     };
   }
 
-  spend({ path, taken, takenBytes, leftBytes, isBegun }: Turn<Range>): void {
-    for (const split of taken?.splits ?? []) {
+  spend(path: string, { splits, bytes, more }: TakenSplits<Range>): void {
+    for (const split of splits) {
       this.#splits.push({ ...split, shard: shardOf(path) });
       this.#records -= split.records;
       this.#bytes -= split.range.offset - split.range.start;
     }
-    if (taken?.splits?.length) this.filesLeft--;
-    this.isSpent ||= taken?.more === true;
-    this.#storedBytes += Math.max(0, takenBytes);
-    // What is left of a file that had its turn is still being written, or cannot be read. It may never come.
-    if (!this.isSpent) return;
-    this.#backlogBytes += Math.max(0, leftBytes);
+    if (splits.length > 0) this.filesLeft--;
+    this.isSpent ||= more;
+    this.#storedBytes += Math.max(0, bytes);
+  }
+
+  /** Counts input that is left for a later batch. */
+  addBacklog(path: string, storedBytes: number, isBegun: boolean): void {
+    this.#backlogBytes += Math.max(0, storedBytes);
     this.#waiting.add(path, isBegun);
   }
 

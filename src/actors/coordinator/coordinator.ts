@@ -20,7 +20,7 @@ import { outputMachine } from './output.js';
 import { batchOf, planBatch } from './plan-batch.js';
 import { warnOfUnreportedDeadLetters } from './write-dead-letters.js';
 import { recoveryMachine, type RecoveryOutcome } from './recovery.js';
-import { commit, compute, finishSources, writeNextOutput, type Running } from './run-batch.js';
+import { commit, compute, finishSources, record, writeNextOutput, type Running } from './run-batch.js';
 import type { Batch, LeaderTerm } from './leader-term.js';
 import { WarningLimiter } from './warning-limiter.js';
 import { watchFence } from './watch-fence.js';
@@ -68,7 +68,7 @@ export const coordinatorMachine = setup({
       ),
     ),
     compute: fromPromise<Batch, Running>(({ input, signal }) => compute(input, signal)),
-    record: fromPromise<void, Running>(({ input, signal }) => input.term.recorder!.record(input, signal)),
+    record: fromPromise<void, Running>(({ input, signal }) => record(input, signal)),
     writeNextOutput: fromPromise<Batch, Running>(({ input, signal }) => writeNextOutput(input, signal)),
     commit: fromPromise<Batch, Running>(({ input, signal }) => commit(input, signal)),
     confirmGone: fromPromise<void, CoordinatorContext>(({ input, signal }) => confirmGone(input, signal)),

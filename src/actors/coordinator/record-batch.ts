@@ -1,11 +1,22 @@
 // `--record`. The coordinator reads a batch's input itself, before any user function does, so that a batch which
 // fails the job is in the recording too.
 import { DeadLetterCollector } from '../../data/dead-letters.js';
+import type { Schedule } from '../../plan/schedule.js';
+import type { Plan } from '../../state/log-entries.js';
 import { Recorder } from '../../storage/recording/recorder.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { readSplits } from '../sources/read-splits.js';
 import { KnownValues } from './known-values.js';
-import type { Running } from './run-batch.js';
-import { sharedValues } from './shared.js';
+
+interface BatchToRecord {
+  readonly runtime: Runtime;
+  readonly schedule: Schedule;
+  readonly plan: Plan;
+  /** A drain ends with it. */
+  readonly isLast: boolean;
+  /** The broadcasts, accumulators and models that it begins with. */
+  readonly shared: ReadonlyMap<string, unknown>;
+}
 
 /** Records the batches of one leader term. */
 export class BatchRecorder {
@@ -17,9 +28,11 @@ export class BatchRecorder {
     this.recorder = new Recorder(path, epoch);
   }
 
-  async record({ runtime, term, schedule, batch }: Running, signal: AbortSignal): Promise<void> {
+  async record(
+    { runtime, schedule, plan, isLast, shared }: BatchToRecord,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { graph, settings } = runtime;
-    const { plan } = batch;
     const { recorder, recorded } = this;
 
     // The workers meet the same bad input, and theirs are the dead letters that count.
@@ -48,15 +61,13 @@ export class BatchRecorder {
       }
     }
 
-    const broadcasts = [...sharedValues(runtime, term.epoch, plan)].filter(([name]) =>
-      graph.shared.broadcasts.has(name),
-    );
+    const broadcasts = [...shared].filter(([name]) => graph.shared.broadcasts.has(name));
     const end = {
       batch: plan.batch,
       time: plan.time,
       intervalMs: graph.intervalMs,
       catchUp: plan.catchUp,
-      flushes: batch.isLast || plan.firing.length > schedule.firingAt(plan.time).length,
+      flushes: isLast || plan.firing.length > schedule.firingAt(plan.time).length,
       sources: graph.sources.map(({ name }) => name),
       broadcasts: recorded.update(broadcasts),
       ...(plan.eventTime && { eventTime: plan.eventTime, shards }),

@@ -28,6 +28,16 @@ export interface Running {
   readonly warnings: WarningLimiter;
 }
 
+/** Appends the batch's input to the recording of `--record`. */
+export async function record(
+  { runtime, term, schedule, batch }: Running,
+  signal: AbortSignal,
+): Promise<void> {
+  const { plan, isLast } = batch;
+  const shared = sharedValues(runtime, term.epoch, plan);
+  await term.recorder!.record({ runtime, schedule, plan, isLast, shared }, signal);
+}
+
 export async function compute(
   { runtime, term, batch, warnings }: Running,
   signal: AbortSignal,

@@ -52,7 +52,7 @@ export interface Delta {
   readonly erased?: boolean;
 }
 
-/** A step of an upgrade. A rehearsal stores nothing, and `done` lists the key groups to leave out. */
+/** A step of an upgrade. A dry run stores nothing, and `done` lists the key groups to leave out. */
 export type MigrationStep =
   | { readonly kind: 'erase'; readonly names: readonly string[] }
   | {

@@ -5,17 +5,18 @@ import { TwoStacks } from '../../src/operators/windows/two-stacks.js';
 // It changes its first argument, and its result shows the order of the values.
 const append = (_key, a, b) => (a.push(...b), a);
 
-test("a key's total is its values in order of time, however panes come and go", () => {
+test.each([false, true])("a key's total is its values in order of time (panes in order: %s)", (inOrder) => {
   const step = fc.record({
     adds: fc.array(fc.tuple(fc.nat(100), fc.integer({ min: 1, max: 6 })), { maxLength: 60 }),
     advance: fc.nat(7),
     looks: fc.boolean(),
   });
   const holds = fc.property(fc.array(step, { maxLength: 25 }), (steps) => {
-    const stacks = new TwoStacks();
+    const stacks = new TwoStacks(inOrder);
     let [now, serial, held] = [0, 0, [] as { key: number; time: number; value: number }[]];
     for (const { adds, advance, looks } of steps) {
-      for (const [key, ahead] of adds) {
+      for (const [key, anyAhead] of adds) {
+        const ahead = inOrder ? 6 : anyAhead;
         held.push({ key, time: now + ahead, value: ++serial });
         stacks.add(key, now + ahead, [serial], append);
       }
@@ -36,7 +37,7 @@ test("a key's total is its values in order of time, however panes come and go", 
 });
 
 test('a total costs a few merges, however many panes the window has', () => {
-  const stacks = new TwoStacks();
+  const stacks = new TwoStacks(true);
   let merges = 0;
   const add = (_key, a, b) => (merges++, a + b);
   for (let time = 1; time <= 5000; time++) {

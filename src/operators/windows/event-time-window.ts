@@ -23,7 +23,7 @@ type Partials = (Map<number, Combined> | undefined)[];
 export function eventTimeWindow(shape: WindowShape, aggregator: Aggregator): Operator {
   const aggregators: PaneAggregator[] = [];
   const aggregatorOf = (group: number): PaneAggregator =>
-    (aggregators[group] ??= new PaneAggregator(shape, group));
+    (aggregators[group] ??= new PaneAggregator(shape, group, 'event'));
 
   return perPartition(function* (partition, task) {
     const [clock, aggregation] = [task.eventClock!, aggregationOf(task, aggregator)];

@@ -22,7 +22,7 @@ export interface StoredPartial {
 }
 
 export class PaneAggregator {
-  totals = new TwoStacks();
+  totals: TwoStacks;
   /** What is stored up to this time is in the totals. */
   private loadedUntil = -Infinity;
   /** The totals have changed since they were weighed. */
@@ -33,7 +33,9 @@ export class PaneAggregator {
   constructor(
     shape: WindowShape,
     private readonly group: number,
+    private readonly domain: 'arrival' | 'event',
   ) {
+    this.totals = new TwoStacks(domain === 'arrival');
     this.paneMs = paneMs(shape);
   }
 
@@ -83,7 +85,7 @@ export class PaneAggregator {
     this.hasChanged = false;
     const isEmpty = this.totals.size === 0;
     const hasRoom = state.mayKeep(this.group, isEmpty ? undefined : this.totals);
-    if (isEmpty || !hasRoom) this.totals = new TwoStacks();
+    if (isEmpty || !hasRoom) this.totals = new TwoStacks(this.domain === 'arrival');
     if (!hasRoom) this.loadedUntil = -Infinity;
   }
 }

@@ -33,7 +33,7 @@ export function reduceWindow(spec: WindowReduction): Operator {
     }
     let emitted = 0;
     for (const group of partition.groups) {
-      const aggregator = (aggregators[group] ??= new PaneAggregator(spec, group));
+      const aggregator = (aggregators[group] ??= new PaneAggregator(spec, group, 'arrival'));
       const partial = partials[group];
       if (partial) aggregator.store(task.state.panes(group), task.time, partial, reduce);
       for (const chunk of task.fires ? fire(spec, aggregator, group, partition, task) : []) {

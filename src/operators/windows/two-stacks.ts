@@ -12,6 +12,7 @@ import { KeyIndex } from '../../data/key-index.js';
 import type { KeyedReducer } from '../operator.js';
 
 const NIL = -1;
+const MIN_ENTRIES = 8;
 /** The back stack has no pane. */
 const EMPTY = Symbol('empty');
 
@@ -24,13 +25,18 @@ export class TwoStacks {
   private last: number[] = [];
   private frontEnd: number[] = [];
   private back: unknown[] = [];
-  // By entry, which is one key's value in one pane.
-  private readonly times: number[] = [];
+  // By entry, which is one key's value in one pane. Typed arrays keep most of that off the heap.
+  private times = new Float64Array(MIN_ENTRIES);
+  private next = new Int32Array(MIN_ENTRIES);
   private readonly values: unknown[] = [];
-  private readonly front: unknown[] = [];
-  private readonly next: number[] = [];
+  private readonly front: unknown[];
   /** The first unused entry. The others follow it in `next`. */
   private free = NIL;
+
+  /** If panes come `inOrder`, a front is built only once, so its totals can take the place of the values. */
+  constructor(inOrder: boolean) {
+    this.front = inOrder ? this.values : [];
+  }
 
   /** It takes the value over. Values are merged in order of time, and for equal times in the order given. */
   add(key: unknown, time: number, value: unknown, merge: KeyedReducer): void {
@@ -96,13 +102,21 @@ export class TwoStacks {
   }
 
   private newEntry(time: number, value: unknown, next: number): number {
-    const entry = this.free === NIL ? this.times.length : this.free;
+    const entry = this.free === NIL ? this.values.length : this.free;
     if (entry === this.free) this.free = this.next[entry];
+    else if (entry === this.times.length) this.grow();
     this.times[entry] = time;
-    this.values[entry] = value;
     this.front[entry] = 0;
+    this.values[entry] = value;
     this.next[entry] = next;
     return entry;
+  }
+
+  private grow(): void {
+    const { times, next } = this;
+    const length = Math.ceil(times.length * 1.5);
+    (this.times = new Float64Array(length)).set(times);
+    (this.next = new Int32Array(length)).set(next);
   }
 
   /** A pane that comes out of order spoils the key's totals, and only those. */

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { globSync } from 'tinyglobby';
 import { defineConfig } from 'vitest/config';
 import { ALSO_ON_NEWEST, SUITES } from './test/suites.js';
@@ -34,7 +34,7 @@ export default defineConfig(({ mode }) => {
     const preload = `${root}test/support/duckdb-2.cjs`;
     include.push(...filesOf('quick'), ...testsIn(ALSO_ON_NEWEST));
     setupFiles.push(preload);
-    env.NODE_OPTIONS = `--require ${JSON.stringify(preload)}`;
+    env.NODE_OPTIONS = `--import ${pathToFileURL(preload).href}`;
   }
   const timeouts =
     suite === 'quick'

@@ -77,7 +77,8 @@ test('without DuckDB, both functions say what to install', async () => {
   });
   mkdirSync(join(cwd, 'node_modules'));
   for (const name of readdirSync(join(ROOT, 'node_modules')))
-    if (name !== '@duckdb') symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name));
+    if (!name.includes('duckdb'))
+      symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name));
   const { stdout, stderr } = await new TestProcess(process.execPath, ['main.js'], { cwd }).ended;
   const advice =
     'millrace/sql needs the package @duckdb/node-api. Install it with: npm install @duckdb/node-api';

@@ -20,9 +20,9 @@ for (const [suite, patterns] of Object.entries(SUITES).reverse())
 const filesOf = (suite: string): string[] =>
   [...suiteOf.keys()].filter((file) => suiteOf.get(file) === suite);
 
-/** These change what a module holds or gives, so they cannot share their modules with other files. */
+/** These change what a module holds or gives, or measure the heap, so they cannot share a process with other files. */
 const CHANGES_MODULES =
-  /vi\.(mock|doMock|resetModules)|file-spies|registerClass|StandIns|stored-job|savepoint/;
+  /vi\.(mock|doMock|resetModules)|file-spies|registerClass|StandIns|stored-job|savepoint|fuzz\.js/;
 
 export default defineConfig(({ mode }) => {
   const suite = mode in SUITES ? mode : 'quick';

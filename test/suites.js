@@ -7,7 +7,7 @@ export const SUITES = {
   interop: ['test/interop/**'],
   // Only for the newest Node and DuckDB.
   newest: ['test/newest/**'],
-  // Many real processes, or many seeds.
+  // Many real processes or sockets, many seeds, or much data.
   slow: [
     'test/{cluster,crash,simulator}/**',
     'test/{examples,docs,tutorial}.test.ts',
@@ -15,7 +15,9 @@ export const SUITES = {
     'test/operators/new-operator.test.ts',
     'test/api/types.test.ts',
     'test/compatibility/generated.test.ts',
-    'test/connectors/files/local/large-folder.test.ts',
+    'test/connectors/files/local/{large-folder,racing-rotation}.test.ts',
+    'test/connectors/{http/feed,http/ingest,zeromq/receiver}.test.ts',
+    'test/{actors/backpressure,operators/bounded-memory,storage/compaction,upgrades/random-edits}.test.ts',
     'test/cli/{shutdown,refusals}.test.ts',
     'test/connectors/{http/cluster,nats/crash,remote/s3-command,flume/job}.test.ts',
     'test/{sql,upgrades}/processes.test.ts',

@@ -6,7 +6,8 @@ import { describe, expect, test } from 'vitest';
 import { DamageError } from '../../src/connectors/files/binary/byte-reader.js';
 import { ByteWriter } from '../../src/connectors/files/binary/byte-writer.js';
 import { headerBytesOf, markOf } from '../../src/connectors/files/binary/sequence-header.js';
-import { Decoder, FILE_START } from '../../src/connectors/files/decoding/decoder.js';
+import { gzip } from '../../src/connectors/files/decoding/codecs/gzip.js';
+import { FILE_START, FileDecoder } from '../../src/connectors/files/decoding/decoder.js';
 import { csvFormat } from '../../src/connectors/files/formats/csv-format.js';
 import { datesIn } from '../../src/connectors/files/formats/dates.js';
 import { jsonFormat } from '../../src/connectors/files/formats/json-format.js';
@@ -138,7 +139,7 @@ describe('files', UNTIMED, () => {
     fuzz({
       samples: [gzipSync(Buffer.from('a😀\n'.repeat(20), 'utf16le'))],
       async parse(bytes) {
-        const decoder = new Decoder({ isGzip: true, utf16: 'UTF-16LE' }, FILE_START);
+        const decoder = new FileDecoder({ codec: gzip, utf16: 'UTF-16LE' }, FILE_START);
         try {
           while (decoder.rawAt < bytes.length) await decoder.step(new binary.MemoryFile(bytes), bytes.length);
           await decoder.isComplete();

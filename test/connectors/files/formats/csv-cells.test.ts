@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { cellReader } from '../../../../src/connectors/files/formats/csv-cells.js';
 import { Malformed } from '../../../../src/connectors/bad-input.js';
-import type { ColumnType } from '../../../../src/connectors/files/options.js';
+import type { ColumnType } from '../../../../src/connectors/files/csv-options.js';
 
 const read = (type: ColumnType, cell: string) => cellReader('c', type, {})(cell);
 

@@ -108,7 +108,7 @@ class FixedCost {
   }
 }
 
-/** One source's allowance. */
+/** One source's budget. */
 export class Budget {
   private readonly estimator: RateEstimator | undefined;
   private readonly fixedCost: FixedCost;
@@ -132,7 +132,7 @@ export class Budget {
       this.estimator = new RateEstimator({ ...DEFAULT_GAINS, ...gains, batchIntervalMs: this.paceMs });
   }
 
-  /** The next batch's allowance. It is 0 only under a `maxRate` of less than a record a batch. */
+  /** The next batch's budget. It is 0 only under a `maxRate` of less than a record a batch. */
   take(): number {
     if (this.maxRate === Infinity) return Math.ceil(this.records);
     const allowed = this.carry + (this.maxRate * this.intervalMs) / 1000;

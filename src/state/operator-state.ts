@@ -7,7 +7,7 @@ export interface OperatorState {
   /** The group's table and slots are not in use any more, so it may leave memory. `table` gives it again. */
   release(group: number): void;
   /** Whether there is room for what the operator has built from the group's panes. If not, it must forget that. */
-  mayKeep(group: number, built: unknown): boolean;
+  mayKeep(group: number, sizeBytes: number): boolean;
 }
 
 /** The keys of one key group, by slot. A slot holds until the group is released, or the batch ends. */

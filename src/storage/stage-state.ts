@@ -1,5 +1,4 @@
 // One operator's state on one worker for one epoch. An abort discards it, and with it all that is uncommitted.
-import { HeapSizeEstimator } from '../data/heap-size.js';
 import type { Delta, OperatorState } from '../state/operator-state.js';
 import { CachedTable } from './cached-table.js';
 import type { Database, Write } from './database.js';
@@ -79,8 +78,8 @@ export class StageState implements OperatorState {
     this.evict(group);
   }
 
-  mayKeep(group: number, built: unknown): boolean {
-    this.built.set(group, built === undefined ? 0 : new HeapSizeEstimator().bytesOf(built));
+  mayKeep(group: number, sizeBytes: number): boolean {
+    this.built.set(group, sizeBytes);
     if (this.built.total <= this.cacheBytes) return true;
     this.built.set(group, 0);
     return false;

@@ -33,8 +33,8 @@ test('a released table leaves a full cache at once, and its changes are in the d
 });
 
 test('what operators build from panes shares the cache, and room that one gives up is free again', async () => {
-  const [state, totals] = [await stateWith(10_000), new Float64Array(1000)];
-  expect([0, 1, 0].map((group) => state.mayKeep(group, totals))).toEqual([true, false, true]);
-  state.mayKeep(0, undefined);
-  expect(state.mayKeep(1, totals)).toBe(true);
+  const [state, totalsBytes] = [await stateWith(10_000), 8000];
+  expect([0, 1, 0].map((group) => state.mayKeep(group, totalsBytes))).toEqual([true, false, true]);
+  state.mayKeep(0, 0);
+  expect(state.mayKeep(1, totalsBytes)).toBe(true);
 });

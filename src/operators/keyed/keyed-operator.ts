@@ -35,6 +35,8 @@ export function keyedOperator<S>(
   const checked = new Set<number>();
   return perPartition(function* (partition, task) {
     const rules = rulesFor(task);
+    if (rules.timer?.domain === 'event' && !task.eventClock)
+      throw new MillraceError('its timers go by event time, but its node follows no watermark.');
     const loop = new KeyedLoop(rules, partition, task);
     seed(initialState, partition, task);
     for (const group of partition.groups) {
@@ -42,6 +44,7 @@ export function keyedOperator<S>(
       checked.add(group);
       // A key that was due in a missed tick must not be revived by this batch's records.
       if (rules.timer?.domain === 'batch') yield* loop.fireTimers(group, task.time - stepMs);
+      loop.storeTimers(group);
       task.state.release(group);
     }
 
@@ -109,10 +112,14 @@ class KeyedLoop<S> {
         this.countOpenWindows(group, rules.timer.lastWindowEnd);
         if (clock.ending === 'close') yield* this.fireTimers(group, Infinity);
       }
-      this.timers[group]?.store();
+      this.storeTimers(group);
     }
     if (rules.hasSnapshots && task.wants(SIDE_PORT))
       yield* snapshotOf(task.state.table(group), this.partition, SIDE_PORT);
+  }
+
+  storeTimers(group: number): void {
+    this.timers[group]?.store();
   }
 
   *fireTimers(group: number, now: number): Generator<Chunk> {

@@ -21,6 +21,9 @@ export interface StoredPartial {
   readonly data: PartialAggregate;
 }
 
+/** Its multiples spread evenly, however many are taken. */
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
+
 export class PaneAggregator {
   totals: TwoStacks;
   /** What is stored up to this time is in the totals. */
@@ -31,11 +34,11 @@ export class PaneAggregator {
   private readonly paneMs: number;
 
   constructor(
-    shape: WindowShape,
+    private readonly shape: WindowShape,
     private readonly group: number,
     private readonly domain: 'arrival' | 'event',
   ) {
-    this.totals = new TwoStacks(domain === 'arrival');
+    this.totals = this.emptyTotals();
     this.paneMs = paneMs(shape);
   }
 
@@ -84,9 +87,16 @@ export class PaneAggregator {
     if (!this.hasChanged) return;
     this.hasChanged = false;
     const isEmpty = this.totals.size === 0;
-    const hasRoom = state.mayKeep(this.group, isEmpty ? undefined : this.totals);
-    if (isEmpty || !hasRoom) this.totals = new TwoStacks(this.domain === 'arrival');
+    const hasRoom = state.mayKeep(this.group, isEmpty ? 0 : this.totals.sizeBytes);
+    if (isEmpty || !hasRoom) this.totals = this.emptyTotals();
     if (!hasRoom) this.loadedUntil = -Infinity;
+  }
+
+  /** Each key group's fronts run out at another point of the window, so that no one batch builds them all. */
+  private emptyTotals(): TwoStacks {
+    const { windowMs } = this.shape;
+    const phaseMs = Math.floor(((this.group * GOLDEN_RATIO) % 1) * windowMs);
+    return new TwoStacks(this.domain === 'arrival', (time) => roundUp(time - phaseMs, windowMs) + phaseMs);
   }
 }
 

@@ -5,14 +5,18 @@
 //   front    a+b+c  b+c  c  |
 //   back                    |  d+e
 //
-// When the front runs out, all of the key's panes become the front. Nothing is ever subtracted: that could not take
+// When the front runs out, it is built again from the key's panes. Nothing is ever subtracted: that could not take
 // back a NaN, or what 1e17 rounded away. The queues are linked lists in shared columns, so a key costs no object.
 import { copy, copyToKeep } from '../../data/copy.js';
+import { HeapSizeEstimator } from '../../data/heap-size.js';
 import { KeyIndex } from '../../data/key-index.js';
 import type { KeyedReducer } from '../operator.js';
 
 const NIL = -1;
 const MIN_ENTRIES = 8;
+const SAMPLES = 3;
+/** What the columns take for a key, and for an entry. */
+const [SLOT_BYTES, ENTRY_BYTES] = [32, 28];
 /** The back stack has no pane. */
 const EMPTY = Symbol('empty');
 
@@ -32,10 +36,37 @@ export class TwoStacks {
   private readonly front: unknown[];
   /** The first unused entry. The others follow it in `next`. */
   private free = NIL;
+  /** How many are in use. */
+  private entries = 0;
 
-  /** If panes come `inOrder`, a front is built only once, so its totals can take the place of the values. */
-  constructor(inOrder: boolean) {
+  /**
+   * If panes come `inOrder`, a front is built only once, so its totals can take the place of the values. A front that
+   * starts at some time ends by `frontUntil` of that, and so runs out when the caller wants it to.
+   */
+  constructor(
+    inOrder: boolean,
+    private readonly frontUntil: (time: number) => number = () => Infinity,
+  ) {
     this.front = inOrder ? this.values : [];
+  }
+
+  /** An estimate, from a few of its keys. */
+  get sizeBytes(): number {
+    const { first, values, front, back } = this;
+    const estimator = new HeapSizeEstimator();
+    const samples: number[] = [];
+    for (let i = 0; i < first.length && samples.length < SAMPLES; i++) {
+      const slot = (i + (first.length >>> 1)) % first.length;
+      if (!this.has(slot)) continue;
+      const entryBytes =
+        estimator.bytesOf(values[first[slot]]) +
+        (front === values ? 0 : estimator.bytesOf(front[first[slot]]));
+      samples.push(this.entries * entryBytes + this.size * estimator.bytesOf(back[slot]));
+    }
+    const valueBytes = samples.sort((a, b) => a - b)[samples.length >>> 1] ?? 0;
+    return (
+      valueBytes + estimator.bytesOf(this.index) + first.length * SLOT_BYTES + this.times.length * ENTRY_BYTES
+    );
   }
 
   /** It takes the value over. Values are merged in order of time, and for equal times in the order given. */
@@ -96,6 +127,7 @@ export class TwoStacks {
         this.values[entry] = this.front[entry] = 0;
         next[entry] = this.free;
         this.free = entry;
+        this.entries--;
       }
     }
     if (first.length > 2 * this.size + 64) this.dropEmptySlots();
@@ -105,6 +137,7 @@ export class TwoStacks {
     const entry = this.free === NIL ? this.values.length : this.free;
     if (entry === this.free) this.free = this.next[entry];
     else if (entry === this.times.length) this.grow();
+    this.entries++;
     this.times[entry] = time;
     this.front[entry] = 0;
     this.values[entry] = value;
@@ -130,16 +163,22 @@ export class TwoStacks {
   }
 
   private buildFront(slot: number, merge: KeyedReducer): void {
-    const { values, front, next } = this;
-    const last = (this.frontEnd[slot] = this.last[slot]);
-    this.back[slot] = EMPTY;
-    front[last] = values[last];
-    if (this.first[slot] === last) return;
-    const older: number[] = [];
-    for (let entry = this.first[slot]; entry !== last; entry = next[entry]) older.push(entry);
-    const key = this.index.keys[slot];
-    for (let i = older.length - 1; i >= 0; i--)
-      front[older[i]] = merge(key, copy(values[older[i]]), copy(front[next[older[i]]]));
+    const { times, values, front, next } = this;
+    let end = this.first[slot];
+    let back: unknown = EMPTY;
+    if (next[end] === NIL) front[end] = values[end];
+    else {
+      const [key, until] = [this.index.keys[slot], this.frontUntil(times[end])];
+      const older: number[] = [];
+      for (; next[end] !== NIL && times[next[end]] <= until; end = next[end]) older.push(end);
+      front[end] = values[end];
+      for (let i = older.length - 1; i >= 0; i--)
+        front[older[i]] = merge(key, copy(values[older[i]]), copy(front[next[older[i]]]));
+      for (let entry = next[end]; entry !== NIL; entry = next[entry])
+        back = back === EMPTY ? copy(values[entry]) : merge(key, back, copy(values[entry]));
+    }
+    this.frontEnd[slot] = end;
+    this.back[slot] = back;
   }
 
   private dropEmptySlots(): void {

@@ -50,7 +50,7 @@ export async function compute(
   const header = {
     ...batch.header,
     watermarks,
-    maxLetterBytes: folder === undefined ? undefined : maxBatchBytes,
+    maxDeadLetterBytes: folder === undefined ? undefined : maxBatchBytes,
   };
   const processingStartTime = clock.now();
   const info = { ...batch.info, processingStartTime, schedulingDelay: processingStartTime - header.time };

@@ -27,7 +27,7 @@ export const subjects = {
 
 /** Workers keep dead letters if the coordinator does, whatever their own options say. */
 export interface RunHeader extends BatchHeader {
-  readonly maxLetterBytes?: number;
+  readonly maxDeadLetterBytes?: number;
   /** By operator, as the last commit left them. */
   readonly watermarks?: readonly (readonly [string, Watermark])[];
 }

@@ -27,10 +27,10 @@ import { WatermarkTracker } from './watermark-tracker.js';
 /** A collector that keeps no dead letters only suggests `--dead-letters` in errors, and a replay has no such flag. */
 function deadLetterCollectorFor(
   { graph, script }: Runtime,
-  { time, maxLetterBytes }: RunHeader,
+  { time, maxDeadLetterBytes }: RunHeader,
 ): DeadLetterCollector | undefined {
-  if (script && maxLetterBytes === undefined) return undefined;
-  return new DeadLetterCollector({ job: graph.name, time, maxBytes: maxLetterBytes });
+  if (script && maxDeadLetterBytes === undefined) return undefined;
+  return new DeadLetterCollector({ job: graph.name, time, maxBytes: maxDeadLetterBytes });
 }
 
 /** It lasts for one epoch. After a failure it may run again only if its stage is an output. */

@@ -6,7 +6,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { wholeBody } from '../whole-body.js';
 
-export interface HttpRequest {
+export interface StoreRequest {
   readonly method?: string;
   readonly headers: Readonly<Record<string, string>>;
   /** Chunks are taken one at a time, as the server reads them. */
@@ -28,7 +28,7 @@ export class HttpClient {
   readonly #plain = new http.Agent({ keepAlive: true });
   readonly #secure = new https.Agent({ keepAlive: true });
 
-  async send(url: URL, { body, maxBytes, tooLarge, ...options }: HttpRequest): Promise<HttpAnswer> {
+  async send(url: URL, { body, maxBytes, tooLarge, ...options }: StoreRequest): Promise<HttpAnswer> {
     const request =
       url.protocol === 'https:'
         ? https.request(url, { ...options, agent: this.#secure })

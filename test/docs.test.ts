@@ -11,9 +11,10 @@ const filesIn = (folder: string, ending: string) =>
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
 
 test('every example, and every block of TypeScript in the docs, compiles under strict', () => {
-  const blocks = ['README.md', ...filesIn('docs', '.md'), ...filesIn('docs/connectors', '.md')].flatMap(
-    (page) =>
-      [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], i) => [`${page}.${i + 1}.ts`, code]),
+  // The API reference repeats the source's examples, which hover.test.ts compiles with the names that they assume.
+  const pages = filesIn('docs', '.md').filter((page) => page !== 'docs/api.md');
+  const blocks = ['README.md', ...pages, ...filesIn('docs/connectors', '.md')].flatMap((page) =>
+    [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], i) => [`${page}.${i + 1}.ts`, code]),
   );
   const examples = filesIn('examples', '.ts').map((path) => [path, read(path)]);
   expect(blocks.length).toBeGreaterThan(4);
